@@ -1,0 +1,82 @@
+"""Kernels take records of arrays by reference.
+
+Numba would pass every word of every array in a namedtuple separately: hundreds of arguments for
+the solver's state, which is slow to compile and to call. A kernel reads the fields of a borrowed
+record as usual. It must not store or return the record, and it destructures one with `unpack`.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from numba.core import cgutils, types
+from numba.core.imputils import lower_getattr_generic
+from numba.core.typing.templates import AttributeTemplate, infer_getattr
+from numba.extending import intrinsic, models, register_model
+
+Record = TypeVar("Record")
+
+
+class Borrowed(types.Type):
+    """The address of a namedtuple that a caller owns."""
+
+    def __init__(self, record: Any) -> None:
+        self.record = record
+        super().__init__(f"&{record.instance_class.__name__}")
+
+    @property
+    def key(self) -> Any:
+        return self.record
+
+
+@register_model(Borrowed)
+class _Model(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Borrowed) -> None:
+        super().__init__(manager, kind, manager.lookup(kind.record).get_value_type().as_pointer())
+
+
+def as_borrowed(kind: Any) -> Any:
+    """The type under which a kernel receives an argument."""
+    members = kind.types if isinstance(kind, types.BaseNamedTuple) else ()
+    large = any(isinstance(member, types.Array | types.BaseNamedTuple) for member in members)
+    return Borrowed(kind) if large else kind
+
+
+def lend(builder: Any, value: Any, kind: Any) -> Any:
+    """`value` as a kernel receives it."""
+    return value if as_borrowed(kind) == kind else cgutils.alloca_once_value(builder, value)
+
+
+@infer_getattr
+class _Fields(AttributeTemplate):
+    key = Borrowed
+
+    def generic_resolve(self, kind: Borrowed, name: str) -> Any:
+        return as_borrowed(kind.record[kind.record.fields.index(name)])
+
+
+@lower_getattr_generic(Borrowed)
+def _field(context: Any, builder: Any, kind: Borrowed, value: Any, name: str) -> Any:
+    at = kind.record.fields.index(name)
+    address = cgutils.gep_inbounds(builder, value, 0, at)
+    return address if isinstance(as_borrowed(kind.record[at]), Borrowed) else builder.load(address)
+
+
+def _unpack(typing: Any, record: Any) -> tuple[Any, Callable[..., Any]]:
+    result = types.Tuple([as_borrowed(member) for member in record.record.types])
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        fields = [_field(context, builder, record, args[0], name) for name in record.record.fields]
+        return context.make_tuple(builder, result, fields)
+
+    return result(record), generate
+
+
+if TYPE_CHECKING:
+
+    def unpack(record: Record) -> Record:
+        """The fields of a borrowed record, as a tuple."""
+
+else:
+    unpack = intrinsic(_unpack)

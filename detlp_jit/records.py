@@ -1,0 +1,123 @@
+"""The records that cross the public interface, and the array types."""
+
+from __future__ import annotations
+
+import enum
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Vector: TypeAlias = NDArray[np.float64]
+Matrix: TypeAlias = NDArray[np.float64]
+Indices: TypeAlias = NDArray[np.int64]
+
+
+class Status(enum.IntEnum):
+    """The verdict on a problem. The first five numbers are SciPy's."""
+
+    OPTIMAL = 0
+    ITERATION_LIMIT = 1
+    INFEASIBLE = 2
+    UNBOUNDED = 3
+    NUMERICAL = 4
+    INVALID_INPUT = 5
+
+
+class Options(NamedTuple):
+    """Settings of the long-step solver."""
+
+    tol: float = 1e-8
+    max_iter: int = 200
+    lazy: bool = True
+    vertex: bool = False
+
+
+class Schedule(NamedTuple):
+    """Constants of the short-step solver, named as in the paper."""
+
+    eps: float
+    eps_mp: float
+    lam: float
+    a: float
+    lazy: bool = True
+
+
+class Work(NamedTuple):
+    """How much linear algebra was done, and of which kind."""
+
+    rebuilds: int
+    batch_updates: int
+    columns_updated: int
+    resets: int = 0
+    sparse_queries: int = 0
+    pivots: int = 0
+
+
+class Result(NamedTuple):
+    """A verdict with its evidence. docs/reference.md says what each status promises."""
+
+    x: Vector
+    y: Vector
+    s: Vector
+    objective: float
+    status: Status
+    iterations: int
+    primal_residual: float
+    dual_residual: float
+    gap: float
+    ray: Vector
+    basis: Indices
+    work: Work
+
+
+class BatchResult(NamedTuple):
+    """The answers to a batch, stacked along the first axis."""
+
+    x: Matrix
+    y: Matrix
+    objective: Vector
+    status: Indices
+    iterations: Indices
+
+
+class Model(NamedTuple):
+    """Optimise c·x + offset over row_lower ≤ Ax ≤ row_upper and lower ≤ x ≤ upper."""
+
+    A: Any
+    row_lower: Vector
+    row_upper: Vector
+    c: Vector
+    lower: Vector
+    upper: Vector
+    offset: float = 0.0
+    maximize: bool = False
+    integer: NDArray[np.bool_] | None = None
+    row_names: Sequence[str] | None = None
+    column_names: Sequence[str] | None = None
+    name: str = ""
+
+
+class Progress(NamedTuple):
+    """What `solve_model` hands to its callback after an iteration."""
+
+    iteration: int
+    x: Vector
+    objective: float
+    primal_residual: float
+    dual_residual: float
+    gap: float
+    columns_refreshed: int
+    seconds: float
+
+
+class ExactResult(NamedTuple):
+    """A verdict proved in rational arithmetic."""
+
+    x: list[Fraction]
+    y: list[Fraction]
+    objective: Fraction | None
+    status: Status
+    ray: Sequence[Fraction] = ()
