@@ -1,0 +1,206 @@
+"""A simplex basis of Ax - w = 0, held as the explicit inverse of its kernel.
+
+Lines are numbered as in `Problem`: variables, then the slack of each row. The kernel is the square
+part of A in the basic columns and the tight rows, those whose slack is not basic. Its order is at
+most min(m, n), however tall or wide A is. All loops skip zeros, which keeps sparse bases cheap.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from .arrays import add_scaled, assign, dot, fill, integers, magnitude, padded, scratch, zeros
+from .borrow import unpack
+from .jit import allocating, kernel
+from .lapack import dgetrf, dgetri
+from .matrix import Columns, add_column, multiply_transposed
+from .records import Indices, Matrix, Vector
+from .simd import smaller
+
+# Entries of a pivot row or column below this are cancellation noise.
+_NOISE = 1e-14
+# An inverse with an entry beyond this, in natural units, is taken as singular.
+_SINGULAR = 1e12
+
+
+class Basis(NamedTuple):
+    A: Columns
+    inverse: Matrix  # transposed: a row for each tight row, a column for each basic column
+    columns: Indices
+    rows: Indices
+    slot: Indices  # a line's place in `columns` or `rows`, or -1
+    counts: Indices  # the order of the kernel, and the number of pivots so far
+    packed: Vector
+    by_row: Vector
+    by_column: Vector
+    listed: Indices
+    lapack_work: Vector
+
+
+@allocating
+def new_basis(A: Columns, m: int, n: int) -> Basis:
+    room = smaller(m, n) + 1
+    lists, slot = integers((3, room)), integers(n + m)
+    inverse, work = scratch((room, padded(room))), scratch(64 * room)
+    return Basis(
+        A,
+        inverse,
+        lists[0],
+        lists[1],
+        slot,
+        integers(2),
+        zeros(room),
+        zeros(padded(m)),
+        zeros(padded(n)),
+        lists[2],
+        work,
+    )
+
+
+@kernel
+def is_basic(basis: Basis, k: int) -> bool:
+    return (basis.slot[k] >= 0) == (k < basis.A.slot.size)
+
+
+@kernel
+def choose(basis: Basis, wanted: Vector) -> bool:
+    """Make the lines with wanted[k] > 0 the basis, to be inverted. Returns False if they are not m."""
+    n, columns, rows = basis.A.slot.size, 0, 0
+    for k in range(basis.slot.size):
+        basis.slot[k] = -1
+        if k < n and wanted[k] > 0.0:
+            basis.slot[k], basis.columns[smaller(columns, basis.columns.size - 1)] = columns, k
+            columns += 1
+        elif k >= n and not wanted[k] > 0.0:
+            basis.slot[k], basis.rows[smaller(rows, basis.rows.size - 1)] = rows, k - n
+            rows += 1
+    basis.counts[0] = rows
+    return rows == columns
+
+
+@kernel
+def invert(basis: Basis) -> bool:
+    """Compute the inverse afresh with LAPACK. Returns False if the kernel is singular."""
+    inverse, order, column = basis.inverse, basis.counts[0], basis.by_row
+    for at in range(order):
+        fill(column, 0.0)
+        add_column(basis.A, basis.columns[at], 1.0, column)
+        for r in range(order):
+            inverse[at, r] = column[basis.rows[r]]
+    if dgetrf(order, order, inverse, inverse.shape[1], basis.listed) != 0:
+        return False
+    dgetri(order, inverse, inverse.shape[1], basis.listed, basis.lapack_work, basis.lapack_work.size)
+    for r in range(order):
+        if not magnitude(inverse[r, :order]) < _SINGULAR:
+            return False
+    return True
+
+
+@kernel
+def complete(basis: Basis, value: Vector) -> float:
+    """Change the basic entries of (x, w) so that Ax = w. Returns the largest error beforehand.
+
+    A second call is a round of iterative refinement.
+    """
+    A, inverse, columns, rows, slot, counts, packed, activity, _, _, _ = unpack(basis)
+    n, order = A.slot.size, counts[0]
+    fill(activity, 0.0)
+    for j in range(n):
+        if value[j] != 0.0:
+            add_column(A, j, value[j], activity)
+    fill(packed, 0.0)
+    error = 0.0
+    for r in range(order):
+        missing = value[n + rows[r]] - activity[rows[r]]
+        if missing != 0.0:
+            add_scaled(packed, missing, inverse[r, :order])
+            error = abs(missing) if abs(missing) > error else error
+    for at in range(order):
+        if packed[at] != 0.0:
+            value[columns[at]] += packed[at]
+            add_column(A, columns[at], packed[at], activity)
+    for k in range(n, slot.size):
+        if slot[k] < 0:
+            value[k] = activity[k - n]
+    return error
+
+
+@kernel
+def price(basis: Basis, reduced: Vector) -> None:
+    """Add to a cost vector the combination of the rows of [A, -I] that zeroes its basic entries."""
+    A, inverse, columns, rows, slot, counts, packed, y, products, listed, _ = unpack(basis)
+    n, order = A.slot.size, counts[0]
+    for stage in range(2):
+        fill(y, 0.0)
+        count = 0
+        if stage == 0:
+            for k in range(n, slot.size):
+                if slot[k] < 0:
+                    y[k - n] = -reduced[k]
+        else:
+            for at in range(order):
+                packed[at], listed[count] = reduced[columns[at]], at
+                count += packed[at] != 0.0
+            for r in range(order):
+                if 8 * count > order:
+                    y[rows[r]] = dot(packed[:order], inverse[r])
+                else:
+                    for at in listed[:count]:
+                        y[rows[r]] += packed[at] * inverse[r, at]
+        if magnitude(y) != 0.0:
+            multiply_transposed(A, y, products)
+            add_scaled(reduced, -1.0, products[:n])
+            add_scaled(reduced[n:], 1.0, y[: slot.size - n])
+
+
+@kernel
+def pivot_column(basis: Basis, entering: int, column: Vector) -> None:
+    """How every line changes as a non-basic one rises by 1."""
+    fill(column, 0.0)
+    column[entering] = 1.0
+    complete(basis, column)
+
+
+@kernel
+def pivot_row(basis: Basis, leaving: int, row: Vector) -> None:
+    """How a basic line changes as each non-basic one rises by 1."""
+    fill(row, 0.0)
+    row[leaving] = 1.0
+    price(basis, row)
+
+
+@kernel
+def exchange(basis: Basis, entering: int, column: Vector, leaving: int, row: Vector) -> None:
+    """Pivot, by a rank-one update that may also grow or shrink the kernel."""
+    A, inverse, columns, rows, slot, counts, packed, _, _, _, _ = unpack(basis)
+    n, order = A.slot.size, counts[0]
+    height = order
+    if leaving >= n:
+        slot[leaving], rows[order], row[leaving] = order, leaving - n, -1.0
+        fill(inverse[order, :order], 0.0)
+        height += 1
+    for at in range(order):
+        packed[at] = column[columns[at]] if abs(column[columns[at]]) > _NOISE else 0.0
+    freed = slot[leaving] if leaving < n else order
+    for r in range(height):
+        factor = -row[n + rows[r]] / column[leaving] if abs(row[n + rows[r]]) > _NOISE else 0.0
+        if factor != 0.0:
+            add_scaled(inverse[r], factor, packed[:order])
+        if entering < n:
+            inverse[r, freed] = factor
+        elif leaving < n:
+            inverse[r, freed] = inverse[r, order - 1]
+    if entering < n:
+        slot[entering], columns[freed] = freed, entering
+    else:
+        if leaving < n:
+            slot[columns[order - 1]], columns[freed] = freed, columns[order - 1]
+        height -= 1
+        gone = slot[entering]
+        assign(inverse[gone], inverse[height, :order])
+        slot[n + rows[height]], rows[gone] = gone, rows[height]
+        slot[entering] = -1
+    if leaving < n:
+        slot[leaving] = -1
+    counts[0] = height
+    counts[1] += 1

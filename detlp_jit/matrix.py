@@ -1,0 +1,183 @@
+"""The scaled matrix B that the solver multiplies with: dense columns in a block, the rest sparse.
+
+B is the live part of A or of its transpose.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from .arrays import add_scaled, fill, flat, integers, padded, scratch, zeros
+from .dense import add_eight_rows, row_product
+from .jit import allocating, kernel
+from .lapack import PLAIN, TRANSPOSED, dgemv
+from .presolve import Twins
+from .problem import Rows, column_of
+from .records import Indices, Matrix, Vector
+from .simd import LANES, if_positive, larger, parts, positions, smaller, splat, total
+
+# A column costs nnz² scattered operations in the Gram matrix if sparse, and d² fast ones if dense.
+_DENSE_SHARE = 0.15
+# Below this many entries, waking the threads of BLAS costs more than they save in a product.
+_THREADED_PRODUCT = 150_000
+# Rows of A that are transposed together, so that both sides use whole cache lines.
+_BAND = 32
+
+
+class Columns(NamedTuple):
+    """B by columns. Vectors on both sides are padded to whole blocks."""
+
+    dense: Matrix  # one column in each row
+    slot: Indices  # the row of `dense` that holds a column, or -1
+    ratio: Vector  # the column is this multiple of that row: parallel columns share one
+    starts: Indices
+    rows: Indices
+    values: Vector
+    packed: Vector  # workspace, with an entry for each row of `dense`
+    plain: bool  # whether column j is simply row j of `dense`
+    threaded: bool
+
+
+@kernel
+def _count(A: Rows, n: int, place: Indices, counts: Vector) -> None:
+    """The non-zeros of each line within the placed rows. A row's count includes unplaced columns."""
+    for row in range(n, place.size):
+        if place[row] >= 0:
+            first, count = A.starts[row - n], splat(0.0)
+            for k in parts(first, A.starts[row - n + 1]):
+                present = if_positive(abs(A.values[k]), 1.0, 0.0)
+                counts[positions(A.columns, k, first)] += present
+                count += present
+            counts[row] = total(count)
+
+
+@kernel
+def _copy(A: Rows, n: int, place: Indices, unit: Vector, transposed: bool, B: Columns, ends: Indices) -> None:
+    for i in range(place.size - n):
+        if place[n + i] < 0:
+            continue
+        first, factor = A.starts[i], 1.0 / unit[n + i]
+        for k in range(first, A.starts[i + 1]):
+            j = column_of(A, i, k)
+            if place[j] >= 0 and A.values[k] != 0.0:
+                row, column = (place[j], place[n + i]) if transposed else (place[n + i], place[j])
+                value = A.values[k] * factor * unit[j]
+                if B.slot[column] >= 0:
+                    B.dense[B.slot[column], row] = value
+                else:
+                    B.rows[ends[column]], B.values[ends[column]] = row, value
+                    ends[column] += 1
+
+
+@allocating
+def _transpose(A: Rows, n: int, place: Indices, unit: Vector, twin: Indices, height: int, B: Columns) -> None:
+    """`_copy` for a dense A whose columns are all dense. A band of rows is read at a time."""
+    starts, factors, dense = integers(padded(height)), zeros(padded(height)), B.dense
+    for row in range(n, place.size):
+        if place[row] >= 0:
+            starts[place[row]], factors[place[row]] = A.starts[row - n], 1.0 / unit[row]
+    for band in range(0, height, _BAND):
+        for j in range(n):
+            if place[j] >= 0 and twin[j] < 0:
+                slot, values = B.slot[place[j]], A.values[j:]
+                for i in parts(band, smaller(band + _BAND, starts.size)):
+                    dense[slot, i] = values[positions(starts, i, 0)] * factors[i] * unit[j]
+
+
+@allocating
+def gather_columns(
+    A: Rows,
+    twins: Twins,
+    place: Indices,
+    unit: Vector,
+    shape: tuple[int, int],
+    transposed: bool,
+    threaded: bool,
+) -> Columns:
+    """B of the given shape from A in its units. Line k goes to place[k], or nowhere if that is -1."""
+    (height, width), (twin, multiple), n = shape, twins, place.size - A.starts.size + 1
+    counts, ratio, lists = zeros(place.size), zeros(width), integers((3, width + 1))
+    slot, starts, ends = lists[0][:width], lists[1], lists[2]
+    _count(A, n, place, counts)
+    full = A.columns.size == 0 and not transposed
+    for k in range(n if transposed else 0, place.size if transposed else n):
+        if place[k] >= 0:
+            ends[place[k]] = int(counts[k]) if counts[k] <= _DENSE_SHARE * height else -1
+            full &= ends[place[k]] < 0
+    for k in range(n if full else 0):
+        if place[k] >= 0 and twin[k] >= 0:
+            slot[place[k]], ratio[place[k]] = place[twin[k]], multiple[k] * unit[k] / unit[twin[k]]
+    dense = 0
+    for j in range(width):
+        if ratio[j] != 0.0:
+            slot[j] = slot[slot[j]]
+        else:
+            slot[j], ratio[j] = dense if ends[j] < 0 else -1, 1.0
+            dense += ends[j] < 0
+        starts[j + 1], ends[j] = starts[j] + larger(ends[j], 0), starts[j]
+    block, stored = scratch((padded(dense), padded(height))), starts[width]
+    fill(flat(block)[dense * padded(height) * full :], 0.0)
+    B = Columns(
+        block,
+        slot,
+        ratio,
+        starts,
+        integers(stored),
+        zeros(stored),
+        zeros(padded(dense)),
+        dense == width,
+        threaded,
+    )
+    if full:
+        _transpose(A, n, place, unit, twin, height, B)
+    else:
+        _copy(A, n, place, unit, transposed, B, ends)
+    return B
+
+
+@kernel
+def add_column(B: Columns, j: int, factor: float, out: Vector) -> None:
+    """out += factor·B[:, j]."""
+    if B.slot[j] >= 0:
+        add_scaled(out, factor * B.ratio[j], B.dense[B.slot[j]])
+    for k in range(B.starts[j], B.starts[j + 1]):
+        out[B.rows[k]] += factor * B.values[k]
+
+
+@kernel
+def multiply(B: Columns, x: Vector, out: Vector) -> None:
+    """out = B·x."""
+    count, height = B.dense.shape
+    packed = x
+    if not B.plain:
+        packed = B.packed
+        fill(packed, 0.0)
+        for j in range(B.slot.size):
+            if B.slot[j] >= 0:
+                packed[B.slot[j]] += B.ratio[j] * x[j]
+    fill(out, 0.0)
+    if B.threaded and B.dense.size >= _THREADED_PRODUCT:
+        dgemv(PLAIN, height, count, 1.0, B.dense, height, packed, 1, 1.0, out, 1)
+    else:
+        for k in range(0, count, LANES):
+            add_eight_rows(out, 1.0, B.dense, k, packed, 0)
+    for j in range(B.slot.size if B.values.size else 0):
+        for k in range(B.starts[j], B.starts[j + 1]):
+            out[B.rows[k]] += x[j] * B.values[k]
+
+
+@kernel
+def multiply_transposed(B: Columns, y: Vector, out: Vector) -> None:
+    """out = Bᵀy."""
+    count, height = B.dense.shape
+    packed = out if B.plain else B.packed
+    if B.threaded and B.dense.size >= _THREADED_PRODUCT:
+        dgemv(TRANSPOSED, height, count, 1.0, B.dense, height, y, 1, 0.0, packed, 1)
+    else:
+        for k in range(count):
+            packed[k] = row_product(B.dense, k, y, 0)
+    for j in range(0 if B.plain else B.slot.size):
+        value = B.ratio[j] * packed[B.slot[j]] if B.slot[j] >= 0 else 0.0
+        for k in range(B.starts[j], B.starts[j + 1]):
+            value += B.values[k] * y[B.rows[k]]
+        out[j] = value

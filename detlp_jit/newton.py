@@ -1,0 +1,274 @@
+"""The Newton system of a long step.
+
+With residuals r_p, r_b, r_d, a share η of them to remove, and a target T for each pair:
+
+    A·dx - dw = η·r_p          dp = sign·dv + η·r_b
+    Kᵀdy + Σ sign·dz = η·r_d   z·dp + p·dz = T                 where K = [A, -I].
+
+Eliminating dp, dz and dw leaves, with D = Σ z/p for x and E = 1/D for w,
+
+    -D·dx + Aᵀdy = f           A·dx + E·dy = r.
+
+One of dx and dy is the *long* unknown a, which is eliminated too, and the other the *short* one s:
+
+    -σH·a + Bᵀs = F            B·a + σJ·s = R                  σ = 1 if B = A, and -1 if B = Aᵀ.
+
+`correct` improves a direction by solving for what it still misses. So every corrector also
+refines away the error left by stale weights, single precision and regularisation.
+
+In the homogeneous embedding τ is kept at 1 by rescaling. A direction then adds dτ times the
+current point to what is stored in its v and y, which turns η into η + dτ and T into T - 2·dτ·p·z.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from .arrays import clip, dot, zeros
+from .borrow import unpack
+from .jit import allocating, kernel
+from .lazy import Weights
+from .matrix import Columns, multiply, multiply_transposed
+from .normal import Normal, solve_normal
+from .prepare import Form, fold, spread
+from .records import Vector
+from .simd import LANES, blocks, fma, if_positive, larger, peak, splat
+
+# No weight exceeds this multiple of that of a centred variable of the same size. It gives free
+# variables a finite weight. Larger values need less refinement, and cost digits in G.
+_WEIGHT_CAP, _SINGLE_CAP = 1e3, 10.0
+
+# Entries of `Vectors.scalars`.
+ETA, TAU = 0, 1
+
+
+class Vectors(NamedTuple):
+    """An iterate or a direction. The parts are views of `all`."""
+
+    all: Vector
+    v: Vector
+    y: Vector
+    Ax: Vector
+    Aty: Vector
+    p: Vector
+    z: Vector
+    scalars: Vector
+
+
+class Residuals(NamedTuple):
+    primal: Vector
+    bounds: Vector
+    dual: Vector
+
+
+class System(NamedTuple):
+    """The diagonals at the current iterate, and workspace."""
+
+    live: Vector  # 1 for a pair that takes part
+    over_p: Vector
+    over_z: Vector
+    D: Vector
+    f: Vector
+    defect: Vector
+    target: Vector
+    saved_target: Vector
+    E: Vector
+    r: Vector
+    uncapped: Vector  # 1 for a long unknown whose weight is 1/H
+    long: Vector
+    short: Vector
+
+
+@allocating
+def new_vectors(form: Form) -> Vectors:
+    pairs, m = form.sign.size, form.b.size
+    y, Aty = 3 * pairs, 3 * pairs + 2 * m
+    whole = zeros(Aty + form.split + LANES)
+    v, p, z = whole[:pairs], whole[pairs : 2 * pairs], whole[2 * pairs : y]
+    return Vectors(whole, v, whole[y : y + m], whole[y + m : Aty], whole[Aty:-LANES], p, z, whole[-LANES:])
+
+
+@allocating
+def new_system(form: Form) -> tuple[Residuals, System]:
+    pairs, rows = zeros((10, form.sign.size)), zeros((3, form.b.size))
+    long = zeros((2, form.b.size if form.transposed else form.split))
+    short = zeros(form.split if form.transposed else form.b.size)
+    system = System(
+        pairs[0],
+        pairs[1],
+        pairs[2],
+        pairs[3],
+        pairs[4],
+        pairs[5],
+        pairs[6],
+        pairs[7],
+        rows[0],
+        rows[1],
+        long[0],
+        long[1],
+        short,
+    )
+    return Residuals(rows[2], pairs[8], pairs[9]), system
+
+
+@kernel
+def sides(form: Form, for_x: Vector, for_y: Vector) -> tuple[Vector, Vector]:
+    """Two vectors that go with x and y, as those that go with the long and the short unknown."""
+    return (for_y, for_x[: form.split]) if form.transposed else (for_x[: form.split], for_y)
+
+
+@kernel
+def multiply_out(form: Form, B: Columns, point: Vectors) -> None:
+    """Compute Ax and Aᵀy afresh."""
+    a, s = sides(form, point.v, point.y)
+    Bts, Ba = sides(form, point.Aty, point.Ax)
+    multiply(B, a, Ba)
+    multiply_transposed(B, s, Bts)
+
+
+@kernel
+def find_residuals(form: Form, point: Vectors, cost_weight: float, residuals: Residuals) -> None:
+    primal, bounds, dual = unpack(residuals)
+    sign, split, variables = form.sign, form.split, form.cost.size
+    spread(form, point.v)
+    for k in blocks(0, sign.size):
+        bounds[k] = abs(sign[k]) * (sign[k] * point.v[k] - form.bound[k] - point.p[k])
+        dual[k] = 0.0 - sign[k] * point.z[k]
+    fold(form, dual)
+    for k in blocks(0, split):
+        dual[k] += cost_weight * form.cost[k] - point.Aty[k]
+    for k in blocks(0, primal.size):
+        primal[k] = form.b[k] - point.Ax[k]
+    w, w_dual, w_sign = point.v[split:], dual[split:], sign[split:]
+    for k in blocks(0, variables - split):
+        primal[k] += w[k]
+        w_dual[k] += abs(w_sign[k]) * point.y[k]
+
+
+@kernel
+def weigh(form: Form, point: Vectors, mu: float, single: bool, system: System, u: Vector) -> None:
+    """Set the diagonals of the system, and the exact weights u = 1/H."""
+    for k in blocks(0, form.sign.size):
+        system.over_p[k] = 1.0 / point.p[k]
+        system.over_z[k] = if_positive(point.z[k], 1.0 / point.z[k], 0.0)
+        system.D[k] = point.z[k] * system.over_p[k]
+    fold(form, system.D)
+    w_D = system.D[form.split :]
+    for k in blocks(0, form.cost.size - form.split):
+        system.E[k] = if_positive(w_D[k], 1.0 / w_D[k], 0.0)
+    H, a = sides(form, system.D, system.E)[0], sides(form, point.v, point.y)[0]
+    cap = _SINGLE_CAP if single else _WEIGHT_CAP
+    typical = clip(dot(a, a) / larger(a.size, 1), 1e-6, 1.0)
+    for k in blocks(0, u.size):
+        least = mu / (fma(a[k], a[k], if_positive(H[k], 1.0, typical)) * if_positive(H[k], _WEIGHT_CAP, cap))
+        u[k] = 1.0 / larger(H[k], least)
+        system.uncapped[k] = if_positive(H[k] - least, 1.0, 0.0)
+
+
+@kernel
+def _right_sides(form: Form, point: Vectors, residuals: Residuals, system: System, step: Vectors) -> None:
+    f, r, tau = system.f, system.r, step.scalars[TAU]
+    eta = step.scalars[ETA] + tau
+    for k in blocks(0, f.size):
+        z = point.z[k]
+        f[k] = form.sign[k] * (
+            (eta * z * residuals.bounds[k] - system.target[k]) * system.over_p[k] + 2.0 * tau * z
+        )
+    fold(form, f)
+    for k in blocks(0, form.cost.size):
+        f[k] = fma(eta, residuals.dual[k], f[k])
+    for k in blocks(0, r.size):
+        r[k] = eta * residuals.primal[k]
+    w_f = f[form.split :]
+    for k in blocks(0, form.cost.size - form.split):
+        r[k] -= system.E[k] * w_f[k]
+
+
+@kernel
+def _expand(form: Form, point: Vectors, residuals: Residuals, system: System, step: Vectors) -> None:
+    """Recover dw, dp and dz.
+
+    As in the paper, the error of a stale weight goes into complementarity, where the next
+    step centres it away, and never into feasibility.
+    """
+    split, sign, defect, tau = form.split, form.sign, system.defect, step.scalars[TAU]
+    eta = step.scalars[ETA] + tau
+    dw, w_f, w_defect = step.v[split:], system.f[split:], defect[split:]
+    for k in blocks(0, form.cost.size - split):
+        dw[k] = 0.0 - system.E[k] * (step.y[k] + w_f[k])
+        if form.transposed:
+            w_defect[k] = system.uncapped[k] * (step.Ax[k] - eta * residuals.primal[k] - dw[k])
+            dw[k] += w_defect[k]
+    for k in blocks(0, 0 if form.transposed else split):
+        missed = (system.f[k] - step.Aty[k]) / system.D[k] + step.v[k]
+        defect[k] = if_positive(system.uncapped[k], missed, 0.0)
+    spread(form, step.v)
+    spread(form, defect)
+    for k in blocks(0, sign.size):
+        z = point.z[k]
+        step.p[k] = dp = sign[k] * step.v[k] + eta * residuals.bounds[k] + tau * point.p[k]
+        step.z[k] = (system.target[k] + z * (sign[k] * defect[k] - dp)) * system.over_p[k]
+
+
+@kernel
+def correct(
+    form: Form,
+    B: Columns,
+    normal: Normal,
+    weights: Weights,
+    point: Vectors,
+    residuals: Residuals,
+    system: System,
+    step: Vectors,
+) -> None:
+    """Move `step` to the solution for its η and dτ and the system's target, as far as G allows."""
+    _right_sides(form, point, residuals, system, step)
+    a, s = sides(form, step.v, step.y)
+    Bts, Ba = sides(form, step.Aty, step.Ax)
+    H, J = sides(form, system.D, system.E)
+    F, R = sides(form, system.f, system.r)
+    long, short, sigma = system.long, system.short, -1.0 if form.transposed else 1.0
+    for k in blocks(0, a.size):
+        a[k] -= weights.direct[k] * fma(H[k], a[k], sigma * (F[k] - Bts[k]))
+    multiply(B, a, Ba)
+    for k in blocks(0, s.size):
+        short[k] = sigma * (R[k] - Ba[k]) - J[k] * s[k]
+    solve_normal(normal, short)
+    multiply_transposed(B, short, long)
+    for k in blocks(0, s.size):
+        s[k] += short[k]
+    for k in blocks(0, a.size):
+        Bts[k] += long[k]
+        a[k] = fma(sigma * weights.stale[k], long[k], a[k])
+    _expand(form, point, residuals, system, step)
+
+
+@kernel
+def step_errors(
+    form: Form, B: Columns, point: Vectors, residuals: Residuals, system: System, step: Vectors
+) -> tuple[float, float]:
+    """Complete the step's products, and return its errors in the primal and dual equations."""
+    _right_sides(form, point, residuals, system, step)
+    a, s = sides(form, step.v, step.y)
+    Bts, Ba = sides(form, step.Aty, step.Ax)
+    H, J = sides(form, system.D, system.E)
+    F, R = sides(form, system.f, system.r)
+    sigma = -1.0 if form.transposed else 1.0
+    multiply(B, a, Ba)
+    long = short = splat(0.0)
+    for k in blocks(0, s.size):
+        short = larger(short, abs(R[k] - Ba[k] - sigma * J[k] * s[k]))
+    for k in blocks(0, a.size):
+        long = larger(long, (1.0 - system.uncapped[k]) * abs(F[k] - Bts[k] + sigma * H[k] * a[k]))
+    return (peak(long), peak(short)) if form.transposed else (peak(short), peak(long))
+
+
+@kernel
+def gap_defect(form: Form, cost_weight: float, point: Vectors, step: Vectors) -> float:
+    """By how much a step misses the embedding's equation: dual objective - primal objective = κ."""
+    tau, kappa = step.scalars[TAU], form.cost.size + form.boxed.size
+    now = dot(form.b, point.y) - cost_weight * dot(form.cost, point.v)
+    change = dot(form.b, step.y) - cost_weight * dot(form.cost, step.v)
+    bounds = dot(form.bound, point.z) - point.z[kappa]
+    change += dot(form.bound, step.z) - step.z[kappa] - tau * bounds
+    return change + (step.scalars[ETA] + tau) * (now + bounds)
