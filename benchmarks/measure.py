@@ -1,0 +1,77 @@
+"""Timing in turns, and measurements that need a process of their own."""
+
+from __future__ import annotations
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+# Each library has its own BLAS threads, which spin for a while after a call and slow the next one.
+_SETTLE = 0.15
+
+
+def once(call: Callable[[], object]) -> tuple[float, object]:
+    began = time.perf_counter()
+    result = call()
+    return time.perf_counter() - began, result
+
+
+def best_in_turns(calls: Sequence[Callable[[], object]], rounds: int = 7, burst: float = 0.1) -> list[float]:
+    """The least time of each call. They take turns, so that a busy spell of the machine hits all."""
+    best = [float("inf")] * len(calls)
+    for _ in range(rounds):
+        for k, call in enumerate(calls):
+            time.sleep(_SETTLE)
+            began = time.perf_counter()
+            while time.perf_counter() - began < burst:
+                best[k] = min(best[k], once(call)[0])
+    return best
+
+
+def _number_from(script: str, **environment: str) -> float:
+    """Run a script that can import the families without changing its cache folder."""
+    paths = [str(Path(__file__).parent), os.environ.get("PYTHONPATH", "")]
+    environment = {**os.environ, "PYTHONPATH": os.pathsep.join(filter(None, paths)), **environment}
+    with tempfile.TemporaryDirectory() as elsewhere:
+        output = subprocess.check_output([sys.executable, "-c", script], env=environment, cwd=elsewhere)
+    return float(output)
+
+
+FIRST_CALLS = {
+    "detlp_jit": ("from detlp_jit import solve", "solve(A, b, c)"),
+    "QuantEcon": ("from quantecon.optimize import linprog_simplex", "linprog_simplex(-c, A_eq=A, b_eq=b)"),
+}
+
+
+def start_up(library: str) -> tuple[float, float]:
+    """Seconds for the first solve on an empty cache, and for import plus first solve on a warm one."""
+    load, call = FIRST_CALLS[library]
+    data = "import numpy as np; A = np.ones((1, 2)); b = np.ones(1); c = np.arange(2.0)"
+    clock, report = "from time import perf_counter as now; began = now()", "print(now() - began)"
+    with tempfile.TemporaryDirectory() as cache:
+        cold = _number_from("\n".join([load, data, clock, call, report]), NUMBA_CACHE_DIR=cache)
+        warm = [
+            _number_from("\n".join([clock, load, data, call, report]), NUMBA_CACHE_DIR=cache)
+            for _ in range(3)
+        ]
+    return cold, min(warm)
+
+
+def extra_memory(problem: str) -> float:
+    """The peak memory that solving `problem`, an expression, adds, over the bytes of A. Linux only."""
+    return _number_from(f"""
+from families import *
+def kilobytes(field):
+    return next(int(line.split()[1]) for line in open("/proc/self/status") if line.startswith(field))
+ours(planted(5, 10))()
+model = {problem}
+with open("/proc/self/clear_refs", "w") as peak:
+    peak.write("5")
+before = kilobytes("VmRSS")
+ours(model)()
+print((kilobytes("VmHWM") - before) * 1024 / model.A.nbytes)
+""")

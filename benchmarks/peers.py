@@ -1,0 +1,182 @@
+"""The other solvers, each in its best form.
+
+A peer is a function from a Model to the ways in which it can solve it. Each way is a call that
+returns the objective; converting the data is not part of the call. The race keeps the fastest
+way that gets the objective right.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse
+
+from detlp_jit import Model
+
+from .families import is_standard
+
+Way = Callable[[], float]
+TIME_LIMIT = 30.0
+
+
+class Inequalities(NamedTuple):
+    """min c·x with Gx ≤ h, Ex = e and lower ≤ x ≤ upper. The model's optimum is sign times that."""
+
+    c: np.ndarray
+    G: np.ndarray
+    h: np.ndarray
+    E: np.ndarray
+    e: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+    sign: float
+
+
+def _smaller_side(model: Model) -> Inequalities:
+    """Standard form becomes its dual, which has fewer unknowns."""
+    A, row_lower, row_upper, c, lower, upper = model[:6]
+    if is_standard(model):
+        free = np.full(row_lower.size, np.inf)
+        return Inequalities(
+            -row_lower, A.T.copy(), c, np.zeros((0, free.size)), np.zeros(0), -free, free, -1.0
+        )
+    equal = row_lower == row_upper
+    above, below = np.isfinite(row_upper) & ~equal, np.isfinite(row_lower) & ~equal
+    G, h = np.vstack([A[above], -A[below]]), np.r_[row_upper[above], -row_lower[below]]
+    return Inequalities(c, G, h, A[equal], row_lower[equal], lower, upper, 1.0)
+
+
+def _bounds_as_rows(form: Inequalities) -> tuple[scipy.sparse.csc_array, np.ndarray]:
+    unit = scipy.sparse.eye_array(form.c.size, format="csr")
+    low, high = np.isfinite(form.lower), np.isfinite(form.upper)
+    G = scipy.sparse.vstack([scipy.sparse.csr_array(form.G), -unit[low], unit[high]], format="csc")
+    return G, np.r_[form.h, -form.lower[low], form.upper[high]]
+
+
+def _fits_densely(form: Inequalities) -> bool:
+    """Dense peers factor a matrix of the order of the unknowns, which must not take minutes."""
+    return form.c.size <= 5000
+
+
+def piqp(model: Model) -> Iterator[Way]:
+    import piqp
+
+    form = _smaller_side(model)
+    n, dense = form.c.size, _fits_densely(form)
+    convert = np.asfortranarray if dense else scipy.sparse.csc_matrix
+    P = np.zeros((n, n), order="F") if dense else scipy.sparse.csc_matrix((n, n))
+    data = (
+        P,
+        form.c,
+        convert(form.E),
+        form.e,
+        convert(form.G),
+        np.full(form.h.size, -np.inf),
+        form.h,
+        form.lower,
+        form.upper,
+    )
+
+    def run() -> float:
+        solver = piqp.DenseSolver() if dense else piqp.SparseSolver()
+        solver.setup(*data)
+        solver.solve()
+        return form.sign * (form.c @ solver.result.x)
+
+    yield run
+
+
+def daqp(model: Model) -> Iterator[Way]:
+    import daqp
+
+    form = _smaller_side(model)
+    bounded = form.c.size * bool(np.isfinite(np.r_[form.lower, form.upper]).any())
+    A = np.vstack([form.G, form.E])
+    upper = np.clip(np.r_[form.upper[:bounded], form.h, form.e], -1e30, 1e30)
+    lower = np.clip(np.r_[form.lower[:bounded], np.full(form.h.size, -np.inf), form.e], -1e30, 1e30)
+    sense = np.r_[np.zeros(bounded + form.h.size), np.full(form.e.size, 5)].astype(np.int32)
+    if _fits_densely(form):
+        yield (
+            lambda: (
+                form.sign
+                * (form.c @ daqp.solve(None, form.c, A, upper, lower, sense.copy(), iter_limit=10**6)[0])
+            )
+        )
+
+
+def cvxopt(model: Model) -> Iterator[Way]:
+    from cvxopt import matrix, solvers
+
+    form = _smaller_side(model)
+    if _fits_densely(form):
+        G, h = _bounds_as_rows(form)
+        data = [matrix(each) for each in (form.c, G.toarray(), h, form.E, form.e)]
+        quiet = {"show_progress": False}
+        yield lambda: form.sign * solvers.lp(*data, kktsolver="chol", options=quiet)["primal objective"]
+
+
+def quantecon(model: Model) -> Iterator[Way]:
+    from quantecon.optimize import linprog_simplex
+
+    if is_standard(model):
+        cost = -model.c
+        yield lambda: -linprog_simplex(cost, A_eq=model.A, b_eq=model.row_lower, max_iter=20_000).fun
+        return
+    # It knows only x ≥ 0, so a free variable is split, and an upper bound would be a row.
+    form = _smaller_side(model)
+    free = np.isinf(form.lower)
+    if np.isinf(form.upper).all() and form.h.size <= 5000:
+        c, G, E = (
+            np.concatenate([each, -each[..., free]], axis=-1).copy() for each in (-form.c, form.G, form.E)
+        )
+        yield lambda: -linprog_simplex(c, G, form.h, E, form.e, max_iter=20_000).fun
+
+
+def highs(model: Model) -> Iterator[Way]:
+    import highspy
+
+    A, lp = scipy.sparse.csc_array(model.A), highspy.HighsLp()
+    lp.num_row_, lp.num_col_ = A.shape
+    lp.row_lower_, lp.row_upper_, lp.col_cost_, lp.col_lower_, lp.col_upper_ = model[1:6]
+    lp.a_matrix_.start_, lp.a_matrix_.index_, lp.a_matrix_.value_ = A.indptr, A.indices, A.data
+    for method in ("simplex", "ipm"):
+
+        def run(method: str = method) -> float:
+            solver = highspy.Highs()
+            for option in (
+                ("output_flag", False),
+                ("solver", method),
+                ("run_crossover", "off"),
+                ("time_limit", TIME_LIMIT),
+            ):
+                solver.setOptionValue(*option)
+            solver.passModel(lp)
+            solver.run()
+            return solver.getObjectiveValue() + model.offset
+
+        yield run
+
+
+def clarabel(model: Model) -> Iterator[Way]:
+    import clarabel
+
+    form = _smaller_side(model)
+    G, h = _bounds_as_rows(form)
+    A = scipy.sparse.csc_matrix(scipy.sparse.vstack([scipy.sparse.csc_array(form.E), G]))
+    P, b = scipy.sparse.csc_matrix((form.c.size, form.c.size)), np.r_[form.e, h]
+    cones = [clarabel.ZeroConeT(form.e.size), clarabel.NonnegativeConeT(h.size)]
+    settings = clarabel.DefaultSettings()
+    settings.verbose, settings.time_limit = False, TIME_LIMIT
+    yield lambda: form.sign * clarabel.DefaultSolver(P, form.c, A, b, cones, settings).solve().obj_val
+
+
+PEERS = {
+    "PIQP": piqp,
+    "DAQP": daqp,
+    "CVXOPT": cvxopt,
+    "QuantEcon": quantecon,
+    "HiGHS": highs,
+    "Clarabel": clarabel,
+}

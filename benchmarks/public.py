@@ -1,0 +1,19 @@
+"""The public problem sets, which are not part of this repository.
+
+They are looked for in $DETLP_DATA, or else in shared/data beside the checkout. Each set is a
+folder with a reference.csv that has the columns `name` and, where there is one, `objective`.
+"""
+
+from __future__ import annotations
+
+import csv
+import os
+from pathlib import Path
+
+FOLDER = Path(os.environ.get("DETLP_DATA", Path(__file__).resolve().parents[2] / "shared" / "data"))
+
+
+def references(kind: str) -> list[dict[str, str]]:
+    """The rows of a set's reference table; none if the set is absent."""
+    table = FOLDER / kind / "reference.csv"
+    return list(csv.DictReader(table.read_text().splitlines())) if table.exists() else []

@@ -1,0 +1,30 @@
+"""Split a sweep of right-hand sides over Dask workers. Needs the extra `dask`.
+
+For several machines, give `Client` the address of their scheduler instead. The bits are those of a
+local run as long as the machines have the same processor and versions.
+"""
+
+import numpy as np
+from dask.distributed import Client, LocalCluster
+
+from detlp_jit import BatchResult, solve_batch
+
+
+def sweep(client, A, b, c, chunks):
+    parts = client.map(solve_batch, [A] * chunks, np.array_split(b, chunks), [c] * chunks)
+    return BatchResult(*(np.concatenate(field) for field in zip(*client.gather(parts), strict=True)))
+
+
+if __name__ == "__main__":
+    rng = np.random.default_rng(0)
+    A, c = rng.standard_normal((1, 10, 25)), rng.uniform(0.1, 1, (1, 25))
+    b = rng.uniform(0.1, 1, (4000, 25)) @ A[0].T
+    local = solve_batch(A, b, c)  # This also fills the disk cache, so the workers need not compile.
+
+    cluster = LocalCluster(
+        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
+    )
+    with cluster, Client(cluster) as client:
+        spread = sweep(client, A, b, c, chunks=8)
+    assert all(ours.tobytes() == theirs.tobytes() for ours, theirs in zip(local, spread, strict=True))
+    print(f"{np.count_nonzero(spread.status == 0)} of {len(b)} optimal, with the same bits as a local run")

@@ -1,0 +1,63 @@
+import pickle
+
+import numba
+import numpy as np
+import pytest
+from oracle import general, highs
+
+from benchmarks.families import planted
+from detlp_jit import Options, Status, solve, solve_batch
+
+
+def stacked(count, d, n):
+    members = [planted(d, n, seed) for seed in range(count)]
+    return [np.stack([member[part] for member in members]) for part in (0, 1, 3)]
+
+
+@pytest.mark.parametrize("vertex", [False, True])
+def test_members_are_what_solve_gives(vertex):
+    A, b, c = stacked(30, 6, 14)
+    batch = solve_batch(A, b, c, Options(vertex=vertex))
+    for k in range(30):
+        single = solve(A[k], b[k], c[k], Options(vertex=vertex))
+        assert np.array_equal(batch.x[k], single.x) and np.array_equal(batch.y[k], single.y)
+        assert (batch.status[k], batch.iterations[k]) == (Status.OPTIMAL, single.iterations)
+        assert batch.objective[k] == pytest.approx(highs(general(A[k], b[k], c[k]))[1], abs=1e-6)
+
+
+def test_bits_do_not_depend_on_the_threads():
+    problem, threads = stacked(4, 200, 900), numba.get_num_threads()
+    expected = solve_batch(*problem)
+    numba.set_num_threads(1)
+    try:
+        assert pickle.dumps(solve_batch(*problem)) == pickle.dumps(expected) and not expected.status.any()
+    finally:
+        numba.set_num_threads(threads)
+
+
+def test_a_bad_member_spoils_no_other():
+    A, b, c = stacked(6, 4, 9)
+    clean = solve_batch(A, b, c)
+    A[1, 2, 3], b[2, 0], A[3, 0], b[3, 0], A[4, :, 0], c[4, 0] = np.nan, np.inf, 1, -1, 0, -1
+    batch = solve_batch(A, b, c)
+    assert batch.status.tolist() == [0, 5, 5, 2, 3, 0] and not batch.x[1].any()
+    assert np.array_equal(batch.x[[0, 5]], clean.x[[0, 5]])
+
+
+def test_a_leading_one_is_shared(capsys):
+    A, b, c = stacked(1, 4, 9)
+    batch = solve_batch(A, b * np.arange(1, 6)[:, None], c, progress=True)
+    np.testing.assert_allclose(batch.objective, batch.objective[0] * np.arange(1, 6), rtol=1e-7)
+    assert "5/5" in capsys.readouterr().err
+    assert solve_batch(A, b[:0], c).x.shape == (0, 9)
+
+
+def test_bad_shapes_are_named():
+    A, b, c = stacked(3, 4, 9)
+    for problem, message in (
+        ((A[0], b, c), "A must"),
+        ((A, b[:2], c), "b has 2 members"),
+        ((A, b, c[:, 1:]), "c has 8"),
+    ):
+        with pytest.raises(ValueError, match=message):
+            solve_batch(*problem)

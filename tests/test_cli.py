@@ -1,0 +1,86 @@
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from detlp_jit import __version__
+from detlp_jit.__main__ import main
+
+WORKSHOP = Path(__file__).parents[1] / "examples" / "workshop.mps"
+
+
+@pytest.fixture
+def run(capsys, tmp_path):
+    def run(*flags, old="", new=""):
+        (tmp_path / "model.mps").write_text(WORKSHOP.read_text().replace(old, new))
+        return main([str(tmp_path / "model.mps"), *map(str, flags)]), *capsys.readouterr()
+
+    return run
+
+
+def test_size_log_and_verdict(run):
+    code, out, _ = run(old="WORKSHOP", new="\x1b[2J")
+    lines = out.splitlines()
+    assert code == 0 and lines[0] == r"\x1b[2J: 3 rows, 3 columns, 8 non-zeros"
+    assert lines[1].split()[:2] == ["iter", "objective"] and lines[-1].startswith("optimal after")
+    assert run("--quiet")[1].splitlines() == lines[-1:]
+
+
+def test_json_is_alone_on_standard_output(run):
+    code, out, err = run("--json", "--vertex")
+    answer = json.loads(out)
+    assert (code, answer["status"]) == (0, "optimal") and "iter" in err
+    assert answer["x"] == pytest.approx({"TABLES": 13.75, "CHAIRS": 27.5, "SHELVES": 10})
+    assert answer["y"] == pytest.approx({"TIMBER": 0, "HOURS": 18.75, "SEATS": -7.5})
+    assert answer["objective"] == pytest.approx(2312.5) and answer["gap"] <= 1e-8
+
+
+def test_flags_and_other_verdicts(run):
+    assert json.loads(run("--json", old="MAX", new="MIN")[1])["objective"] == pytest.approx(-150)
+    assert json.loads(run("--json", "--maximize", old="MAX", new="MIN")[1])["objective"] == pytest.approx(
+        2312.5
+    )
+    assert run("--relax", old=" UP ", new=" UI ")[0] == 0
+    code, out, _ = run("--json", "--time-limit", 0)
+    assert (code, json.loads(out)["status"]) == (1, "iteration_limit")
+    code, out, _ = run("--json", old="130.0", new="-1")
+    assert (code, json.loads(out)["status"], json.loads(out)["objective"]) == (1, "infeasible", None)
+
+
+def test_plot(run, tmp_path):
+    assert run("--plot", tmp_path / "plot.png")[0] == 0
+    assert (tmp_path / "plot.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize(
+    ("flags", "edit", "cause"),
+    [
+        (["--tol", "0"], {}, "--tol"),
+        (["--tol", "x"], {}, "--tol"),
+        (["--time-limit", "nan"], {}, "--time-limit"),
+        (["--bogus"], {}, "--bogus"),
+        (["--plot", "plot.xyz"], {}, "--plot"),
+        (["--plot", "no/such/folder/plot.png"], {}, "cannot write"),
+        ([], {"old": " UP ", "new": " UI "}, "--relax"),
+        (["--json"], {"old": "ENDATA", "new": ""}, "truncated"),
+    ],
+)
+def test_bad_input_is_one_line(run, flags, edit, cause):
+    code, out, err = run(*flags, **edit)
+    assert (code, out, len(err.splitlines())) == (2, "", 1) and cause in err
+
+
+def test_a_missing_file_or_extra(run, monkeypatch, capsys):
+    assert main(["absent.mps"]) == 2 and "absent.mps" in capsys.readouterr().err
+    monkeypatch.setitem(sys.modules, "matplotlib.figure", None)
+    code, _, err = run("--plot", "plot.png")
+    assert code == 2 and 'pip install ".[plot]"' in err
+
+
+def test_as_a_module():
+    out = subprocess.run(
+        [sys.executable, "-m", "detlp_jit", "--version"], capture_output=True, text=True, check=True
+    )
+    assert out.stdout == f"detlp-jit {__version__}\n"

@@ -1,0 +1,55 @@
+import cvxpy as cp
+import numpy as np
+import pytest
+
+from detlp_jit.cvxpy_solver import DetLP
+
+
+def problem(sense=cp.Minimize):
+    rng = np.random.default_rng(0)
+    x, Z = cp.Variable(8, bounds=[-1, 2]), cp.Variable((2, 3), nonneg=True)
+    constraints = [
+        rng.standard_normal((2, 8)) @ x == rng.standard_normal(2),
+        rng.standard_normal((5, 8)) @ x <= 1,
+        rng.standard_normal((2, 3)) + x[0] <= Z,
+    ]
+    cost = rng.standard_normal(8) @ x + cp.sum(Z) + 0.1 * cp.norm1(x - 0.3) + 7
+    return cp.Problem(sense(cost if sense is cp.Minimize else -cost), constraints)
+
+
+@pytest.mark.parametrize("sense", [cp.Minimize, cp.Maximize])
+def test_values_and_duals_match_highs(sense):
+    ours, theirs = problem(sense), problem(sense)
+    assert ours.solve(solver=DetLP(), vertex=True) == pytest.approx(theirs.solve(solver=cp.HIGHS))
+    assert ours.status == cp.OPTIMAL and ours.solver_stats.num_iters > 0
+    for a, b in zip(ours.variables(), theirs.variables(), strict=True):
+        np.testing.assert_allclose(a.value, b.value, atol=1e-7)
+    for a, b in zip(ours.constraints, theirs.constraints, strict=True):
+        np.testing.assert_allclose(a.dual_value, b.dual_value, atol=1e-7)
+
+
+def test_statuses():
+    x = cp.Variable(2, bounds=[0, None])
+    for sense, constraints, status, value in (
+        (cp.Minimize, [cp.sum(x) <= -1], cp.INFEASIBLE, np.inf),
+        (cp.Maximize, [x[0] <= x[1]], cp.UNBOUNDED, np.inf),
+        (cp.Minimize, [], cp.OPTIMAL, 0),
+    ):
+        lp = cp.Problem(sense(cp.sum(x)), constraints)
+        assert (lp.solve(solver=DetLP()), lp.status) == (value, status)
+
+
+@pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
+def test_options():
+    for option in ({"max_iter": 1}, {"time_limit": 0}):
+        lp = problem()
+        lp.solve(solver=DetLP(), **option)
+        assert lp.status == cp.USER_LIMIT
+    with pytest.raises(ValueError, match="speed"):
+        problem().solve(solver=DetLP(), speed=11)
+
+
+def test_what_is_no_linear_program_is_refused():
+    for objective in (cp.norm2(cp.Variable(2) - 1), cp.abs(cp.Variable(integer=True))):
+        with pytest.raises(cp.SolverError):
+            cp.Problem(cp.Minimize(objective)).solve(solver=DetLP())

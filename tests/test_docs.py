@@ -1,0 +1,54 @@
+"""Every example, docstring example and code block of the docs runs."""
+
+import doctest
+import os
+import re
+import runpy
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import detlp_jit
+from detlp_jit import api, scipy_compat
+from detlp_jit.__main__ import main
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+@pytest.mark.parametrize("example", sorted((ROOT / "examples").glob("*.py")), ids=lambda path: path.stem)
+def test_example(example, capsys):
+    if "__main__" in example.read_text("utf-8"):  # It starts processes that import it again.
+        assert subprocess.check_output([sys.executable, example], timeout=600)
+    else:
+        runpy.run_path(example)
+        assert capsys.readouterr().out
+
+
+@pytest.mark.parametrize("module", [api, scipy_compat], ids=lambda module: module.__name__)
+def test_docstrings(module):
+    failed, attempted = doctest.testmod(module)
+    assert attempted and not failed
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda path: path.stem)
+def test_page(page, tmp_path, monkeypatch):
+    """Python blocks share a namespace. Of the shell blocks, those that call detlp-jit are run."""
+    text, namespace = page.read_text("utf-8"), {}
+    (tmp_path / "examples").mkdir()
+    (tmp_path / "examples" / "workshop.mps").write_bytes((ROOT / "examples" / "workshop.mps").read_bytes())
+    monkeypatch.chdir(tmp_path)
+    for block in re.findall(r"```python\n(.*?)```", text, re.S):
+        exec(compile(block, page.name, "exec"), namespace)
+    for command in re.findall(r"^detlp-jit (.*)$", text, re.M):
+        assert main(shlex.split(command)) == 0
+    for link in re.findall(r"\]\((?!http)([^)#]+)", text):
+        assert os.path.exists(page.parent / link)
+
+
+def test_the_reference_names_every_export():
+    text = (ROOT / "docs" / "reference.md").read_text("utf-8")
+    assert all(f"`{name}" in text and hasattr(detlp_jit, name) for name in detlp_jit.__all__)

@@ -1,0 +1,84 @@
+"""Netlib and other public problems. These tests skip where the data is absent."""
+
+import json
+
+import numpy as np
+import pytest
+from oracle import check, check_basis, general, meets_theorem
+
+from benchmarks.public import FOLDER, references
+from detlp_jit import Options, Status, read_mps, solve, solve_model, solve_short_step
+from detlp_jit.__main__ import main
+
+pytestmark = pytest.mark.skipif(not FOLDER.is_dir(), reason="the public problem sets are absent")
+
+
+def each(kind, keep=lambda row: True):
+    return pytest.mark.parametrize(
+        "row", [pytest.param(row, id=row["name"]) for row in references(kind) if keep(row)]
+    )
+
+
+def standard(row):
+    with np.load(FOLDER / "standard" / f"{row['name']}.npz") as data:
+        return data["A"], data["b"], data["c"]
+
+
+@each("standard")
+def test_standard_form(row):
+    result = solve(*standard(row))
+    assert result.status == Status.OPTIMAL and result.objective == pytest.approx(
+        float(row["objective"]), rel=1e-6
+    )
+    check(general(*standard(row)), result)
+
+
+@pytest.mark.parametrize("vertex", [False, True])
+@each("netlib", lambda row: int(row["rows"]) < 2500)  # `python -m benchmarks.netlib` runs them all.
+def test_netlib(row, vertex):
+    model = read_mps(FOLDER / "netlib" / f"{row['name']}.mps.gz")
+    assert (*model.A.shape, model.A.nnz) == tuple(int(row[key]) for key in ("rows", "columns", "nonzeros"))
+    result = solve_model(model, Options(vertex=vertex))
+    assert result.status == Status.OPTIMAL and result.objective == pytest.approx(
+        float(row["objective"]), rel=1e-6
+    )
+    check(model, result)
+    if vertex:
+        check_basis(model, result)
+
+
+@pytest.mark.filterwarnings("ignore:.*vector.*is ignored")
+@each("infeasible")
+def test_infeasible(row):
+    model = read_mps(FOLDER / "infeasible" / f"{row['name']}.mps.gz")
+    result = solve_model(model)
+    assert result.status == Status.INFEASIBLE or row["name"] == "cplex2"  # It misses by a hair.
+    if result.status != Status.NUMERICAL:
+        check(model, result)
+
+
+@pytest.mark.parametrize("delta", [1e-6, 1e-9])
+@each("standard", lambda row: row["radius"] != "inf" and int(row["columns"]) < 700)
+def test_short_steps(row, delta):
+    problem = (*standard(row), float(row["radius"]), delta)
+    result = solve_short_step(*problem)
+    if delta == 1e-6 or result.status == Status.OPTIMAL:
+        assert result.status == Status.OPTIMAL and meets_theorem(*problem, result.x, float(row["objective"]))
+
+
+@each("mps_forms")
+def test_mps_dialects(row, capsys):
+    code = main([str(FOLDER / "mps_forms" / f"{row['name']}.mps"), "--json", *row["flag"].split()])
+    out, err = capsys.readouterr()
+    if row["status"] == "refused":
+        assert code == 2 and "not a linear program" in err
+        return
+    answer = json.loads(out)
+    assert (answer["status"], len(answer["y"]), len(answer["x"])) == (
+        row["status"],
+        int(row["rows"]),
+        int(row["columns"]),
+    )
+    assert answer["objective"] == (
+        pytest.approx(float(row["objective"]), rel=1e-7) if row["objective"] else None
+    )

@@ -1,0 +1,175 @@
+"""Long steps on problems of realistic size, their options, and their arguments."""
+
+import pickle
+
+import numpy as np
+import pytest
+import scipy.sparse
+from oracle import check, check_basis, general, highs
+
+from benchmarks import families
+from benchmarks.families import ours, planted
+from detlp_jit import Options, Status, solve, solve_general
+
+pytestmark = pytest.mark.kernels
+
+MODELS = {
+    "tiny": planted(5, 10),
+    "loops": planted(60, 130),
+    "blas": planted(330, 700),
+    "wide": planted(170, 3000),
+    "parallel columns": families.basis_pursuit(),
+    "game": families.game(n=200),
+    "tall": families.minimax_fit(samples=3000, features=100),
+    "boxed": families.quantile_regression(samples=3000, features=20),
+}
+
+
+@pytest.mark.parametrize("lazy", [True, False])
+@pytest.mark.parametrize("name", MODELS)
+def test_dense_families(name, lazy):
+    result = ours(MODELS[name], Options(lazy=lazy))()
+    assert result.status == Status.OPTIMAL and result.work.pivots == 0 and result.basis.size == 0
+    assert max(result.primal_residual, result.dual_residual, result.gap) <= 1e-8
+    check(MODELS[name], result)
+    assert lazy or (result.work.batch_updates == 0 and result.work.rebuilds >= result.iterations)
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_vertices_of_dense_families(name):
+    result = ours(MODELS[name], Options(vertex=True))()
+    check(MODELS[name], result, tol=1e-11)
+    check_basis(MODELS[name], result)
+
+
+def test_lazy_weights_save_factorisations():
+    result = ours(MODELS["blas"])()
+    assert result.work.batch_updates > 0 and result.work.rebuilds < result.iterations
+
+
+@pytest.mark.parametrize("flaw", ["redundant", "inconsistent", "infeasible", "unbounded", "ill conditioned"])
+def test_large_dense_problems_with_flaws(flaw):
+    A, b, _, c = (part.copy() for part in MODELS["blas"][:4])
+    expected = {
+        "inconsistent": Status.INFEASIBLE,
+        "infeasible": Status.INFEASIBLE,
+        "unbounded": Status.UNBOUNDED,
+    }
+    if flaw in ("redundant", "inconsistent"):
+        A[-20:], b[-20:] = A[:20] + A[20:40], b[:20] + b[20:40] + (flaw == "inconsistent")
+        c = np.abs(c)
+    elif flaw == "infeasible":
+        A[0], b[0] = 1 - A[1], -1 - b[1]
+    elif flaw == "unbounded":
+        A[:, 0], c[0] = -A[:, 1:9].sum(axis=1), -1 - c[1:9].sum()
+    else:
+        mixing = np.linalg.qr(A[:, :330])[0] * np.logspace(0, -5, 330)
+        A, b = mixing @ A, mixing @ b
+    result = solve(A, b, c)
+    assert result.status == expected.get(flaw, Status.OPTIMAL)
+    check(general(A, b, c), result)
+
+
+def test_assignment_with_ties_gives_a_permutation():
+    costs = np.random.default_rng(0).integers(0, 4, 1600)
+    A = np.vstack([np.kron(np.eye(40), np.ones(40)), np.kron(np.ones(40), np.eye(40))])
+    result = solve(A, np.ones(80), costs, Options(vertex=True))
+    X = result.x.reshape(40, 40)
+    assert np.abs(X - np.eye(40)[X.argmax(axis=1)]).max() <= 1e-9 and len(set(X.argmax(axis=1))) == 40
+    assert result.objective == pytest.approx(highs(general(A, np.ones(80), 1.0 * costs))[1], abs=1e-9)
+
+
+@pytest.mark.parametrize("name", ["loops", "game", "tall", "boxed"])
+def test_a_warm_start_saves_iterations(name):
+    model, rng = MODELS[name], np.random.default_rng(1)
+    shift = 1e-4 * rng.standard_normal(model.row_lower.size)
+    nearby = model._replace(row_lower=model.row_lower + shift, row_upper=model.row_upper + shift)
+    cold, warm = ours(nearby)(), ours(nearby, start=ours(model)())()
+    check(nearby, warm)
+    assert warm.status == Status.OPTIMAL and warm.iterations < cold.iterations
+
+
+@pytest.mark.parametrize("junk", [0.0, -3.0, 1e300, np.nan])
+def test_a_useless_start_costs_little(junk):
+    cold = ours(MODELS["loops"])()
+    warm = ours(MODELS["loops"], start=cold._replace(x=np.full(130, junk), y=np.full(60, junk)))()
+    assert warm.objective == pytest.approx(cold.objective) and warm.iterations <= cold.iterations + 4
+
+
+@pytest.mark.parametrize("max_iter", [0, 3])
+def test_the_iteration_limit_returns_an_iterate_with_true_figures(max_iter):
+    model = MODELS["loops"]
+    result = ours(model, Options(max_iter=max_iter))()
+    assert (result.status, result.iterations) == (Status.ITERATION_LIMIT, max_iter)
+    assert result.x.min() >= 0 and result.objective == pytest.approx(model.c @ result.x)
+    errors = np.abs(model.A @ result.x - model.row_lower) / (
+        1 + np.abs(model.row_lower) + np.abs(model.A) @ result.x
+    )
+    assert result.primal_residual == pytest.approx(errors.max(), rel=0.05)
+
+
+def test_an_unreachable_tolerance_is_not_called_optimal():
+    result = ours(MODELS["loops"], Options(tol=1e-30))()
+    assert result.status == Status.NUMERICAL and result.gap < 1e-12
+
+
+def test_every_kind_of_array_gives_the_same_bits():
+    rng = np.random.default_rng(0)
+    A, c = rng.integers(-4, 5, (6, 14)).astype(float), rng.integers(1, 9, 14).astype(float)
+    b, before = A.sum(axis=1), A.copy()
+    frozen, expected = A.copy(), pickle.dumps(solve(A, b, c))
+    frozen.flags.writeable = False
+    for other in (
+        A.astype(int),
+        A.astype("f4"),
+        A.astype(">f8"),
+        A.T.copy().T,
+        A.repeat(2, 1)[:, ::2],
+        frozen,
+        A.tolist(),
+    ):
+        assert (
+            pickle.dumps(
+                solve(other, b.astype(int), c[::-1].copy()[::-1], Options(1e-8, np.int32(200), 1, 0))
+            )
+            == expected
+        )
+    assert np.array_equal(A, before)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"A": [1, 2]}, "A must have 2"),
+        ({"A": [[1, 2], [3]]}, "A must be an array"),
+        ({"A": [[1, 2j]]}, "A must be an array"),
+        ({"A": [["1", "2"]]}, "A must be an array"),
+        ({"A": scipy.sparse.eye_array(1, 2)}, "A is sparse"),
+        ({"A": [[1, np.inf]]}, r"A\[0, 1\]"),
+        ({"b": [1, 2]}, "b has 2 entries"),
+        ({"b": [np.nan]}, r"b\[0\]"),
+        ({"c": [1]}, "c has 1 entries"),
+        ({"c": [1, -np.inf]}, r"c\[1\]"),
+        ({"options": Options(tol=0)}, "options.tol"),
+        ({"options": Options(tol=np.nan)}, "options.tol"),
+        ({"options": Options(max_iter=-1)}, "options.max_iter"),
+        ({"options": Options(max_iter=2.5)}, "options.max_iter"),
+        ({"options": {"tol": 1e-6}}, "options must be"),
+        ({"start": (1, 2)}, "start must be"),
+    ],
+)
+def test_bad_input_is_named(change, message):
+    with pytest.raises(ValueError, match=message) as caught:
+        solve(**{"A": [[1, 2]], "b": [1], "c": [1, 1]} | change)
+    assert type(caught.value) is ValueError
+
+
+def test_bad_bounds_and_starts_are_named():
+    for at, name in ((1, "row_lower"), (2, "row_upper"), (4, "lower"), (5, "upper")):
+        for bad in (np.nan * MODELS["tiny"][at], MODELS["tiny"][at][1:]):
+            with pytest.raises(ValueError, match=f"^{name}"):
+                solve_general(*MODELS["tiny"]._replace(**{name: bad})[:6])
+    with pytest.raises(ValueError, match="same infinity"):
+        solve_general([[1]], [0], [1], [1], [np.inf], [np.inf])
+    with pytest.raises(ValueError, match=r"start\.x has 10 entries"):
+        ours(MODELS["loops"], start=ours(MODELS["tiny"])())()
