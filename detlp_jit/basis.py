@@ -12,15 +12,18 @@ from typing import NamedTuple
 from .arrays import add_scaled, assign, dot, fill, integers, magnitude, padded, scratch, zeros
 from .borrow import unpack
 from .jit import allocating, kernel
-from .lapack import dgetrf, dgetri
+from .lapack import PLAIN, TRANSPOSED, dgetrf, dgetri, dgetrs
 from .matrix import Columns, add_column, multiply_transposed
 from .records import Indices, Matrix, Vector
 from .simd import smaller
 
 # Entries of a pivot row or column below this are cancellation noise.
 _NOISE = 1e-14
-# An inverse with an entry beyond this, in natural units, is taken as singular.
-_SINGULAR = 1e12
+# A factor with a smaller diagonal entry, in natural units, is taken as singular.
+_SINGULAR = 1e-11
+
+# Entries of `counts`: the kernel's order, the pivots so far, and whether `inverse` still holds an LU.
+ORDER, PIVOTS, _FACTORED = range(3)
 
 
 class Basis(NamedTuple):
@@ -29,18 +32,19 @@ class Basis(NamedTuple):
     columns: Indices
     rows: Indices
     slot: Indices  # a line's place in `columns` or `rows`, or -1
-    counts: Indices  # the order of the kernel, and the number of pivots so far
+    counts: Indices
     packed: Vector
     by_row: Vector
     by_column: Vector
     listed: Indices
+    lu_pivots: Indices
     lapack_work: Vector
 
 
 @allocating
 def new_basis(A: Columns, m: int, n: int) -> Basis:
     room = smaller(m, n) + 1
-    lists, slot = integers((3, room)), integers(n + m)
+    lists, slot = integers((4, room)), integers(n + m)
     inverse, work = scratch((room, padded(room))), scratch(64 * room)
     return Basis(
         A,
@@ -48,11 +52,12 @@ def new_basis(A: Columns, m: int, n: int) -> Basis:
         lists[0],
         lists[1],
         slot,
-        integers(2),
+        integers(3),
         zeros(room),
         zeros(padded(m)),
         zeros(padded(n)),
         lists[2],
+        lists[3],
         work,
     )
 
@@ -64,7 +69,7 @@ def is_basic(basis: Basis, k: int) -> bool:
 
 @kernel
 def choose(basis: Basis, wanted: Vector) -> bool:
-    """Make the lines with wanted[k] > 0 the basis, to be inverted. Returns False if they are not m."""
+    """Make the lines with wanted[k] > 0 the basis, to be factored. Returns False if they are not m."""
     n, columns, rows = basis.A.slot.size, 0, 0
     for k in range(basis.slot.size):
         basis.slot[k] = -1
@@ -74,47 +79,58 @@ def choose(basis: Basis, wanted: Vector) -> bool:
         elif k >= n and not wanted[k] > 0.0:
             basis.slot[k], basis.rows[smaller(rows, basis.rows.size - 1)] = rows, k - n
             rows += 1
-    basis.counts[0] = rows
+    basis.counts[ORDER], basis.counts[_FACTORED] = rows, False
     return rows == columns
 
 
 @kernel
-def invert(basis: Basis) -> bool:
-    """Compute the inverse afresh with LAPACK. Returns False if the kernel is singular."""
-    inverse, order, column = basis.inverse, basis.counts[0], basis.by_row
+def factor(basis: Basis) -> bool:
+    """Factor the kernel afresh with LAPACK. Returns False if it is singular.
+
+    The inverse costs twice as much again, so it waits for the first pivot, which may never come.
+    """
+    inverse, order, column = basis.inverse, basis.counts[ORDER], basis.by_row
     for at in range(order):
         fill(column, 0.0)
         add_column(basis.A, basis.columns[at], 1.0, column)
         for r in range(order):
             inverse[at, r] = column[basis.rows[r]]
-    if dgetrf(order, order, inverse, inverse.shape[1], basis.listed) != 0:
+    if dgetrf(order, order, inverse, inverse.shape[1], basis.lu_pivots) != 0:
         return False
-    dgetri(order, inverse, inverse.shape[1], basis.listed, basis.lapack_work, basis.lapack_work.size)
+    basis.counts[_FACTORED] = True
     for r in range(order):
-        if not magnitude(inverse[r, :order]) < _SINGULAR:
+        if not abs(inverse[r, r]) > _SINGULAR:
             return False
     return True
 
 
 @kernel
-def complete(basis: Basis, value: Vector) -> float:
-    """Change the basic entries of (x, w) so that Ax = w. Returns the largest error beforehand.
+def _solve_factored(basis: Basis, how: int) -> None:
+    if basis.counts[_FACTORED]:
+        stride = basis.inverse.shape[1]
+        dgetrs(how, basis.counts[ORDER], 1, basis.inverse, stride, basis.lu_pivots, basis.packed, stride)
+
+
+@kernel
+def complete(basis: Basis, value: Vector) -> None:
+    """Change the basic entries of (x, w) so that Ax = w.
 
     A second call is a round of iterative refinement.
     """
-    A, inverse, columns, rows, slot, counts, packed, activity, _, _, _ = unpack(basis)
-    n, order = A.slot.size, counts[0]
+    A, inverse, columns, rows, slot, counts, packed, activity, _, _, _, _ = unpack(basis)
+    n, order = A.slot.size, counts[ORDER]
     fill(activity, 0.0)
     for j in range(n):
         if value[j] != 0.0:
             add_column(A, j, value[j], activity)
     fill(packed, 0.0)
-    error = 0.0
     for r in range(order):
         missing = value[n + rows[r]] - activity[rows[r]]
-        if missing != 0.0:
+        if counts[_FACTORED]:
+            packed[r] = missing
+        elif missing != 0.0:
             add_scaled(packed, missing, inverse[r, :order])
-            error = abs(missing) if abs(missing) > error else error
+    _solve_factored(basis, PLAIN)
     for at in range(order):
         if packed[at] != 0.0:
             value[columns[at]] += packed[at]
@@ -122,14 +138,13 @@ def complete(basis: Basis, value: Vector) -> float:
     for k in range(n, slot.size):
         if slot[k] < 0:
             value[k] = activity[k - n]
-    return error
 
 
 @kernel
 def price(basis: Basis, reduced: Vector) -> None:
     """Add to a cost vector the combination of the rows of [A, -I] that zeroes its basic entries."""
-    A, inverse, columns, rows, slot, counts, packed, y, products, listed, _ = unpack(basis)
-    n, order = A.slot.size, counts[0]
+    A, inverse, columns, rows, slot, counts, packed, y, products, listed, _, _ = unpack(basis)
+    n, order = A.slot.size, counts[ORDER]
     for stage in range(2):
         fill(y, 0.0)
         count = 0
@@ -141,8 +156,11 @@ def price(basis: Basis, reduced: Vector) -> None:
             for at in range(order):
                 packed[at], listed[count] = reduced[columns[at]], at
                 count += packed[at] != 0.0
+            _solve_factored(basis, TRANSPOSED)
             for r in range(order):
-                if 8 * count > order:
+                if counts[_FACTORED]:
+                    y[rows[r]] = packed[r]
+                elif 8 * count > order:
                     y[rows[r]] = dot(packed[:order], inverse[r])
                 else:
                     for at in listed[:count]:
@@ -172,8 +190,11 @@ def pivot_row(basis: Basis, leaving: int, row: Vector) -> None:
 @kernel
 def exchange(basis: Basis, entering: int, column: Vector, leaving: int, row: Vector) -> None:
     """Pivot, by a rank-one update that may also grow or shrink the kernel."""
-    A, inverse, columns, rows, slot, counts, packed, _, _, _, _ = unpack(basis)
-    n, order = A.slot.size, counts[0]
+    A, inverse, columns, rows, slot, counts, packed, _, _, _, lu_pivots, work = unpack(basis)
+    n, order = A.slot.size, counts[ORDER]
+    if counts[_FACTORED]:
+        dgetri(order, inverse, inverse.shape[1], lu_pivots, work, work.size)
+        counts[_FACTORED] = False
     height = order
     if leaving >= n:
         slot[leaving], rows[order], row[leaving] = order, leaving - n, -1.0
@@ -183,11 +204,11 @@ def exchange(basis: Basis, entering: int, column: Vector, leaving: int, row: Vec
         packed[at] = column[columns[at]] if abs(column[columns[at]]) > _NOISE else 0.0
     freed = slot[leaving] if leaving < n else order
     for r in range(height):
-        factor = -row[n + rows[r]] / column[leaving] if abs(row[n + rows[r]]) > _NOISE else 0.0
-        if factor != 0.0:
-            add_scaled(inverse[r], factor, packed[:order])
+        share = -row[n + rows[r]] / column[leaving] if abs(row[n + rows[r]]) > _NOISE else 0.0
+        if share != 0.0:
+            add_scaled(inverse[r], share, packed[:order])
         if entering < n:
-            inverse[r, freed] = factor
+            inverse[r, freed] = share
         elif leaving < n:
             inverse[r, freed] = inverse[r, order - 1]
     if entering < n:
@@ -202,5 +223,5 @@ def exchange(basis: Basis, entering: int, column: Vector, leaving: int, row: Vec
         slot[entering] = -1
     if leaving < n:
         slot[leaving] = -1
-    counts[0] = height
-    counts[1] += 1
+    counts[ORDER] = height
+    counts[PIVOTS] += 1

@@ -44,11 +44,10 @@ def add_outer_products(C: Matrix, sign: float, X: Matrix, first: int, last: int,
 @kernel
 def add_eight_rows(out: Vector, sign: float, X: Matrix, i: int, factors: Vector, first: int) -> None:
     """out += sign·factors[i:i+8] @ X[i:i+8], from column `first` on."""
-    weights = factors[i:]
     for j in blocks(first, X.shape[1]):
         combined = splat(0.0)
         for r in range(LANES):
-            combined = fma(weights[r], X[i + r, j], combined)
+            combined = fma(factors[i + r], X[i + r, j], combined)
         out[j] = fma(sign, combined, out[j])
 
 
@@ -80,8 +79,8 @@ def _factor_rows(R: Matrix, pivots: Vector, first: int, last: int, end: int) -> 
             for r in range(LANES):
                 row = R[i + r, j]
                 for k in range(r):
-                    row = fma(-R[i + k, i:][r], R[i + k, j], row)
-                R[i + r, j] = row * pivots[i:][r]
+                    row = fma(-R[i + k, i + r], R[i + k, j], row)
+                R[i + r, j] = row * pivots[i + r]
 
 
 @kernel
@@ -112,12 +111,11 @@ def cholesky(R: Matrix, pivots: Vector, order: int, threaded: bool) -> None:
 def solve_lower(R: Matrix, pivots: Vector, z: Vector) -> None:
     """z ← R⁻ᵀz."""
     for i in range(0, z.size, LANES):
-        part = z[i:]
         for r in range(LANES):
-            value = part[r]
+            value = z[i + r]
             for k in range(r):
-                value -= R[i + k, i:][r] * part[k]
-            part[r] = value * pivots[i:][r]
+                value -= R[i + k, i + r] * z[i + k]
+            z[i + r] = value * pivots[i + r]
         add_eight_rows(z, -1.0, R, i, z, i + LANES)
 
 
@@ -125,9 +123,8 @@ def solve_lower(R: Matrix, pivots: Vector, z: Vector) -> None:
 def solve_upper(R: Matrix, pivots: Vector, z: Vector) -> None:
     """z ← R⁻¹z."""
     for i in range(z.size - LANES, -1, -LANES):
-        part = z[i:]
         for r in range(LANES - 1, -1, -1):
-            value = part[r] - row_product(R, i + r, z, i + LANES)
+            value = z[i + r] - row_product(R, i + r, z, i + LANES)
             for k in range(LANES - 1, r, -1):
-                value -= R[i + r, i:][k] * part[k]
-            part[r] = value * pivots[i:][r]
+                value -= R[i + r, i + k] * z[i + k]
+            z[i + r] = value * pivots[i + r]

@@ -21,6 +21,7 @@ from numba.core.typing.templates import AbstractTemplate, fold_arguments, infer_
 from numba.extending import lower_builtin
 
 from .borrow import as_borrowed, lend
+from .lean import lean_target
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -31,7 +32,10 @@ class _Translation(codegen.JITCodeLibrary):
     """The LLVM IR of one function. It is linked into others and never run on its own."""
 
     def _optimize_functions(self, module: Any) -> None:
-        pass
+        # Hot loops are vectorised by hand. Only those of dense.py gain from being unrolled as well.
+        for function in module.functions:
+            if not function.is_declaration and not function.name.startswith("_ZN9detlp_jit5dense"):
+                function.add_function_attribute("optsize")
 
     def finalize(self) -> None:
         self._finalized = True
@@ -55,19 +59,45 @@ def _without_collector() -> Iterator[None]:
             gc.enable()
 
 
-def _translate(function: Callable[..., Any], args: tuple[Any, ...], allocates: bool) -> Any:
-    while _before_compiling:
-        _before_compiling.pop()()
-    flags = compiler.Flags()
+class _Pipeline(compiler.Compiler):
+    """Numba's passes, less those for features that our functions do not use."""
+
+    def define_pipelines(self) -> Any:
+        pipelines = super().define_pipelines()
+        unused = ("InlineClosureLikes", "MakeFunctionToJitFunction", "WithLifting", "FindLiterallyCalls")
+        pipelines[0].passes = [each for each in pipelines[0].passes if each[0].__name__ not in unused]
+        return pipelines
+
+
+class _Flags(compiler.Flags):
+    """Flags that never change. Numba compares them at every call that it types, field by field."""
+
+    __hash__, __eq__ = object.__hash__, object.__eq__
+
+    def copy(self) -> _Flags:
+        return self
+
+
+@functools.cache
+def _flags(allocates: bool) -> _Flags:
+    flags = _Flags()
     flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
     flags.no_rewrites = not allocates
     flags.nrt = allocates
     flags.error_model = "numpy"
     flags.fastmath = flags.forceinline = False  # Set, so as not to inherit the caller's.
-    typing, target = cpu_target.typing_context, cpu_target.target_context
+    return flags
+
+
+def _translate(function: Callable[..., Any], args: tuple[Any, ...], allocates: bool) -> Any:
+    while _before_compiling:
+        _before_compiling.pop()()
+    typing, target = cpu_target.typing_context, lean_target()
     library = _Translation(target.codegen(), function.__qualname__)
     with _without_collector():
-        return compiler.compile_extra(typing, target, function, args, None, flags, {}, library)
+        return compiler.compile_extra(
+            typing, target, function, args, None, _flags(allocates), {}, library, _Pipeline
+        )
 
 
 def _register(name: Function, function: Callable[..., Any], allocates: bool) -> Function:

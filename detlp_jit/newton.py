@@ -83,9 +83,10 @@ class System(NamedTuple):
 def new_vectors(form: Form) -> Vectors:
     pairs, m = form.sign.size, form.b.size
     y, Aty = 3 * pairs, 3 * pairs + 2 * m
-    whole = zeros(Aty + form.split + LANES)
+    end = Aty + form.split
+    whole = zeros(end + LANES)
     v, p, z = whole[:pairs], whole[pairs : 2 * pairs], whole[2 * pairs : y]
-    return Vectors(whole, v, whole[y : y + m], whole[y + m : Aty], whole[Aty:-LANES], p, z, whole[-LANES:])
+    return Vectors(whole, v, whole[y : y + m], whole[y + m : Aty], whole[Aty:end], p, z, whole[end:])
 
 
 @allocating

@@ -132,18 +132,27 @@ def positions(typing: Any, table: Any, part: Any, origin: Any) -> Any:
 # Loads and stores
 
 
+def element_address(context: Any, builder: Any, kind: Any, array: Any, indices: list[Any]) -> tuple[Any, Any]:
+    """Where `array[indices]` starts in a C-ordered array, and the length of its last axis."""
+    model = context.data_model_manager[kind]
+    shape, offset = cgutils.unpack_tuple(builder, model.get(builder, array, "shape")), _WORD(0)
+    for axis, extent in enumerate(shape):
+        offset = builder.mul(offset, extent) if axis else offset
+        if axis < len(indices):
+            if context.enable_boundscheck:
+                cgutils.do_boundscheck(context, builder, indices[axis], extent)
+            offset = builder.add(offset, indices[axis]) if axis else indices[axis]
+    return builder.gep(model.get(builder, array, "data"), [offset]), shape[-1]
+
+
 def _access(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     """Load the lanes at `array[index]` or `array[row, index]`, or store a third argument there."""
     kind, index_kind, index = signature.args[0], signature.args[1], args[1]
-    model = context.data_model_manager[kind]
-    shape = cgutils.unpack_tuple(builder, model.get(builder, args[0], "shape"))
-    base, length = model.get(builder, args[0], "data"), shape[-1]
+    rows = []
     if kind.ndim == 2:
-        row, index = cgutils.unpack_tuple(builder, index, 2)
+        *rows, index = cgutils.unpack_tuple(builder, index, 2)
         index_kind = index_kind[1]
-        if context.enable_boundscheck:
-            cgutils.do_boundscheck(context, builder, row, shape[0])
-        base = builder.gep(base, [builder.mul(row, length)])
+    base, length = element_address(context, builder, kind, args[0], rows)
     first, end, table = cgutils.unpack_tuple(builder, index, 3)
     vector = ir.VectorType(context.get_value_type(kind.dtype), LANES)
     value = _widen(context, builder, args[2], signature.args[2]) if len(args) == 3 else None

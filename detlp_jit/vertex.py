@@ -5,7 +5,7 @@
 3. Push the multipliers of basic lines to zero, then the values of non-basic lines to a bound.
 4. Remove what rounding left with the primal simplex method.
 
-Where the optimum is unique, step 2 is one inversion and nothing else is left to do. Each push
+Where the optimum is unique, step 2 is one LU factorisation and nothing else is left to do. Each push
 ends one line's business for good, and step 4 has Bland's rule and a budget, so nothing cycles.
 """
 
@@ -16,11 +16,13 @@ from typing import NamedTuple
 
 from .arrays import add_scaled, assign, clip, fill, integers, magnitude, zeros
 from .basis import (
+    ORDER,
+    PIVOTS,
     Basis,
     choose,
     complete,
     exchange,
-    invert,
+    factor,
     is_basic,
     new_basis,
     pivot_column,
@@ -99,7 +101,7 @@ def _pivot(basis: Basis, table: _Tableau, entering: int, leaving: int) -> bool:
     exchange(basis, entering, table.column, leaving, table.row)
     if abs(by_column - by_row) <= _DRIFT * abs(by_column):
         return True
-    return invert(basis) if basis.A.threaded else math.isfinite(by_row / by_column)
+    return factor(basis) if basis.A.threaded else math.isfinite(by_row / by_column)
 
 
 @kernel
@@ -128,7 +130,7 @@ def _between(table: _Tableau, k: int) -> bool:
 def _first_basis(basis: Basis, table: _Tableau, watch: Watch) -> bool:
     n, column = basis.A.slot.size, table.column
     dense = basis.A.threaded and basis.A.values.size < basis.A.dense.size
-    if dense and choose(basis, column) and basis.counts[0] >= _LAPACK_ORDER and invert(basis):
+    if dense and choose(basis, column) and basis.counts[ORDER] >= _LAPACK_ORDER and factor(basis):
         return True
     fill(column, 1.0)
     fill(column[:n], 0.0)
@@ -348,7 +350,7 @@ def crossover(problem: Problem, options: Options, interior: Result, threaded: bo
                     lines[count] = k
                     count += 1
             done = interior.work
-            spent = Work(done.rebuilds, done.batch_updates, done.columns_updated, 0, 0, basis.counts[1])
+            spent = Work(done.rebuilds, done.batch_updates, done.columns_updated, 0, 0, basis.counts[PIVOTS])
             assign(ray.primal[n:], ray.dual[n:])
             return assemble(point, n, figures, status, interior.iterations, ray.primal, lines, spent)
     return interior
