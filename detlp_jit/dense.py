@@ -21,9 +21,10 @@ BLAS_ORDER = 160
 _BLOCK, _WIDE_BLOCK, _WIDE_ORDER = 48, 128, 1200
 # A pivot that has lost this share of its diagonal entry is rounding noise: the row is dependent.
 _NOISE = 5e-16
-# Such a pivot is replaced by this share. Smaller values amplify the noise in the row; larger ones
-# slow the growth of the multipliers that prove dependent rows inconsistent.
+# Such a pivot is replaced by this share, which is large enough not to amplify the noise in its row.
 _SUBSTITUTE = 1e-4
+# A pivot that is negative by this share is more than noise: earlier rows have amplified theirs.
+_BREAKDOWN = 1e-8
 
 
 @kernel
@@ -61,14 +62,16 @@ def row_product(X: Matrix, i: int, vector: Vector, first: int) -> float:
 
 
 @kernel
-def _factor_rows(R: Matrix, pivots: Vector, first: int, last: int, end: int) -> None:
+def _factor_rows(R: Matrix, pivots: Vector, first: int, last: int, end: int) -> bool:
     """Finish rows first..last of R, up to column `end`."""
+    sound = True
     for i in range(first, last, LANES):
         add_outer_products(R, -1.0, R, first, i, i, end)
         stop = smaller(i + LANES, last)
         for k in range(i, stop):
             pivot = R[k, k]
             if not pivot > _NOISE * pivots[k]:
+                sound &= pivot > -_BREAKDOWN * pivots[k]
                 pivot = _SUBSTITUTE * pivots[k]
             R[k, k] = pivot
             pivots[k] = inverse = 1.0 / math.sqrt(pivot)
@@ -81,20 +84,22 @@ def _factor_rows(R: Matrix, pivots: Vector, first: int, last: int, end: int) -> 
                 for k in range(r):
                     row = fma(-R[i + k, i + r], R[i + k, j], row)
                 R[i + r, j] = row * pivots[i + r]
+    return sound
 
 
 @kernel
-def cholesky(R: Matrix, pivots: Vector, order: int, threaded: bool) -> None:
-    """Factor a positive semidefinite matrix in place. Unlike potrf, this cannot fail.
+def cholesky(R: Matrix, pivots: Vector, order: int, threaded: bool) -> bool:
+    """Factor a positive semidefinite matrix in place. Unlike potrf, this survives dependent rows.
 
-    `pivots` brings the matrix's diagonal, which must be positive, and returns 1/diag(R).
+    `pivots` brings the matrix's diagonal, which must be positive, and gets 1/diag(R).
+    Returns False if rounding errors have grown so far that the factor is useless.
     """
-    size, first = R.shape[0], 0
+    size, first, sound = R.shape[0], 0, True
     while first < order:
         wide = threaded and order - first > _WIDE_ORDER
         last = smaller(first + (_WIDE_BLOCK if wide else _BLOCK), order)
         rest, side = order - last, R[first, last:]
-        _factor_rows(R, pivots, first, last, last if wide else size)
+        sound &= _factor_rows(R, pivots, first, last, last if wide else size)
         if wide:
             dtrsm(
                 RIGHT, LOWER, TRANSPOSED, PLAIN, rest, last - first, 1.0, R[first, first:], size, side, size
@@ -105,6 +110,7 @@ def cholesky(R: Matrix, pivots: Vector, order: int, threaded: bool) -> None:
             for i in range(last, order, LANES):
                 add_outer_products(R, -1.0, R, first, last, i, size)
         first = last
+    return sound
 
 
 @kernel

@@ -116,18 +116,24 @@ def _try_update(B: Columns, normal: Normal, weights: Weights, level: float, budg
 
 
 @kernel
-def maintain(B: Columns, normal: Normal, weights: Weights, diagonal: Vector, lazy: bool) -> None:
-    """Bring G close enough to the exact weights, by the cheaper of an update and a rebuild."""
+def maintain(B: Columns, normal: Normal, weights: Weights, diagonal: Vector, boldness: float) -> None:
+    """Bring G close enough to the exact weights, by the cheaper of an update and a rebuild.
+
+    `boldness` scales the weight up to which a column may be left out. At 0, G is made exact.
+    """
     exact, stale, own, other = weights.exact, weights.stale, weights.own_move, weights.other_move
     assign(stale, exact)
     assign(weights.direct, exact)
-    if lazy:
+    if boldness > 0.0:
         n, order, state = weights.batch.size, normal.factor.order, normal.state[0]
         level = _carrying_weight(exact[:n], order)
         kept = 0
         for j in range(n):
             move = larger(other[j], _STILL)
-            if other[j] < smaller(own[j], _SETTLED) and exact[j] * move * move < _NEGLIGIBLE * level:
+            if (
+                other[j] < smaller(own[j], _SETTLED)
+                and exact[j] * move * move < boldness * _NEGLIGIBLE * level
+            ):
                 stale[j] = 0.0
             kept += stale[j] != 0.0 and B.slot[j] >= 0
         kept = smaller(kept, B.dense.shape[0])

@@ -47,10 +47,12 @@ _MAX_REFINEMENTS = 6
 _SLOPPINESS, _BEARABLE = 0.01, 30.0
 # No corrector is tried once the primal and dual step lengths add up to this.
 _LONG_ENOUGH = 1.8
+# If stale weights cause a larger error than this, fewer columns are left out from then on.
+_STALE_LIMIT = 1.0
 
 _STATE = [(name, "f8") for name in ("mu", "pairs", "primal_error", "dual_error", "cost_weight")]
-_STATE += [(name, "f8") for name in ("primal_objective", "dual_objective", "gap")]
-_STATE += [("homogeneous", "?"), ("lazy", "?"), ("careful", "?"), ("correctors", "i8")]
+_STATE += [(name, "f8") for name in ("primal_objective", "dual_objective", "gap", "boldness")]
+_STATE += [("homogeneous", "?"), ("lazy", "?"), ("careful", "?"), ("hard", "?"), ("correctors", "i8")]
 _new_state = ledger(np.dtype(_STATE, align=True))
 
 
@@ -106,13 +108,25 @@ def factorise(solver: Solver, lazy: bool) -> None:
         solver.weights.exact,
     )
     diagonal = sides(solver.form, solver.system.D, solver.system.E)[1]
-    maintain(solver.B, solver.normal, solver.weights, diagonal, lazy)
+    maintain(solver.B, solver.normal, solver.weights, diagonal, solver.state[0].boldness * lazy)
+
+
+@kernel
+def _allowed_errors(solver: Solver) -> tuple[float, float]:
+    """What a step may leave in the primal and in the dual equations."""
+    state = solver.state[0]
+    # Rough solves need only keep pace with the gap. Otherwise stay below the smallest slacks.
+    rough = state.lazy or solver.normal.state[0].single
+    floor = (0.1 * smaller(state.gap, 1e-2) if rough else smaller(state.gap, state.mu)) + 1e-13
+    return _SLOPPINESS * (floor + state.primal_error), _SLOPPINESS * (floor + state.dual_error)
 
 
 @kernel
 def solve_newton(solver: Solver) -> None:
     form, B, normal, weights, point, residuals, system, step, _, _, _ = unpack(solver)
-    correct(form, B, normal, weights, point, residuals, system, step)
+    primal, dual = _allowed_errors(solver)
+    tolerance = (dual if form.transposed else primal) if solver.state[0].hard else np.inf
+    correct(form, B, normal, weights, point, residuals, system, step, tolerance)
 
 
 @kernel
@@ -151,15 +165,11 @@ def _improve(solver: Solver, tau_defect: float) -> tuple[float, float]:
 def _refine(solver: Solver, tau_defect: float) -> bool:
     """Correct the step until it is accurate enough, or stops improving. Returns whether it will do."""
     form, B, _, _, point, residuals, system, step, spare, _, _ = unpack(solver)
-    state, previous = solver.state[0], np.inf
-    # Rough solves need only keep pace with the gap. Otherwise stay below the smallest slacks.
-    rough = state.lazy or solver.normal.state[0].single
-    floor = (0.1 * smaller(state.gap, 1e-2) if rough else smaller(state.gap, state.mu)) + 1e-13
+    previous = np.inf
+    primal_allowed, dual_allowed = _allowed_errors(solver)
     for attempt in range(_MAX_REFINEMENTS + 1):
         primal, dual = step_errors(form, B, point, residuals, system, step)
-        excess = (
-            larger(primal / (floor + state.primal_error), dual / (floor + state.dual_error)) / _SLOPPINESS
-        )
+        excess = larger(primal / primal_allowed, dual / dual_allowed)
         if excess > previous:
             assign(step.all, spare)
             excess = previous
@@ -232,6 +242,15 @@ def _find_step(solver: Solver) -> bool:
 
 
 @kernel
+def _stale_error(system: System) -> float:
+    """The largest error that stale weights have left in the relative change of a multiplier."""
+    error = splat(0.0)
+    for k in blocks(0, system.defect.size):
+        error = larger(error, abs(system.defect[k]) * system.over_p[k])
+    return peak(error)
+
+
+@kernel
 def _note_moves(form: Form, point: Vectors, system: System, step: Vectors, weights: Weights) -> None:
     """Record the relative moves of each column of B, taken from the pair that dominates D."""
     primal, dual = system.f, system.saved_target
@@ -268,17 +287,20 @@ def advance(solver: Solver) -> None:
     form, point, step, state = solver.form, solver.point, solver.step, solver.state[0]
     normal = solver.normal.state[0]
     lazy = state.lazy
-    while True:  # Give up single precision and updates first, then the columns left out.
+    while True:  # Give up single precision and updates, then leaving columns out, then plain solves.
         factorise(solver, lazy)
         rough = normal.single or normal.rank > 0
-        if _find_step(solver) or not (rough or lazy):
+        if _find_step(solver) or (state.hard and not (rough or lazy)):
             break
         distrust(solver.normal)
+        state.hard |= not (rough or lazy)
         lazy &= rough
     primal, dual = _reach(solver.system, step, state.homogeneous)
     shrink = _products_after(point, step, smaller(primal, 1.0), smaller(dual, 1.0)) / (state.mu * state.pairs)
     share = 1.0 - clip(_CLEARANCE * shrink, 1e-6, 0.1)
     if state.lazy:
+        if _stale_error(solver.system) > _STALE_LIMIT:
+            state.boldness *= 0.03
         _note_moves(form, point, solver.system, step, solver.weights)
     _move(point, step, smaller(share * primal, 1.0), smaller(share * dual, 1.0))
     if state.careful:

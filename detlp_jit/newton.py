@@ -22,21 +22,26 @@ current point to what is stored in its v and y, which turns η into η + dτ and
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
-from .arrays import clip, dot, zeros
+from .arrays import add_scaled, assign, clip, dot, magnitude, zeros
 from .borrow import unpack
 from .jit import allocating, kernel
 from .lazy import Weights
 from .matrix import Columns, multiply, multiply_transposed
 from .normal import Normal, solve_normal
 from .prepare import Form, fold, spread
-from .records import Vector
+from .records import Matrix, Vector
 from .simd import LANES, blocks, fma, if_positive, larger, peak, splat
 
 # No weight exceeds this multiple of that of a centred variable of the same size. It gives free
 # variables a finite weight. Larger values need less refinement, and cost digits in G.
 _WEIGHT_CAP, _SINGLE_CAP = 1e3, 10.0
+
+# Conjugate gradients stop after this many rounds, or in a direction where G is this much flatter
+# than its factor: there the rows are dependent, and a step would only amplify rounding.
+_MAX_GRADIENTS, _FLAT = 20, 1e-8
 
 # Entries of `Vectors.scalars`.
 ETA, TAU = 0, 1
@@ -76,7 +81,8 @@ class System(NamedTuple):
     r: Vector
     uncapped: Vector  # 1 for a long unknown whose weight is 1/H
     long: Vector
-    short: Vector
+    weighted: Vector
+    short: Matrix
 
 
 @allocating
@@ -92,8 +98,8 @@ def new_vectors(form: Form) -> Vectors:
 @allocating
 def new_system(form: Form) -> tuple[Residuals, System]:
     pairs, rows = zeros((10, form.sign.size)), zeros((3, form.b.size))
-    long = zeros((2, form.b.size if form.transposed else form.split))
-    short = zeros(form.split if form.transposed else form.b.size)
+    long = zeros((3, form.b.size if form.transposed else form.split))
+    short = zeros((3, form.split if form.transposed else form.b.size))
     system = System(
         pairs[0],
         pairs[1],
@@ -107,6 +113,7 @@ def new_system(form: Form) -> tuple[Residuals, System]:
         rows[1],
         long[0],
         long[1],
+        long[2],
         short,
     )
     return Residuals(rows[2], pairs[8], pairs[9]), system
@@ -221,26 +228,51 @@ def correct(
     residuals: Residuals,
     system: System,
     step: Vectors,
+    tolerance: float,
 ) -> None:
-    """Move `step` to the solution for its η and dτ and the system's target, as far as G allows."""
+    """Move `step` to the solution for its η and dτ and the system's target.
+
+    With an infinite tolerance, that is one solve with the factor. Otherwise the factor
+    preconditions conjugate gradients, which apply B itself and so recover digits that G has lost.
+    """
     _right_sides(form, point, residuals, system, step)
     a, s = sides(form, step.v, step.y)
     Bts, Ba = sides(form, step.Aty, step.Ax)
     H, J = sides(form, system.D, system.E)
     F, R = sides(form, system.f, system.r)
-    long, short, sigma = system.long, system.short, -1.0 if form.transposed else 1.0
+    missing, solved, search = system.short[0], system.short[1], system.short[2]
+    long, sigma = system.long, -1.0 if form.transposed else 1.0
     for k in blocks(0, a.size):
         a[k] -= weights.direct[k] * fma(H[k], a[k], sigma * (F[k] - Bts[k]))
     multiply(B, a, Ba)
     for k in blocks(0, s.size):
-        short[k] = sigma * (R[k] - Ba[k]) - J[k] * s[k]
-    solve_normal(normal, short)
-    multiply_transposed(B, short, long)
-    for k in blocks(0, s.size):
-        s[k] += short[k]
-    for k in blocks(0, a.size):
-        Bts[k] += long[k]
-        a[k] = fma(sigma * weights.stale[k], long[k], a[k])
+        missing[k] = sigma * (R[k] - Ba[k]) - J[k] * s[k]
+        search[k] = 0.0
+    length, previous = 1.0, math.inf
+    for _ in range(_MAX_GRADIENTS):
+        assign(solved, missing)
+        solve_normal(normal, solved)
+        progress = dot(solved, missing)
+        for k in blocks(0, s.size):
+            search[k] = fma(progress / previous, search[k], solved[k])
+        multiply_transposed(B, search, long)
+        if tolerance < math.inf:
+            for k in blocks(0, a.size):
+                system.weighted[k] = weights.stale[k] * long[k]
+            multiply(B, system.weighted, solved)
+            for k in blocks(0, s.size):
+                solved[k] = fma(J[k], search[k], solved[k])
+            curvature = dot(search, solved)
+            if not (progress > 0.0 and curvature > _FLAT * progress):
+                break
+            length, previous = progress / curvature, progress
+            add_scaled(missing, -length, solved)
+        add_scaled(s, length, search)
+        for k in blocks(0, a.size):
+            Bts[k] = fma(length, long[k], Bts[k])
+            a[k] = fma(sigma * length * weights.stale[k], long[k], a[k])
+        if not magnitude(missing) > tolerance:
+            break
     _expand(form, point, residuals, system, step)
 
 

@@ -28,9 +28,13 @@ _BLAS_PANEL, _LOOP_PANEL = 512, 64
 _EMPTY = 1e-30
 # The diagonal is raised by this share, to outweigh the rounding errors in G. Refinement undoes it.
 _REGULARISATION, _SINGLE_REGULARISATION = 1e-15, 1e-7
+# It grows a hundredfold each time the factorisation breaks down, this many times at the most.
+_MAX_BREAKDOWNS = 4
 
 _STATE = [("scale", "f8"), ("rank", "i8"), ("threaded", "?"), ("single", "?"), ("reusable", "?")]
-_STATE += [(name, "i8") for name in ("rebuilds", "batch_updates", "columns_updated", "refreshed")]
+_STATE += [
+    (name, "i8") for name in ("rebuilds", "batch_updates", "columns_updated", "refreshed", "breakdowns")
+]
 _new_state = ledger(np.dtype(_STATE, align=True))
 
 
@@ -129,15 +133,19 @@ def rebuild(B: Columns, normal: Normal, weights: Vector, diagonal: Vector) -> No
     factor, state = normal.factor, normal.state[0]
     G, pivots = factor.R, factor.pivots
     assign(factor.weights, weights)
-    _gram_dense(B, factor, state.threaded, state.single)
-    _gram_sparse(B, weights, G)
-    lift = 1.0 + (_SINGLE_REGULARISATION if state.single else _REGULARISATION)
-    for i in range(pivots.size):
-        G[i, i] = pivots[i] = (G[i, i] + diagonal[i]) * lift + _EMPTY
-    cholesky(G, pivots, factor.order, state.threaded)
+    while True:
+        _gram_dense(B, factor, state.threaded, state.single)
+        _gram_sparse(B, weights, G)
+        lift = _SINGLE_REGULARISATION if state.single else _REGULARISATION * 100.0**state.breakdowns
+        for i in range(pivots.size):
+            G[i, i] = pivots[i] = (G[i, i] + diagonal[i]) * (1.0 + lift) + _EMPTY
+        state.rebuilds += 1
+        if cholesky(G, pivots, factor.order, state.threaded) or state.breakdowns == _MAX_BREAKDOWNS:
+            break
+        state.breakdowns += not state.single
+        state.single = False
     fill(pivots[factor.order :], 0.0)
     state.scale, state.rank, state.refreshed, state.reusable = 1.0, 0, 0, True
-    state.rebuilds += 1
     for j in range(B.slot.size):
         state.refreshed += weights[j] != 0.0
 

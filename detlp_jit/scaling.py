@@ -9,21 +9,25 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from .arrays import clip, fill, integers, zeros
+from .arrays import assign, clip, dot, fill, integers, zeros
 from .jit import allocating, kernel
 from .problem import Problem, Rows
 from .records import Indices, Vector
-from .simd import if_positive, larger, parts, peak, positions, rough_log2, splat, total
+from .simd import if_positive, larger, parts, positions, rough_log2, splat, total
 
-_MAX_SWEEPS = 30
+# Limits on geometric sweeps, and on arithmetic ones after the first, which gain little by then.
+_MAX_SWEEPS, _FINAL_SWEEPS = 30, 2
 # Sweeps stop when no column moves by more than this many powers of two.
-_SETTLED = 0.5
+_SETTLED = 0.75
 # A variable's bound is often a loose guess, so it says less about scale than a row's.
 _BOUND_WEIGHT = 0.01
 # A huge bound is often a stand-in for none, and counts only if nothing else does.
 _HUGE, _HUGE_WEIGHT = 1e9, 1e-6
 # Keeps the product of any three units finite.
 _MAX_EXPONENT = 330.0
+_MAX_UNIT = 2.0**_MAX_EXPONENT
+# In a mean of bounds or of costs, none counts as more than this many powers of two below the top.
+_SPAN = 26.0
 
 
 class Units(NamedTuple):
@@ -34,52 +38,75 @@ class Units(NamedTuple):
 
 
 @kernel
-def _equilibrate(A: Rows, n: int, logs: Vector, tops: Vector) -> None:
-    """Bring the largest entry of each row, then of each column, to 1. Tiny entries skew means."""
-    fill(tops, -math.inf)
-    for i in range(logs.size - n):
-        first, end, top = A.starts[i], A.starts[i + 1], splat(-math.inf)
-        for k in parts(first, end):
-            a = abs(A.values[k])
-            top = larger(top, if_positive(a, rough_log2(a) + logs[positions(A.columns, k, first)], top))
-        logs[n + i] = larger(logs[n + i], peak(top))
-        for k in parts(first, end):
-            a, j = abs(A.values[k]), positions(A.columns, k, first)
-            tops[j] = larger(tops[j], if_positive(a, rough_log2(a) - logs[n + i], -math.inf))
-    for column in range(n):
-        if tops[column] > -math.inf:
-            logs[column] = -tops[column]
+def _log2(value: float) -> float:
+    return total(rough_log2(splat(abs(value)))) * 0.125
 
 
 @kernel
-def _balance(A: Rows, n: int, logs: Vector, sums: Vector, counts: Vector) -> None:
-    """Choose log-units in which each row and column of A has geometric mean 1 (Curtis and Reid)."""
-    for _ in range(_MAX_SWEEPS):
-        fill(sums, 0.0)
-        fill(counts, 0.0)
-        for i in range(logs.size - n):
-            first, end = A.starts[i], A.starts[i + 1]
-            row = count = splat(0.0)
-            for k in parts(first, end):
-                a = abs(A.values[k])
-                row += if_positive(a, rough_log2(a) + logs[positions(A.columns, k, first)], 0.0)
-                count += if_positive(a, 1.0, 0.0)
-            logs[n + i] = mean = total(row) / larger(total(count), 1.0)
-            for k in parts(first, end):
-                a, j = abs(A.values[k]), positions(A.columns, k, first)
-                sums[j] += if_positive(a, mean - rough_log2(a), 0.0)
-                counts[j] += if_positive(a, 1.0, 0.0)
-        moved, full = 0.0, True
-        for column in range(n):
-            mean = sums[column] / larger(counts[column], 1.0)
-            moved = larger(moved, abs(mean - logs[column]))
-            full &= counts[column] == logs.size - n
-            logs[column] = mean
-        if full:  # Without zeros, one sweep is exact.
-            return
-        if moved <= _SETTLED:
-            break
-    _equilibrate(A, n, logs, sums)
+def power_of_two(exponent: float) -> float:
+    return math.ldexp(1.0, math.floor(clip(exponent, -_MAX_EXPONENT, _MAX_EXPONENT) + 0.5))
+
+
+@kernel
+def _sweep(
+    A: Rows, n: int, unit: Vector, geometric: bool, sums: Vector, counts: Vector
+) -> tuple[float, float]:
+    """Bring the mean magnitude of the non-zeros to 1 in each row, then in each column.
+
+    A geometric sweep works on the logarithms of the units. Returns the largest change of a
+    column in powers of two, and the measure that arithmetic sweeps minimise.
+    """
+    fill(sums, 0.0)
+    fill(counts, 0.0)
+    moved = measure = 0.0
+    for i in range(unit.size - n):
+        first, end = A.starts[i], A.starts[i + 1]
+        row = count = splat(0.0)
+        for k in parts(first, end):
+            a, scale = abs(A.values[k]), unit[positions(A.columns, k, first)]
+            row += if_positive(a, rough_log2(a) + scale, 0.0) if geometric else a * scale
+            count += if_positive(a, 1.0, 0.0)
+        mean = total(row) / larger(total(count), 1.0)
+        if not geometric:
+            mean = clip(mean, 1.0 / _MAX_UNIT, _MAX_UNIT) if mean > 0.0 else 1.0
+        unit[n + i], inverse = mean, 1.0 / mean
+        measure += total(count) * _log2(mean)
+        for k in parts(first, end):
+            a, j = abs(A.values[k]), positions(A.columns, k, first)
+            sums[j] += if_positive(a, mean - rough_log2(a), 0.0) if geometric else a * inverse
+            counts[j] += if_positive(a, 1.0, 0.0)
+    for column in range(n):
+        if counts[column] > 0.0:
+            mean, old = sums[column] / counts[column], unit[column]
+            unit[column] = mean if geometric else clip(1.0 / mean, 1.0 / _MAX_UNIT, _MAX_UNIT)
+            moved = larger(moved, abs(mean - old if geometric else _log2(unit[column] / old)))
+            measure -= counts[column] * _log2(unit[column])
+    return moved, measure
+
+
+@kernel
+def _balance(A: Rows, n: int, unit: Vector, other: Vector, sums: Vector, counts: Vector) -> None:
+    """Find units in which the non-zeros of each row and column of A have mean magnitude 1.
+
+    These are unique but for a common factor, and tiny entries do not sway them. A matrix with
+    zeros can take many sweeps, though. Geometric means (Curtis and Reid) undo a rescaling fast, so
+    they are offered as a start, and refused if tiny entries have led them astray.
+    """
+    fill(unit, 1.0)
+    moved, measure = _sweep(A, n, unit, False, sums, counts)
+    if dot(counts, counts) < n * float(unit.size - n) ** 2:
+        for _ in range(_MAX_SWEEPS):
+            if _sweep(A, n, other, True, sums, counts)[0] <= _SETTLED:
+                break
+        for j in range(n):
+            other[j] = power_of_two(other[j])
+        other_moved, other_measure = _sweep(A, n, other, False, sums, counts)
+        if other_measure < measure:
+            assign(unit, other)
+            moved = other_moved
+    for _ in range(_FINAL_SWEEPS):
+        if moved > _SETTLED:
+            moved = _sweep(A, n, unit, False, sums, counts)[0]
 
 
 @kernel
@@ -112,16 +139,6 @@ def _connect(A: Rows, n: int, group: Indices) -> None:
         group[k] = _leader(group, k)
 
 
-@kernel
-def _log2(value: float) -> float:
-    return total(rough_log2(splat(abs(value)))) * 0.125
-
-
-@kernel
-def power_of_two(exponent: float) -> float:
-    return math.ldexp(1.0, math.floor(clip(exponent, -_MAX_EXPONENT, _MAX_EXPONENT) + 0.5))
-
-
 @allocating
 def find_units(problem: Problem) -> Units:
     """Balance A, then use the factor that this leaves free in each connected block.
@@ -130,24 +147,30 @@ def find_units(problem: Problem) -> Units:
     """
     A, c, lower, upper = problem
     n, size = c.size, lower.size
-    logs, work, group = zeros(size), zeros((2, size)), integers(size)
-    sums, weights = work[0], work[1]
-    _balance(A, n, logs, sums, weights)
+    logs, work, group = zeros(size), zeros((3, size)), integers(size)
+    sums, weights, tops = work[0], work[1], work[2]
+    _balance(A, n, logs, tops, sums, weights)
     _connect(A, n, group)
-    fill(sums, 0.0)
-    fill(weights, 0.0)
+    for k in range(size):
+        logs[k], sums[k], weights[k], tops[k] = _log2(logs[k]), 0.0, 0.0, -math.inf
+    for k in range(n, size):
+        for bound in (lower[k], upper[k]):
+            if 0.0 < abs(bound) < _HUGE:
+                tops[group[k]] = larger(tops[group[k]], _log2(bound) - logs[k])
     for k in range(size):
         for bound in (lower[k], upper[k]):
             if 0.0 < abs(bound) < math.inf:
                 weight = (_BOUND_WEIGHT if k < n else 1.0) * (_HUGE_WEIGHT if abs(bound) >= _HUGE else 1.0)
-                sums[group[k]] += weight * (_log2(bound) - logs[k])
+                sums[group[k]] += weight * larger(_log2(bound) - logs[k], tops[group[k]] - _SPAN)
                 weights[group[k]] += weight
-    objective = count = 0.0
+    objective, count, top = 0.0, 0.0, -math.inf
     for j in range(n):
+        tops[j] = -math.inf
         if c[j] != 0.0 and weights[group[j]] > 0.0:
-            objective += _log2(c[j]) + logs[j] + sums[group[j]] / weights[group[j]]
-            count += 1.0
-    objective /= larger(count, 1.0)
+            tops[j] = _log2(c[j]) + logs[j] + sums[group[j]] / weights[group[j]]
+            top, count = larger(top, tops[j]), count + 1.0
+    for j in range(n):
+        objective += larger(tops[j], top - _SPAN) / count if tops[j] > -math.inf else 0.0
     for j in range(n):
         if c[j] != 0.0 and weights[group[j]] <= 0.0:  # Negative weights mark these blocks.
             sums[group[j]] -= objective - _log2(c[j]) - logs[j]

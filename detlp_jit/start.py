@@ -31,10 +31,11 @@ def _reset(solver: Solver, homogeneous: bool, cost_weight: float) -> None:
         live[k] = abs(sign[k])
         count += live[k]
     state.pairs, state.mu = larger(total(count) + homogeneous, 1.0), 1.0
-    state.homogeneous, state.cost_weight = homogeneous, cost_weight
+    state.homogeneous, state.cost_weight, state.hard, state.boldness = homogeneous, cost_weight, False, 1.0
     state.careful = homogeneous or solver.B.values.size > 0
     state.lazy &= not homogeneous
     solver.normal.state[0].single &= not homogeneous
+    solver.normal.state[0].breakdowns = 0
     fill(solver.weights.own_move, 1.0)
     fill(solver.weights.other_move, 1.0)
 

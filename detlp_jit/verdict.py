@@ -102,6 +102,28 @@ def worst(figures: Figures) -> float:
 
 
 @kernel
+def _least(values: Vector) -> float:
+    """The smallest magnitude that is not zero, at most 1."""
+    least = 1.0
+    for value in values:
+        least = smaller(least, abs(value)) if value != 0.0 else least
+    return least
+
+
+@kernel
+def _convinces(coefficients: Vector, ray: Vector, margin: float, terms: float, leak: float) -> bool:
+    """Whether the margin is real, and no violation can have vanished in an underflow."""
+    if not (margin > _RAY_MARGIN * terms and leak <= _RAY_LEAK * margin):
+        return False
+    least, size = _least(coefficients), magnitude(ray)
+    for k in range(ray.size):
+        share = smaller(abs(ray[k]), abs(ray[k]) / size)
+        if ray[k] != 0.0 and least * share == 0.0:
+            return False
+    return True
+
+
+@kernel
 def proves_infeasible(problem: Problem, units: Units, point: Point) -> bool:
     """Whether the point's y, once given its legal signs, is a Farkas certificate."""
     A, c, lower, upper = unpack(problem)
@@ -119,7 +141,7 @@ def proves_infeasible(problem: Problem, units: Units, point: Point) -> bool:
         else:
             margin += dual[k] * bound
             terms += size[k] * abs(bound)
-    return margin > _RAY_MARGIN * terms and leak <= _RAY_LEAK * margin
+    return _convinces(A.values, dual[n:], margin, terms, leak)
 
 
 @kernel
@@ -140,7 +162,7 @@ def proves_unbounded(problem: Problem, units: Units, point: Point) -> bool:
             return False
         leak += error * units.objective / units.primal[k]
     margin = -dot(c, ray)
-    return margin > _RAY_MARGIN * terms and leak <= _RAY_LEAK * margin
+    return _convinces(A.values, ray[:n], margin, terms, leak)
 
 
 @allocating

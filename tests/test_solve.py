@@ -9,7 +9,7 @@ from oracle import check, check_basis, general, highs
 
 from benchmarks import families
 from benchmarks.families import ours, planted
-from detlp_jit import Options, Status, solve, solve_general
+from detlp_jit import Model, Options, Status, solve, solve_general
 
 pytestmark = pytest.mark.kernels
 
@@ -63,7 +63,7 @@ def test_large_dense_problems_with_flaws(flaw):
     elif flaw == "unbounded":
         A[:, 0], c[0] = -A[:, 1:9].sum(axis=1), -1 - c[1:9].sum()
     else:
-        mixing = np.linalg.qr(A[:, :330])[0] * np.logspace(0, -5, 330)
+        mixing = np.linalg.qr(A[:, :330])[0] * np.logspace(0, -6, 330)
         A, b = mixing @ A, mixing @ b
     result = solve(A, b, c)
     assert result.status == expected.get(flaw, Status.OPTIMAL)
@@ -173,3 +173,28 @@ def test_bad_bounds_and_starts_are_named():
         solve_general([[1]], [0], [1], [1], [np.inf], [np.inf])
     with pytest.raises(ValueError, match=r"start\.x has 10 entries"):
         ours(MODELS["loops"], start=ours(MODELS["tiny"])())()
+
+
+@pytest.mark.parametrize("degree", [9, 17])
+def test_a_polynomial_fit_whose_matrix_has_tiny_entries(degree):
+    t, ones, free = np.linspace(-1, 1, 2000), np.ones((2000, 1)), np.full(degree + 2, np.inf)
+
+    def fit(V):
+        A, cost = np.block([[V, -ones], [-V, -ones]]), np.eye(degree + 2)[-1]
+        return Model(A, np.full(4000, -np.inf), np.r_[abs(t), -abs(t)], cost, -free, free)
+
+    result = ours(fit(np.vander(t, degree + 1)))()
+    assert result.status == Status.OPTIMAL and result.iterations < 40
+    assert result.objective == pytest.approx(
+        highs(fit(np.polynomial.chebyshev.chebvander(t, degree)))[1], rel=1e-6
+    )
+
+
+@pytest.mark.parametrize("sharpness", [30, 300, 3000])
+def test_a_kernel_matrix_whose_rows_are_nearly_dependent(sharpness):
+    K = np.exp(-sharpness * (np.linspace(-1, 1, 200)[:, None] - np.linspace(-1, 1, 500)) ** 2)
+    model = general(K, K[:, [100, 180, 400]].sum(axis=1), np.ones(500))
+    result = ours(model)()
+    assert result.objective == pytest.approx(3, rel=1e-6) and result.primal_residual <= 1e-6
+    if result.status != Status.NUMERICAL:  # These are singular to working precision.
+        check(model, result)
