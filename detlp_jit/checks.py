@@ -19,7 +19,7 @@ class _Complaint(ValueError):
     """Builds a plain ValueError from a template. Formatting inside Numba is slow to compile."""
 
     def __new__(cls, template: str = "", *values: float) -> Any:
-        return ValueError(template.format(*(int(v) if v % 1 == 0 else v for v in values)))
+        return ValueError(template.format(*(int(v) if abs(v) < 1e15 and v % 1 == 0 else v for v in values)))
 
 
 @raising

@@ -10,8 +10,10 @@ from __future__ import annotations
 import contextlib
 import functools
 import gc
+import hashlib
 import inspect
 from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -100,6 +102,14 @@ def _translate(function: Callable[..., Any], args: tuple[Any, ...], allocates: b
         )
 
 
+def _given(position: int, parameter: Any, kind: Any) -> Any:
+    return types.unliteral(kind)  # Or each constant would compile the function anew.
+
+
+def _omitted(position: int, parameter: Any, default: Any) -> Any:
+    return types.Omitted(default)
+
+
 def _register(name: Function, function: Callable[..., Any], allocates: bool) -> Function:
     """Make jitted calls of `name` run `function`."""
     parameters = inspect.signature(function)
@@ -112,11 +122,7 @@ def _register(name: Function, function: Callable[..., Any], allocates: bool) -> 
         key = name
 
         def generic(self, args: tuple[Any, ...], kws: dict[str, Any]) -> Any:
-            given, omitted = (
-                lambda _, __, kind: types.unliteral(kind),
-                lambda _, __, value: types.Omitted(value),
-            )
-            args = fold_arguments(parameters, args, kws, given, omitted, None)
+            args = fold_arguments(parameters, args, kws, _given, _omitted, None)
             return specialise(args).signature.return_type(*args).replace(pysig=parameters)
 
     infer_global(name, types.Function(Typing))
@@ -151,11 +157,21 @@ def raising(function: Function) -> Function:
     return cast(Function, numba.njit(_nrt=True, no_cfunc_wrapper=True)(function))
 
 
+@functools.cache
+def _stamp() -> str:
+    """What cached code depends on. Numba looks at an entry's own file only, and would run stale callees."""
+    digest = hashlib.sha256(repr(numba.config.BOUNDSCHECK).encode())
+    for source in sorted(Path(__file__).parent.glob("*.py")):
+        digest.update(source.read_bytes())
+    return digest.hexdigest()
+
+
 def entry(function: Function) -> Function:
     """Like `allocating`, but Python calls machine code, cached on disk, with the GIL released."""
     options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     try:
         compiled = numba.njit(cache=True, **options)(function)
+        compiled._cache._cache_file._source_stamp = _stamp()
     except RuntimeError:  # Numba found no writable folder for the cache.
         compiled = numba.njit(**options)(function)
 

@@ -32,9 +32,8 @@ def _as_rows(A: Any) -> tuple[Rows, int]:
     except ValueError as error:
         raise ValueError(f"A is not a valid sparse matrix: {error}") from None
     csr.sum_duplicates()
-    return Rows(
-        as_floats(csr.data, 1, "A"), csr.indptr.astype(np.int64), csr.indices.astype(np.int64)
-    ), A.shape[1]
+    rows = Rows(as_floats(csr.data, 1, "A"), csr.indptr.astype(np.int64), csr.indices.astype(np.int64))
+    return rows, A.shape[1]
 
 
 def _as_problem(model: Model, relax: bool) -> Problem:

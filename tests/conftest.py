@@ -1,5 +1,3 @@
-import benchmarks  # noqa: F401, I001  First: it sets the cache folder before Numba is imported.
-
 from hypothesis import settings
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
