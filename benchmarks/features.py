@@ -27,7 +27,7 @@ def _ratio(pairs: list[list], rounds: int = 7) -> float:
 def lazy() -> None:
     for name, family in FAMILIES.items():
         pairs = [[ours(family(seed), Options(lazy=flag)) for flag in (False, True)] for seed in SEEDS]
-        print(f"lazy=False over lazy=True, {name}: {_ratio(pairs, 9):.2f}")
+        print(f"lazy=False over lazy=True, {name}: {_ratio(pairs, 5):.2f}")
 
 
 def vertex() -> None:
@@ -48,9 +48,7 @@ def warm() -> None:
                 )
                 changed = model._replace(row_lower=b, row_upper=b, c=c)
                 pairs.append([ours(changed, start=ours(model)()), ours(changed)])
-            print(
-                f"warm over cold, planted {d}x{2 * d}, entries changed by up to {change:.1%}: {_ratio(pairs):.2f}"
-            )
+            print(f"warm over cold, planted {d}x{2 * d}, changes up to {change:.1%}: {_ratio(pairs):.2f}")
 
 
 def short() -> None:
@@ -61,9 +59,7 @@ def short() -> None:
         elapsed, result = once(lambda schedule=schedule: solve_short_step(*problem, 1e-6, schedule))
         assert result.status == Status.OPTIMAL
         seconds.append(elapsed)
-    print(
-        f"short steps on 500x1000, refactoring ({seconds[0]:.1f} s) over maintenance: {seconds[0] / seconds[1]:.2f}"
-    )
+    print(f"short steps on 500x1000, refactoring over maintenance: {seconds[0] / seconds[1]:.2f}")
 
 
 def peak() -> None:
@@ -82,9 +78,7 @@ def growth() -> None:
         call = ours(planted(200, n))
         step = best_in_turns([call], 5)[0] / call().iterations
         memory = extra_memory(f"planted(200, {n})")
-        print(
-            f"planted 200x{n}: extra memory over A {memory:.2f}, {1e6 * step / n:.2f} µs for each iteration and column"
-        )
+        print(f"planted 200x{n}: extra memory over A {memory:.2f}, µs/iteration/column {1e6 * step / n:.2f}")
 
 
 def start() -> None:

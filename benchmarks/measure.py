@@ -33,7 +33,7 @@ def best_in_turns(calls: Sequence[Callable[[], object]], rounds: int = 7, burst:
 
 
 def _number_from(script: str, **environment: str) -> float:
-    """Run a script that can import the families without changing its cache folder."""
+    """Run a script that can import `families`, and read the number that it prints."""
     paths = [str(Path(__file__).parent), os.environ.get("PYTHONPATH", "")]
     environment = {**os.environ, "PYTHONPATH": os.pathsep.join(filter(None, paths)), **environment}
     with tempfile.TemporaryDirectory() as elsewhere:

@@ -16,9 +16,7 @@ def main(vertex: bool) -> int:
         rows, right = public.references(kind), 0
         if not rows:
             sys.exit(f"no problems in {public.FOLDER / kind}; set DETLP_DATA to their folder")
-        print(
-            f"{kind:10} {'rows':>5} {'columns':>7} {'status':10} {'iter':>4} {'pivots':>6} {'error':>7} seconds"
-        )
+        print(f"{kind:10}  rows columns status     iter pivots   error seconds")
         for row in rows:
             model = read_mps(public.FOLDER / kind / f"{row['name']}.mps.gz")
             seconds, result = once(lambda model=model: solve_model(model, Options(vertex=vertex)))

@@ -1,6 +1,6 @@
 """Race the peers: `python -m benchmarks.race` rewrites the table and the plot in docs/.
 
-It needs the extra `peers`. With names of families as arguments, it only prints their rows.
+It needs the extra `peers`. With names of families as arguments, it rewrites only their rows.
 """
 
 from __future__ import annotations
@@ -117,15 +117,15 @@ def _row(title: str, times: dict[str, float]) -> str:
             return ""
         return "failed" if math.isnan(times[name]) else f"{float(f'{1e3 * times[name]:.3g}'):,g}"
 
-    return f"| {title.replace('0x', '0×')} | **{_ratio(times):.2f}** | {' | '.join(map(cell, NAMES))} |"
+    return f"| {title.replace('0x', '0×')} | **{_ratio(times):.3g}** | {' | '.join(map(cell, NAMES))} |"
 
 
-def _plot(results: dict[str, dict[str, float]]) -> None:
+def _plot(rows: list[tuple[str, str]]) -> None:
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=(7.5, 4.2), layout="constrained")
-    axes, ratios = figure.subplots(), np.array([_ratio(times) for times in results.values()])
-    titles = [title.replace("0x", "0×") for title in results]
+    axes, titles = figure.subplots(), [title for title, _ in rows]
+    ratios = np.array([float(ratio) for _, ratio in rows])
     bars = axes.barh(titles, ratios - 1, left=1, color=np.where(ratios >= 1, "tab:blue", "tab:red"))
     axes.bar_label(bars, [f"{ratio:.2g}" for ratio in ratios], padding=3)
     axes.set(
@@ -144,19 +144,14 @@ def main(wanted: list[str]) -> None:
         **{family: lambda family=family: _dense(family) for family in FAMILIES if family != "planted 20x40"},
         **({"sparse Netlib, in total": _netlib} if public.references("netlib") else {}),
     }
-    lines = [f"| problem | ratio | {' | '.join(NAMES)} |", "| --- |" + " ---: |" * (1 + len(NAMES))]
-    print(*lines, sep="\n")
-    results = {}
+    page = DOCS / "performance.md"
     for title, race in races.items():
         if not wanted or any(word in title for word in wanted):
-            results[title] = race()
-            lines.append(_row(title, results[title]))
-            print(lines[-1], flush=True)
-    if not wanted:
-        page = DOCS / "performance.md"
-        table = "\n".join(lines) + "\n"
-        page.write_text(re.sub(r"\| problem \| ratio .*\n(\|.*\n)*", table, page.read_text("utf-8")), "utf-8")
-        _plot(results)
+            row = _row(title, race())
+            print(row, flush=True)
+            old = re.escape(row[: row.index("**")]) + ".*"
+            page.write_text(re.sub(old, row, page.read_text("utf-8")), "utf-8")
+    _plot(re.findall(r"^\| (.*?) \| \*\*(.*?)\*\*", page.read_text("utf-8"), re.M))
 
 
 if __name__ == "__main__":
