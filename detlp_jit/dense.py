@@ -24,7 +24,7 @@ _NOISE = 5e-16
 # Such a pivot is replaced by this share, which is large enough not to amplify the noise in its row.
 _SUBSTITUTE = 1e-4
 # A pivot that is negative by this share is more than noise: earlier rows have amplified theirs.
-_BREAKDOWN = 1e-8
+_BREAKDOWN = 1e-2
 
 
 @kernel

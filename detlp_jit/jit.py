@@ -27,6 +27,9 @@ from .lean import lean_target
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+# Most hot loops are vectorised by hand, so only these modules are optimised for speed, not size.
+_UNROLLED = tuple(f"_ZN9detlp_jit{len(name)}{name}" for name in ("dense", "projection", "woodbury"))
+
 _before_compiling: list[Callable[[], object]] = []
 
 
@@ -34,9 +37,8 @@ class _Translation(codegen.JITCodeLibrary):
     """The LLVM IR of one function. It is linked into others and never run on its own."""
 
     def _optimize_functions(self, module: Any) -> None:
-        # Hot loops are vectorised by hand. Only those of dense.py gain from being unrolled as well.
         for function in module.functions:
-            if not function.is_declaration and not function.name.startswith("_ZN9detlp_jit5dense"):
+            if not function.is_declaration and not function.name.startswith(_UNROLLED):
                 function.add_function_attribute("optsize")
 
     def finalize(self) -> None:

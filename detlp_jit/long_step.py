@@ -290,7 +290,9 @@ def advance(solver: Solver) -> None:
     while True:  # Give up single precision and updates, then leaving columns out, then plain solves.
         factorise(solver, lazy)
         rough = normal.single or normal.rank > 0
-        if _find_step(solver) or (state.hard and not (rough or lazy)):
+        # Conjugate gradients can inflate y along dependent rows, so they wait until a run has failed.
+        last_resort = not (rough or lazy) and (state.hard or not state.homogeneous)
+        if _find_step(solver) or last_resort:
             break
         distrust(solver.normal)
         state.hard |= not (rough or lazy)
