@@ -151,7 +151,8 @@ def start_warm(solver: Solver) -> bool:
     pairs = solver.state[0].pairs
     primal = dot(residuals.primal, residuals.primal) / (pairs * pairs * balance * balance)
     mu = total(wrong) / pairs + primal
-    if not mu < _USELESS:
+    # A y that has run off along dependent rows would stay there, and cost the answer its digits.
+    if not (mu < _USELESS and magnitude(point.y) < _FAR):
         return False
     mu = _WARM_CENTRING * mu + 1e-10
     for k in blocks(0, p.size):

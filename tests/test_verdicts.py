@@ -124,7 +124,8 @@ def test_scaling_by_eight_decades(part, factor):
 @pytest.mark.parametrize(("size", "count"), [(9, COUNT), (40, COUNT // 6)])
 def test_random_problems(size, count):
     seen = set()
-    for seed in [*range(count), 4828]:  # Long steps alone cannot certify the last one.
+    # 1563 gets a start with a huge y, and long steps alone cannot certify 4828.
+    for seed in [*range(count), 1563, 4828]:
         problem = random_model(seed, size)
         answer, interior = highs(problem), solve_general(*problem[:6])
         expect(problem, interior, *answer)
