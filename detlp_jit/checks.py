@@ -18,7 +18,9 @@ from .records import Options, Result, Vector
 class _Complaint(ValueError):
     """Builds a plain ValueError from a template. Formatting inside Numba is slow to compile."""
 
-    def __new__(cls, template: str = "", *values: float) -> Any:
+    def __new__(cls, template: str | ValueError = "", *values: float) -> Any:
+        if isinstance(template, ValueError):  # Python 3.10 may call again with what we returned.
+            return template
         return ValueError(template.format(*(int(v) if abs(v) < 1e15 and v % 1 == 0 else v for v in values)))
 
 
