@@ -14,9 +14,9 @@ from .watch import Watch
 @allocating
 def solve_problem(problem: Problem, options: Options, start: Vector, threaded: bool, watch: Watch) -> Result:
     """Long steps, then a crossover if it was asked for, or if it may save a run that stalled."""
-    result = search(problem, options, start, threaded, watch)
+    result, units = search(problem, options, start, threaded, watch)
     if result.status == Status.NUMERICAL or (options.vertex and result.status == Status.OPTIMAL):
-        return crossover(problem, options, result, threaded, watch)
+        return crossover(problem, units, options, result, threaded, watch)
     return result
 
 

@@ -322,12 +322,17 @@ def _reduce(A: Rows, reduced: Reduced, survey: _Survey, table: Indices, twin: In
 
 
 @allocating
-def presolve(problem: Problem, enabled: bool) -> Reduced:
-    n, size = problem.c.size, problem.lower.size
-    kept = zeros((6, size))
-    twins = Twins(integers(n), kept[5])
+def no_twins(n: int) -> Twins:
+    twins = Twins(integers(n), zeros(n))
     for j in range(n):
         twins.twin[j] = -1
+    return twins
+
+
+@allocating
+def presolve(problem: Problem, enabled: bool) -> Reduced:
+    n, size = problem.c.size, problem.lower.size
+    kept, twins = zeros((5, size)), no_twins(n)
     reduced = Reduced(kept[0], kept[1], kept[2], kept[3][:n], kept[4], twins, _new_steps(size), _new_tally(1))
     fill(reduced.alive, 1.0)
     assign(reduced.lower, problem.lower)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from .arrays import assign, clip, dot, fill, integers, zeros
 from .jit import allocating, kernel
-from .problem import Problem, Rows
+from .problem import Problem, Rows, column_of
 from .records import Indices, Vector
 from .simd import if_positive, larger, parts, positions, rough_log2, splat, total
 
@@ -124,10 +124,10 @@ def _connect(A: Rows, n: int, group: Indices) -> None:
         group[k] = k
     apart = n
     for i in range(group.size - n):
-        first, leader = A.starts[i], -1
-        for k in range(first, A.starts[i + 1]):
+        leader = -1
+        for k in range(A.starts[i], A.starts[i + 1]):
             if A.values[k] != 0.0:
-                other = _leader(group, A.columns[k] if A.columns.size else k - first)
+                other = _leader(group, column_of(A, i, k))
                 if leader < 0:
                     group[n + i] = leader = other
                 elif other != leader:

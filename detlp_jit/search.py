@@ -226,8 +226,13 @@ def _crossed(problem: Problem) -> bool:
 
 
 @entry
-def search(problem: Problem, options: Options, start: Vector, threaded: bool, watch: Watch) -> Result:
-    """Solve a checked problem by long steps. `start` is an earlier (x, y), or empty."""
+def search(
+    problem: Problem, options: Options, start: Vector, threaded: bool, watch: Watch
+) -> tuple[Result, Units]:
+    """Solve a checked problem by long steps. `start` is an earlier (x, y), or empty.
+
+    The units come back too, for a crossover.
+    """
     n, crossed, units = problem.c.size, _crossed(problem), find_units(problem)
     reduced = presolve(problem, not crossed)
     prepared = prepare(problem.A, reduced, units, threaded)
@@ -254,4 +259,5 @@ def search(problem: Problem, options: Options, start: Vector, threaded: bool, wa
         status = Status.OPTIMAL
     done = solver.normal.state[0]
     work = Work(done.rebuilds, done.batch_updates, done.columns_updated, 0, 0, 0)
-    return assemble(case.point, n, figures, status, case.tally[0].iterations, case.ray, integers(0), work)
+    iterations = case.tally[0].iterations
+    return assemble(case.point, n, figures, status, iterations, case.ray, integers(0), work), units

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import time
 
+import numpy as np
 from numba import types
 from numba.extending import overload
 
@@ -44,15 +45,22 @@ def _as_schedule_jitted(schedule, n):  # type: ignore[no-untyped-def]
     def convert(schedule, n):  # type: ignore[no-untyped-def]
         if schedule is None:
             return tuned_schedule(n)
-        return Schedule(
-            1.0 * schedule.eps,
-            1.0 * schedule.eps_mp,
-            1.0 * schedule.lam,
-            1.0 * schedule.a,
-            bool(schedule.lazy),
-        )
+        eps, eps_mp, lam, a, lazy = schedule
+        return Schedule(np.float64(eps), np.float64(eps_mp), np.float64(lam), np.float64(a), bool(lazy))
 
     return convert
+
+
+@allocating
+def _begin(
+    A: Matrix, b: Vector, c: Vector, radius: float, delta: float, schedule: Schedule | None
+) -> tuple[Problem, Path, float, float]:
+    """The checked arguments, and the start of the path."""
+    matrix, sides, costs = as_floats(A, 2, "A"), as_floats(b, 1, "b"), as_floats(c, 1, "c")
+    problem = standard_problem(matrix, sides, costs)
+    bound, accuracy = as_number(radius, "radius"), as_number(delta, "delta")
+    path = embed(matrix, sides, costs, bound, accuracy, _as_schedule(schedule, costs.size))
+    return problem, path, bound, accuracy
 
 
 @allocating
@@ -60,16 +68,7 @@ def short_step_init(
     A: Matrix, b: Vector, c: Vector, radius: float, delta: float, schedule: Schedule | None = None
 ) -> Path:
     """The embedded problem at the start of its central path, for `short_step_advance`."""
-    matrix, sides, costs = as_floats(A, 2, "A"), as_floats(b, 1, "b"), as_floats(c, 1, "c")
-    standard_problem(matrix, sides, costs)
-    return embed(
-        matrix,
-        sides,
-        costs,
-        as_number(radius, "radius"),
-        as_number(delta, "delta"),
-        _as_schedule(schedule, costs.size),
-    )
+    return _begin(A, b, c, radius, delta, schedule)[1]
 
 
 @entry
@@ -190,8 +189,5 @@ def solve_short_step(
 
     Otherwise the status is NUMERICAL. From Python, `progress` shows a bar.
     """
-    path = short_step_init(A, b, c, radius, delta, schedule)
-    problem = standard_problem(as_floats(A, 2, "A"), as_floats(b, 1, "b"), as_floats(c, 1, "c"))
-    return _conclude(
-        problem, path, as_number(radius, "radius"), as_number(delta, "delta"), _walk(path, progress)
-    )
+    problem, path, bound, accuracy = _begin(A, b, c, radius, delta, schedule)
+    return _conclude(problem, path, bound, accuracy, _walk(path, progress))

@@ -1,0 +1,138 @@
+"""Pivots, and the primal simplex method, for the crossover."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+from .arrays import add_scaled, assign, magnitude
+from .basis import Basis, complete, exchange, factor, is_basic, pivot_column, pivot_row, price
+from .borrow import unpack
+from .jit import kernel
+from .records import Status, Vector
+from .simd import larger, smaller
+from .watch import Watch, pause
+
+# The smallest pivot, as a share of its row or column.
+_PIVOT = 1e-9
+# The inverse is computed afresh when a pivot's two computations differ by this share.
+_DRIFT = 1e-7
+# After this many simplex pivots in a row that go nowhere, Bland's rule takes over.
+_STALL = 200
+
+
+class Tableau(NamedTuple):
+    """Vectors over all lines, in natural units."""
+
+    cost: Vector
+    lower: Vector
+    upper: Vector
+    value: Vector
+    reduced: Vector
+    column: Vector
+    row: Vector
+    low: Vector  # the bounds in force for a ratio test
+    high: Vector
+
+
+@kernel
+def ratio_test(
+    table: Tableau, value: Vector, change: Vector, sign: float, limit: float, slack: float
+) -> tuple[int, float]:
+    """The line that first blocks value + step·sign·change, or -1, and the step.
+
+    Harris's rule: of the lines that block within `slack`, take the largest pivot. Without slack
+    it is Bland's: the first of them.
+    """
+    least, reach = _PIVOT * larger(1.0, 1e-2 * magnitude(change)), limit
+    for k in range(value.size):
+        if abs(change[k]) > least:
+            room = table.high[k] - value[k] if sign * change[k] > 0.0 else value[k] - table.low[k]
+            reach = smaller(reach, (larger(room, 0.0) + slack) / abs(change[k]))
+    blocker, step = -1, limit
+    for k in range(value.size if reach < limit else 0):
+        if abs(change[k]) > least:
+            room = table.high[k] - value[k] if sign * change[k] > 0.0 else value[k] - table.low[k]
+            if larger(room, 0.0) / abs(change[k]) <= reach:
+                blocker, step = k, larger(room, 0.0) / abs(change[k])
+                least = abs(change[k]) if slack > 0.0 else math.inf
+    return blocker, step
+
+
+@kernel
+def pivot(basis: Basis, table: Tableau, entering: int, leaving: int) -> bool:
+    """Exchange two lines, given their column and row. Returns False if the basis broke down."""
+    by_column, by_row = table.column[leaving], table.row[entering]
+    exchange(basis, entering, table.column, leaving, table.row)
+    if abs(by_column - by_row) <= _DRIFT * abs(by_column):
+        return True
+    return factor(basis) if basis.A.threaded else math.isfinite(by_row / by_column)
+
+
+@kernel
+def move(basis: Basis, table: Tableau, entering: int, sign: float, slack: float) -> float:
+    """Move a non-basic line, whose column is at hand, to a bound or into the basis.
+
+    Returns the step: infinite if nothing blocks, and NaN if the basis broke down.
+    """
+    value, column = table.value, table.column
+    goal = table.upper[entering] if sign > 0.0 else table.lower[entering]
+    leaving, step = ratio_test(table, value, column, sign, abs(goal - value[entering]), slack)
+    if step == math.inf:
+        return step
+    add_scaled(value, sign * step, column)
+    if leaving < 0 or leaving == entering:
+        value[entering] = goal
+        return step
+    value[leaving] = table.high[leaving] if sign * column[leaving] > 0.0 else table.low[leaving]
+    pivot_row(basis, leaving, table.row)
+    return step if pivot(basis, table, entering, leaving) else math.nan
+
+
+@kernel
+def _set_costs(table: Tableau, tolerance: float) -> bool:
+    """Cost and bounds for the next pivot: the true ones if feasible, else the sum of violations."""
+    cost, lower, upper, value, reduced, _, _, low, high = unpack(table)
+    feasible = True
+    for k in range(value.size):
+        reduced[k], low[k], high[k] = 0.0, lower[k], upper[k]
+        allowed = tolerance * (1.0 + abs(value[k]))
+        if value[k] < lower[k] - allowed:
+            reduced[k], low[k], high[k], feasible = -1.0, -math.inf, lower[k], False
+        elif value[k] > upper[k] + allowed:
+            reduced[k], low[k], high[k], feasible = 1.0, upper[k], math.inf, False
+    if feasible:
+        assign(reduced, cost)
+    return feasible
+
+
+@kernel
+def simplex(basis: Basis, table: Tableau, tolerance: float, watch: Watch) -> Status:
+    """Pivot to a verdict, which is a proposal for the judge."""
+    value, reduced, stalled = table.value, table.reduced, 0
+    for _ in range(1000 + value.size):
+        complete(basis, value)
+        complete(basis, value)
+        feasible = _set_costs(table, tolerance)
+        price(basis, reduced)
+        price(basis, reduced)
+        entering, gain = -1, tolerance if feasible else _PIVOT
+        for k in range(value.size):
+            room = table.upper[k] - value[k] if reduced[k] < 0.0 else value[k] - table.lower[k]
+            if abs(reduced[k]) > gain and room > 0.0 and not is_basic(basis, k):
+                entering, gain = k, abs(reduced[k]) if stalled < _STALL else math.inf
+        if entering < 0:
+            for k in range(0 if feasible else value.size):  # A violated bound has the multiplier ±1.
+                reduced[k] += (table.low[k] < table.lower[k]) - (table.high[k] > table.upper[k])
+            return Status.OPTIMAL if feasible else Status.INFEASIBLE
+        pivot_column(basis, entering, table.column)
+        sign = -math.copysign(1.0, reduced[entering])
+        step = move(basis, table, entering, sign, 0.5 * tolerance * (stalled < _STALL))
+        if math.isnan(step) or not pause(watch):
+            break
+        if step == math.inf:
+            for k in range(value.size):
+                table.column[k] *= sign
+            return Status.UNBOUNDED
+        stalled = stalled + 1 if step == 0.0 else 0
+    return Status.NUMERICAL
