@@ -5,12 +5,15 @@ Every time is a ratio to its alternative in the same run. It needs the extra `pe
 
 from __future__ import annotations
 
+import math
 import sys
+import tempfile
+from pathlib import Path
 
 import numpy as np
 from scipy.linalg.blas import dsyrk
 
-from detlp_jit import Options, Status, solve_short_step, tuned_schedule
+from detlp_jit import Options, Status, read_mps, solve_short_step, tuned_schedule
 
 from .families import FAMILIES, bounded, ours, planted
 from .measure import best_in_turns, extra_memory, once, start_up
@@ -81,6 +84,20 @@ def growth() -> None:
         print(f"planted 200x{n}: extra memory over A {memory:.2f}, µs/iteration/column {1e6 * step / n:.2f}")
 
 
+def reading() -> None:
+    rates = []
+    with tempfile.TemporaryDirectory() as folder:
+        for n in (1_000, 10_000, 100_000):
+            lines = ["ROWS", " N cost", *(f" G r{i}" for i in range(n)), "COLUMNS"]
+            lines += [f" x{j} r{(j + k) % n} {math.sin(j + k):.9f}" for j in range(n) for k in range(20)]
+            path = Path(folder, "model.mps")
+            size = path.write_text("\n".join([*lines, "ENDATA"]))
+            rates.append(best_in_turns([lambda path=path: read_mps(path)], 3)[0] / size)
+            print(
+                f"read_mps, time for a byte of {size / 1e6:.1f} MB over the first: {rates[-1] / rates[0]:.2f}"
+            )
+
+
 def start() -> None:
     times = np.min([[start_up("detlp_jit"), start_up("QuantEcon")] for _ in range(3)], axis=0)
     for title, (mine, theirs) in zip(
@@ -90,6 +107,6 @@ def start() -> None:
 
 
 if __name__ == "__main__":
-    for section in (lazy, vertex, warm, short, peak, growth, start):
+    for section in (lazy, vertex, warm, short, peak, growth, reading, start):
         if section.__name__ in sys.argv or len(sys.argv) == 1:
             section()

@@ -41,6 +41,7 @@ _SENSES = {
     "MAXIMIZE": True,
     "MAXIMISE": True,
 }
+_PULP_MAXIMIZE = "*SENSE:Maximize"  # By default PuLP writes this comment, and no OBJSENSE.
 _VALUED_BOUNDS, _BARE_BOUNDS = ("LO", "UP", "FX", "LI", "UI"), ("FR", "MI", "PL", "BV")
 _MARKERS = ("'MARKER'", "MARKER")
 _OBJECTIVE = -1  # the index of the objective row
@@ -127,6 +128,7 @@ def _read_sense(draft: _Draft, fields: list[str]) -> None:
     if fields[0].upper() not in _SENSES:
         raise ValueError(f"OBJSENSE must be MIN or MAX, not {_show(fields[0])}")
     draft.said["sense"] = fields[0].upper()
+    draft.notes.pop("sense", None)
 
 
 def _read_objective_name(draft: _Draft, fields: list[str]) -> None:
@@ -250,6 +252,9 @@ def _parse(lines: list[str], fixed: bool, draft: _Draft) -> None:
     section = ""
     for number, line in enumerate(lines, 1):
         fields = line.split()
+        if not section and fields == [_PULP_MAXIMIZE]:
+            draft.said["sense"] = "MAX"
+            draft.notes["sense"] = f"line {number}: maximising, as this comment says; other readers ignore it"
         if not fields or line[0] == "*" or fields[0] == "*" or fields[0] == "\x1a":
             continue
         draft.said["line"] = str(number)
@@ -344,13 +349,8 @@ def read_mps(path: str | os.PathLike[str]) -> Model:
         try:
             _parse(lines, fixed, draft)
         except ValueError as error:
-            failures.append(
-                (
-                    len(draft.rows) + len(draft.entries) + sum(map(len, sides.values())),
-                    int(draft.said["line"]),
-                    error,
-                )
-            )
+            understood = len(draft.rows) + len(draft.entries) + sum(map(len, sides.values()))
+            failures.append((understood, int(draft.said["line"]), error))
         else:
             for note in draft.notes.values():
                 warnings.warn(f"{name}, {note}", stacklevel=2)

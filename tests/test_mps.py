@@ -109,6 +109,16 @@ def test_integer_markers(read):
     assert model.integer.tolist() == [False, True, False] and numbers(model) == WORKSHOP
 
 
+def test_the_sense_that_pulp_writes_as_a_comment(read):
+    bare = TEXT.replace("OBJSENSE\n    MAX\n", "")
+    with pytest.warns(UserWarning, match="line 1: maximising"):
+        assert numbers(read("*SENSE:Maximize\n" + bare)) == WORKSHOP
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        assert not read("*SENSE:Minimize\n" + bare).maximize
+        assert not read("*SENSE:Maximize\n" + TEXT.replace("    MAX", "    MIN")).maximize
+
+
 def test_a_second_vector_is_ignored_with_a_warning(read):
     with pytest.warns(UserWarning, match="line 20: RHS vector 'NEXT' is ignored"):
         assert numbers(read(TEXT.replace("RANGES", " NEXT HOURS 1\nRANGES"))) == WORKSHOP
