@@ -16,11 +16,15 @@ from typing import Any
 import numpy as np
 
 from . import __version__
+from .extras import import_extra
 from .jit import on_compile
 from .model import solve_model
 from .mps import read_mps
 from .records import Model, Options, Progress, Result, Status
 from .report import log_verdict, plot_progress, printable
+
+# Those that matplotlib writes without an outside program.
+_PLOT_FORMATS = (".png", ".svg", ".pdf", ".eps", ".ps", ".jpg", ".jpeg", ".tif", ".tiff", ".webp")
 
 
 def _parse(arguments: Sequence[str] | None) -> argparse.Namespace:
@@ -59,9 +63,9 @@ def _parse(arguments: Sequence[str] | None) -> argparse.Namespace:
 
 def _check_plot(path: str) -> None:
     """Fail before the solve, not after it."""
-    formats = plot_progress([]).canvas.get_supported_filetypes()
-    if os.path.splitext(path)[1][1:].lower() not in formats:
-        raise ValueError(f"--plot {path}: the name must end in a format such as .png, .svg or .pdf")
+    import_extra("matplotlib.figure", "plot")
+    if os.path.splitext(path)[1].lower() not in _PLOT_FORMATS:
+        raise ValueError(f"--plot {path}: the name must end in one of {', '.join(_PLOT_FORMATS)}")
     if os.path.isdir(path) or not os.access(os.path.dirname(path) or ".", os.W_OK):
         raise ValueError(f"--plot {path}: cannot write there")
 
@@ -93,6 +97,11 @@ def _note(text: object) -> None:
     print(f"detlp-jit: {printable(str(text))}", file=sys.stderr, flush=True)
 
 
+def _note_compiling(cached: bool) -> None:
+    later = "later runs use the cache" if cached else "set NUMBA_CACHE_DIR to a writable folder to do it once"
+    _note(f"compiling the solver, which takes some seconds; {later}")
+
+
 def _run(args: argparse.Namespace) -> int:
     if args.plot is not None:
         _check_plot(args.plot)
@@ -104,10 +113,9 @@ def _run(args: argparse.Namespace) -> int:
         )
     model = model._replace(maximize=model.maximize or args.maximize)
     title, history = model.name or os.path.basename(args.model), list[Progress]()
-    notice = "compiling the solver, which takes some seconds; later runs use the cache"
     with (
         contextlib.redirect_stdout(sys.stderr if args.json else sys.stdout),
-        on_compile(lambda: None if args.quiet else _note(notice)),
+        contextlib.nullcontext() if args.quiet else on_compile(_note_compiling),
     ):
         if not args.quiet:
             m, n = model.A.shape

@@ -30,7 +30,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # Most hot loops are vectorised by hand, so only these modules are optimised for speed, not size.
 _UNROLLED = tuple(f"_ZN9detlp_jit{len(name)}{name}" for name in ("dense", "projection", "woodbury"))
 
-_before_compiling: list[Callable[[], object]] = []
+_before_compiling: list[Callable[[bool], object]] = []
+_uncached: list[str] = []  # the entries for which Numba found no writable folder
 
 
 class _Translation(codegen.JITCodeLibrary):
@@ -95,7 +96,7 @@ def _flags(allocates: bool) -> _Flags:
 
 def _translate(function: Callable[..., Any], args: tuple[Any, ...], allocates: bool) -> Any:
     while _before_compiling:
-        _before_compiling.pop()()
+        _before_compiling.pop()(not _uncached)
     typing, target = cpu_target.typing_context, lean_target()
     library = _Translation(target.codegen(), function.__qualname__)
     with _without_collector():
@@ -174,7 +175,8 @@ def entry(function: Function) -> Function:
     try:
         compiled = numba.njit(cache=True, **options)(function)
         compiled._cache._cache_file._source_stamp = _stamp()
-    except RuntimeError:  # Numba found no writable folder for the cache.
+    except RuntimeError:
+        _uncached.append(function.__name__)
         compiled = numba.njit(**options)(function)
 
     @functools.wraps(function)
@@ -188,8 +190,8 @@ def entry(function: Function) -> Function:
 
 
 @contextlib.contextmanager
-def on_compile(action: Callable[[], object]) -> Iterator[None]:
-    """Within the block, call `action` once if the cache lacks something."""
+def on_compile(action: Callable[[bool], object]) -> Iterator[None]:
+    """Within the block, call `action` once if the cache lacks something, with whether it can be written."""
     _before_compiling.append(action)
     try:
         yield

@@ -5,9 +5,13 @@ local run as long as the machines have the same processor and versions.
 """
 
 import numpy as np
-from dask.distributed import Client, LocalCluster
 
 from detlp_jit import BatchResult, solve_batch
+
+try:
+    from dask.distributed import Client, LocalCluster
+except ImportError:
+    raise SystemExit('this example needs Dask; in the checkout, run: pip install ".[dask]"') from None
 
 
 def sweep(client, A, b, c, chunks):

@@ -5,6 +5,7 @@ import os
 import re
 import runpy
 import shlex
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -34,17 +35,35 @@ def test_docstrings(module):
     assert attempted and not failed
 
 
+def run_asv(arguments, folder):
+    """On a copy of the benchmarks, in a repository and a home of its own."""
+    if not (folder / "asv.conf.json").exists():
+        shutil.copy(ROOT / "asv.conf.json", folder)
+        shutil.copytree(ROOT / "benchmarks", folder / "benchmarks")
+        subprocess.run(["git", "init", "-qb", "main"], check=True)
+        author = ["-c", "user.name=test", "-c", "user.email=test@example.org"]
+        subprocess.run(["git", *author, "commit", "-qm", "Start", "--allow-empty"], check=True)
+    environment = os.environ | {"HOME": str(folder)}
+    subprocess.run([sys.executable, "-m", "asv", *arguments], env=environment, check=True)
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda path: path.stem)
 def test_page(page, tmp_path, monkeypatch):
-    """Python blocks share a namespace. Of the shell blocks, those that call detlp-jit are run."""
+    """Python blocks share a namespace. The README's two commands are left to .ci/run."""
     text, namespace = page.read_text("utf-8"), {}
     (tmp_path / "examples").mkdir()
     (tmp_path / "examples" / "workshop.mps").write_bytes((ROOT / "examples" / "workshop.mps").read_bytes())
     monkeypatch.chdir(tmp_path)
     for block in re.findall(r"```python\n(.*?)```", text, re.S):
         exec(compile(block, page.name, "exec"), namespace)
-    for command in re.findall(r"^detlp-jit (.*)$", text, re.M):
-        assert main(shlex.split(command)) == 0
+    for line in "".join(re.findall(r"```sh\n(.*?)```", text, re.S)).splitlines():
+        program, *arguments = shlex.split(line)
+        if program == "detlp-jit":
+            assert main(arguments) == 0
+        elif program == "asv":
+            run_asv(arguments, tmp_path)
+        else:
+            assert page.name == "README.md" and line.startswith("python3 -m venv")
     for link in re.findall(r"\]\((?!http)([^)#]+)", text):
         assert os.path.exists(page.parent / link)
 

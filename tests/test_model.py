@@ -1,5 +1,3 @@
-import signal
-
 import numpy as np
 import pytest
 import scipy.sparse
@@ -57,24 +55,6 @@ def test_stopping_early():
         solve_model(MODEL, callback=lambda step: 1 / 0)
     with pytest.raises(ValueError, match="time_limit"):
         solve_model(MODEL, time_limit=-1)
-
-
-@pytest.mark.skipif(not hasattr(signal, "setitimer"), reason="needs a POSIX timer")
-def test_an_interrupt_in_compiled_code_ends_the_solve():
-    model, seen = planted(600, 1200), []
-
-    def arm(step):
-        seen.append(step.iteration)
-        if step.iteration == 1:
-            signal.setitimer(signal.ITIMER_REAL, 1e-3)
-
-    previous = signal.signal(signal.SIGALRM, signal.default_int_handler)
-    try:
-        with pytest.raises(KeyboardInterrupt):
-            solve_model(model, callback=arm)
-    finally:
-        signal.signal(signal.SIGALRM, previous)
-    assert len(seen) < solve_model(model).iterations
 
 
 def band(m, n):

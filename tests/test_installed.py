@@ -1,0 +1,75 @@
+"""The package as a user has it: its cache, its extras, and results that were stored earlier."""
+
+import os
+import pickle
+import runpy
+import shutil
+import subprocess
+import sys
+from fractions import Fraction
+from pathlib import Path
+
+import pytest
+
+import detlp_jit as lp
+
+PACKAGE, TESTS = Path(lp.__file__).parent, Path(__file__).parent
+
+SCRIPT = """
+import detlp_jit.jit
+with detlp_jit.jit.on_compile(lambda cached: print("compiling", cached)):
+    print(detlp_jit.projection_init([[1, 1]], [1, 1], [1, 1], [1, 3], 0.1).w.round(9).tolist())
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="sets the user's cache folder as Linux does")
+def test_a_folder_that_cannot_be_written(tmp_path):
+    """Permissions do not stop root, so a file stands where each folder would have to be."""
+    shutil.copytree(PACKAGE, tmp_path / "detlp_jit", ignore=shutil.ignore_patterns("__pycache__"))
+    for blocked in ("detlp_jit/__pycache__", "no home"):
+        (tmp_path / blocked).touch()
+
+    def run(home):
+        environment = os.environ | {"XDG_CACHE_HOME": str(tmp_path / home), "NUMBA_CACHE_DIR": ""}
+        command = [sys.executable, "-c", SCRIPT]
+        return subprocess.check_output(command, cwd=tmp_path, env=environment, text=True).splitlines()
+
+    answer = "[[2.0, 2.0]]"
+    assert run("no home") == ["compiling False", answer]
+    assert run("home") == ["compiling True", answer]
+    assert run("home") == [answer]
+
+
+def test_types_are_shipped():
+    assert (PACKAGE / "py.typed").is_file()
+
+
+@pytest.mark.parametrize(
+    ("module", "extra", "use"),
+    [
+        ("flint", "exact", lambda: lp.solve_exact([[1]], [1], [1])),
+        ("matplotlib.figure", "plot", lambda: lp.plot_progress([])),
+        ("tqdm.auto", "progress", lambda: lp.solve_batch([[[1]]], [[1]], [[1]], progress=True)),
+        ("cvxpy", "cvxpy", lambda: runpy.run_module("detlp_jit.cvxpy_solver")),
+        ("dask.distributed", "dask", lambda: runpy.run_path(TESTS.parent / "examples" / "dask_sweep.py")),
+    ],
+)
+def test_a_missing_extra_names_its_command(module, extra, use, monkeypatch):
+    monkeypatch.setitem(sys.modules, module, None)
+    monkeypatch.delitem(sys.modules, "detlp_jit.cvxpy_solver", raising=False)
+    with pytest.raises((ImportError, SystemExit), match=rf'pip install "\.\[{extra}\]"'):
+        use()
+
+
+def test_records_that_release_0_1_pickled():
+    """The model is min 3·x0 + x1 with x0 + x1 = 2. Never write this file anew: users hold ones like it."""
+    stored = pickle.loads((TESTS / "records_0_1.pickle").read_bytes())
+    kinds = lp.Model, lp.Options, lp.Schedule, lp.Result, lp.BatchResult, lp.ExactResult, lp.Progress
+    assert tuple(map(type, stored)) == kinds
+    model, options, schedule, result, batch, exact, progress = stored
+    assert lp.solve_model(model, options).x.tolist() == result.x.tolist() == [0, 2]
+    assert (result.status, result.basis.tolist(), result.work.pivots) == (lp.Status.OPTIMAL, [1], 1)
+    problem = model.A, model.row_lower, model.c
+    assert lp.solve(*problem, start=result).objective == pytest.approx(2)
+    assert lp.solve_short_step(*problem, 2, 1e-6, schedule).objective == pytest.approx(2, abs=1e-5)
+    assert (batch.objective[0], exact.objective, progress.iteration) == (pytest.approx(2), Fraction(2), 1)

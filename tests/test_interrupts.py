@@ -1,0 +1,52 @@
+"""Ctrl-C reaches long work. A timer stands in for the key."""
+
+import re
+import signal
+
+import numpy as np
+import pytest
+
+from benchmarks.families import bounded, planted
+from detlp_jit import paper_schedule, solve_batch, solve_model, solve_short_step
+
+pytestmark = pytest.mark.skipif(not hasattr(signal, "setitimer"), reason="needs a POSIX timer")
+
+
+@pytest.fixture
+def interrupt_in():
+    previous = signal.signal(signal.SIGALRM, signal.default_int_handler)
+    yield lambda seconds: signal.setitimer(signal.ITIMER_REAL, seconds)
+    signal.setitimer(signal.ITIMER_REAL, 0)
+    signal.signal(signal.SIGALRM, previous)
+
+
+def test_a_model(interrupt_in):
+    model, seen = planted(600, 1200), []
+
+    def arm(step):
+        seen.append(step.iteration)
+        if step.iteration == 1:
+            interrupt_in(1e-3)
+
+    with pytest.raises(KeyboardInterrupt):
+        solve_model(model, callback=arm)
+    assert len(seen) < solve_model(model).iterations
+
+
+def batch(size):
+    A, b, _, c = planted(100, 200)[:4]
+    solve_batch(A[None], np.tile(b, (size, 1)), c[None], progress=True)
+
+
+def short_steps(size):
+    solve_short_step(*bounded(1, 2), 1e-6, paper_schedule(size), progress=True)
+
+
+@pytest.mark.parametrize(("work", "size"), [(batch, 100_000), (short_steps, 10**15)])
+def test_work_with_a_progress_bar(work, size, interrupt_in, capsys):
+    work(1)  # Compiles.
+    interrupt_in(1.0)
+    with pytest.raises(KeyboardInterrupt):
+        work(size)
+    done, total = map(int, re.findall(r"(\d+)/(\d+)", capsys.readouterr().err)[-1])
+    assert done < total
