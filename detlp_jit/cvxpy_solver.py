@@ -33,7 +33,8 @@ class DetLP(ConicSolver):
     """Keyword arguments of `problem.solve` may be the fields of `Options`, and `time_limit`."""
 
     MIP_CAPABLE = False
-    BOUNDED_VARIABLES = True
+    # Bounds come as rows, which presolve turns back. Older CVXPY would otherwise drop them.
+    BOUNDED_VARIABLES = False
     SUPPORTED_CONSTRAINTS: ClassVar[list[Any]] = [cvxpy.Zero, cvxpy.NonNeg]
 
     def name(self) -> str:
@@ -58,11 +59,8 @@ class DetLP(ConicSolver):
             raise ValueError(f"unknown option(s) {unknown}; DetLP takes {[*Options._fields, 'time_limit']}")
         b, c = data[settings.B], data[settings.C]
         row_lower = np.where(np.arange(b.size) < data[self.DIMS].zero, b, -np.inf)
-        lower, upper = (
-            np.full(c.size, default) if data.get(key) is None else data[key]
-            for key, default in ((settings.LOWER_BOUNDS, -np.inf), (settings.UPPER_BOUNDS, np.inf))
-        )
-        model, began = Model(data[settings.A], row_lower, b, c, lower, upper), time.perf_counter()
+        free = np.full(c.size, np.inf)
+        model, began = Model(data[settings.A], row_lower, b, c, -free, free), time.perf_counter()
         result = solve_model(model, Options(**given), time_limit=time_limit, verbose=verbose)
         return result, time.perf_counter() - began
 

@@ -28,6 +28,16 @@ def test_values_and_duals_match_highs(sense):
         np.testing.assert_allclose(a.dual_value, b.dual_value, atol=1e-7)
 
 
+def test_attributes_and_parameters():
+    limits, price = np.arange(1.0, 7).reshape(2, 3), cp.Parameter((2, 3))
+    X, debt = cp.Variable((2, 3), bounds=[-limits, limits]), cp.Variable(nonpos=True)
+    lp = cp.Problem(cp.Maximize(cp.sum(cp.multiply(price, X)) + debt))
+    for sign in (1, -1):
+        price.value = np.full((2, 3), sign)
+        assert lp.solve(solver=DetLP()) == pytest.approx(21)
+        np.testing.assert_allclose(X.value, sign * limits)
+
+
 def test_statuses():
     x = cp.Variable(2, bounds=[0, None])
     for sense, constraints, status, value in (
