@@ -3,6 +3,7 @@
 Lines are numbered as in `Problem`: variables, then the slack of each row. The kernel is the square
 part of A in the basic columns and the tight rows, those whose slack is not basic. Its order is at
 most min(m, n), however tall or wide A is. All loops skip zeros, which keeps sparse bases cheap.
+A pivot touches only the lines that it can change, so its cost does not grow with the width of A.
 """
 
 from __future__ import annotations
@@ -13,9 +14,9 @@ from .arrays import add_scaled, assign, dot, fill, integers, magnitude, padded, 
 from .borrow import unpack
 from .jit import allocating, kernel
 from .lapack import PLAIN, TRANSPOSED, dgetrf, dgetri, dgetrs
-from .matrix import Columns, add_column, multiply_transposed
+from .matrix import Columns, add_column, column_dot
 from .records import Indices, Matrix, Vector
-from .simd import smaller
+from .simd import larger, smaller
 
 # Entries of a pivot row or column below this are cancellation noise.
 _NOISE = 1e-14
@@ -35,7 +36,7 @@ class Basis(NamedTuple):
     counts: Indices
     packed: Vector
     by_row: Vector
-    by_column: Vector
+    support: Indices
     listed: Indices
     lu_pivots: Indices
     lapack_work: Vector
@@ -55,11 +56,19 @@ def new_basis(A: Columns, m: int, n: int) -> Basis:
         integers(3),
         zeros(room),
         zeros(padded(m)),
-        zeros(padded(n)),
+        integers(room + m),
         lists[2],
         lists[3],
         work,
     )
+
+
+@kernel
+def largest(values: Vector, lines: Indices) -> float:
+    top = 0.0
+    for k in lines:
+        top = larger(top, abs(values[k]))
+    return top
 
 
 @kernel
@@ -112,16 +121,16 @@ def _solve_factored(basis: Basis, how: int) -> None:
 
 
 @kernel
-def complete(basis: Basis, value: Vector) -> None:
-    """Change the basic entries of (x, w) so that Ax = w.
+def complete(basis: Basis, value: Vector, lines: Indices) -> None:
+    """Change the basic entries of (x, w) so that Ax = w. Columns outside `lines` count as 0.
 
     A second call is a round of iterative refinement.
     """
     A, inverse, columns, rows, slot, counts, packed, activity, _, _, _, _ = unpack(basis)
     n, order = A.slot.size, counts[ORDER]
     fill(activity, 0.0)
-    for j in range(n):
-        if value[j] != 0.0:
+    for j in lines:
+        if j < n and value[j] != 0.0:
             add_column(A, j, value[j], activity)
     fill(packed, 0.0)
     for r in range(order):
@@ -141,9 +150,12 @@ def complete(basis: Basis, value: Vector) -> None:
 
 
 @kernel
-def price(basis: Basis, reduced: Vector) -> None:
-    """Add to a cost vector the combination of the rows of [A, -I] that zeroes its basic entries."""
-    A, inverse, columns, rows, slot, counts, packed, y, products, listed, _, _ = unpack(basis)
+def price(basis: Basis, reduced: Vector, lines: Indices) -> None:
+    """Add to a cost vector the combination of the rows of [A, -I] that zeroes its basic entries.
+
+    Only `lines` are updated. They include all rows and all basic columns.
+    """
+    A, inverse, columns, rows, slot, counts, packed, y, _, listed, _, _ = unpack(basis)
     n, order = A.slot.size, counts[ORDER]
     for stage in range(2):
         fill(y, 0.0)
@@ -166,25 +178,36 @@ def price(basis: Basis, reduced: Vector) -> None:
                     for at in listed[:count]:
                         y[rows[r]] += packed[at] * inverse[r, at]
         if magnitude(y) != 0.0:
-            multiply_transposed(A, y, products)
-            add_scaled(reduced, -1.0, products[:n])
-            add_scaled(reduced[n:], 1.0, y[: slot.size - n])
+            for k in lines:
+                reduced[k] += y[k - n] if k >= n else -column_dot(A, k, y)
 
 
 @kernel
-def pivot_column(basis: Basis, entering: int, column: Vector) -> None:
-    """How every line changes as a non-basic one rises by 1."""
-    fill(column, 0.0)
-    column[entering] = 1.0
-    complete(basis, column)
+def pivot_column(basis: Basis, entering: int, column: Vector) -> int:
+    """How the lines change as a non-basic one rises by 1.
+
+    Only those that can are set. They are listed in `basis.support`, and their number is returned.
+    """
+    n, lines, count = basis.A.slot.size, basis.support, basis.counts[ORDER]
+    for at in range(count):
+        lines[at] = basis.columns[at]
+    for k in range(n, basis.slot.size):
+        lines[count] = k
+        count += 1
+    lines[count] = entering
+    lines = lines[: count + (entering < n)]
+    for k in lines:
+        column[k] = k == entering
+    complete(basis, column, lines)
+    return lines.size
 
 
 @kernel
-def pivot_row(basis: Basis, leaving: int, row: Vector) -> None:
-    """How a basic line changes as each non-basic one rises by 1."""
-    fill(row, 0.0)
-    row[leaving] = 1.0
-    price(basis, row)
+def pivot_row(basis: Basis, leaving: int, row: Vector, lines: Indices) -> None:
+    """How a basic line changes as each non-basic one among `lines` rises by 1."""
+    for k in lines:
+        row[k] = k == leaving
+    price(basis, row, lines)
 
 
 @kernel

@@ -11,14 +11,16 @@ import math
 
 from .jit import kernel
 from .lapack import LOWER, PLAIN, RIGHT, TRANSPOSED, dsyrk, dtrsm
-from .records import Matrix, Vector
-from .simd import LANES, block, blocks, fma, smaller, splat, total
+from .records import Indices, Matrix, Vector
+from .simd import LANES, block, blocks, fma, larger, smaller, splat, total
 
 # From this order on, threaded BLAS beats our own loops.
 BLAS_ORDER = 160
 # Rows of the Cholesky factor that are finished at a time. More give BLAS longer runs, and leave
 # more work to one thread. Beyond `_WIDE_ORDER`, BLAS takes over all but the diagonal block.
 _BLOCK, _WIDE_BLOCK, _WIDE_ORDER = 48, 128, 1200
+# The diagonal entry of an empty row.
+EMPTY = 1e-30
 # A pivot that has lost this share of its diagonal entry is rounding noise: the row is dependent.
 _NOISE = 5e-16
 # Such a pivot is replaced by this share, which is large enough not to amplify the noise in its row.
@@ -40,6 +42,26 @@ def add_outer_products(C: Matrix, sign: float, X: Matrix, first: int, last: int,
             c6, c7 = fma(left[6], x, c6), fma(left[7], x, c7)
         for r, value in enumerate((c0, c1, c2, c3, c4, c5, c6, c7)):
             C[i + r, j] = fma(sign, value, C[i + r, j])
+
+
+@kernel
+def add_gram(C: Matrix, sign: float, X: Matrix, count: int, threaded: bool) -> None:
+    """Add sign·XᵀX, over the first `count` rows of X, to C."""
+    size = C.shape[0]
+    if threaded:
+        dsyrk(LOWER, PLAIN, size, count, sign, X, size, 1.0, C, size)
+    else:
+        for i in range(0, size, LANES):
+            add_outer_products(C, sign, X, 0, count, i, size)
+
+
+@kernel
+def add_sparse_square(C: Matrix, weight: float, rows: Indices, values: Vector, first: int, end: int) -> None:
+    """Add weight·vvᵀ to C, where v has values[first:end] in rows[first:end]."""
+    for k in range(first, end):
+        weighted, i = weight * values[k], rows[k]
+        for other in range(k, end):
+            C[smaller(i, rows[other]), larger(i, rows[other])] += weighted * values[other]
 
 
 @kernel

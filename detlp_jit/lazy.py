@@ -51,7 +51,7 @@ class Weights(NamedTuple):
 @kernel
 def max_rank(B: Columns, order: int) -> int:
     """The widest update to make room for; 0 if laziness cannot pay on this matrix."""
-    pays = B.threaded and float(order) * order * B.dense.shape[0] >= _WORTHWHILE
+    pays = B.threaded and B.link.size == 0 and float(order) * order * B.dense.shape[0] >= _WORTHWHILE
     return int(_MAX_RANK * order) if pays else 0
 
 

@@ -72,14 +72,14 @@ class Solver(NamedTuple):
 
 @allocating
 def new_solver(prepared: Prepared, lazy: bool) -> Solver:
-    form, B, _, order = prepared
+    form, B, _, order, disjoint = prepared
     rank, state = max_rank(B, order) * lazy, _new_state(1)
     state[0].lazy = rank > 0
     # A corrector costs a solve and may save a factorisation, whose relative cost grows with order.
     state[0].correctors = 1 + (order >= 40) + (order >= 400)
     residuals, system = new_system(form)
     point, step, spare, tau_step = new_vectors(form), new_vectors(form), new_vectors(form), new_vectors(form)
-    normal, weights = new_normal(B, order, rank), new_weights(B, rank > 0)
+    normal, weights = new_normal(B, order, disjoint, rank), new_weights(B, rank > 0)
     return Solver(form, B, normal, weights, point, residuals, system, step, spare.all, tau_step.all, state)
 
 

@@ -1,6 +1,7 @@
 """The scaled matrix B that the solver multiplies with: dense columns in a block, the rest sparse.
 
-B is the live part of A or of its transpose.
+B is the live part of A or of its transpose. Its last rows may be disjoint, with at most one entry
+in each column. They are held apart.
 """
 
 from __future__ import annotations
@@ -17,7 +18,7 @@ from .records import Indices, Matrix, Vector
 from .simd import LANES, if_positive, larger, parts, positions, smaller, splat, total
 
 # A column costs nnz² scattered operations in the Gram matrix if sparse, and d² fast ones if dense.
-_DENSE_SHARE = 0.15
+DENSE_SHARE = 0.15
 # Below this many entries, waking the threads of BLAS costs more than they save in a product.
 _THREADED_PRODUCT = 150_000
 # Rows of A that are transposed together, so that both sides use whole cache lines.
@@ -33,6 +34,8 @@ class Columns(NamedTuple):
     starts: Indices
     rows: Indices
     values: Vector
+    anchor: Indices  # the disjoint row in which a column has an entry; empty if there are no such rows
+    link: Vector  # that entry, or 0
     packed: Vector  # workspace, with an entry for each row of `dense`
     plain: bool  # whether column j is simply row j of `dense`
     threaded: bool
@@ -62,7 +65,9 @@ def _copy(A: Rows, n: int, place: Indices, unit: Vector, transposed: bool, B: Co
             if place[j] >= 0 and A.values[k] != 0.0:
                 row, column = (place[j], place[n + i]) if transposed else (place[n + i], place[j])
                 value = A.values[k] * factor * unit[j]
-                if B.slot[column] >= 0:
+                if row >= B.dense.shape[1]:
+                    B.anchor[column], B.link[column] = row, value
+                elif B.slot[column] >= 0:
                     B.dense[B.slot[column], row] = value
                 else:
                     B.rows[ends[column]], B.values[ends[column]] = row, value
@@ -90,19 +95,22 @@ def gather_columns(
     twins: Twins,
     place: Indices,
     unit: Vector,
-    shape: tuple[int, int],
+    shape: tuple[int, int, int],
     transposed: bool,
     threaded: bool,
 ) -> Columns:
-    """B of the given shape from A in its units. Line k goes to place[k], or nowhere if that is -1."""
-    (height, width), (twin, multiple), n = shape, twins, place.size - A.starts.size + 1
+    """B from A in its units. Line k goes to place[k], or nowhere if that is -1.
+
+    `shape` counts the ordinary rows, the disjoint rows and the columns.
+    """
+    (height, disjoint, width), (twin, multiple), n = shape, twins, place.size - A.starts.size + 1
     counts, ratio, lists = zeros(place.size), zeros(width), integers((3, width + 1))
     slot, starts, ends = lists[0][:width], lists[1], lists[2]
     _count(A, n, place, counts)
-    full = A.columns.size == 0 and not transposed
+    full = A.columns.size == 0 and not transposed and disjoint == 0
     for k in range(n if transposed else 0, place.size if transposed else n):
         if place[k] >= 0:
-            ends[place[k]] = int(counts[k]) if counts[k] <= _DENSE_SHARE * height else -1
+            ends[place[k]] = int(counts[k]) if counts[k] <= DENSE_SHARE * height else -1
             full &= ends[place[k]] < 0
     for k in range(n if full else 0):
         if place[k] >= 0 and twin[k] >= 0:
@@ -124,6 +132,8 @@ def gather_columns(
         starts,
         integers(stored),
         zeros(stored),
+        integers(width if disjoint else 0),
+        zeros(width if disjoint else 0),
         zeros(padded(dense)),
         dense == width,
         threaded,
@@ -137,11 +147,20 @@ def gather_columns(
 
 @kernel
 def add_column(B: Columns, j: int, factor: float, out: Vector) -> None:
-    """out += factor·B[:, j]."""
+    """out += factor·B[:, j], without the disjoint rows."""
     if B.slot[j] >= 0:
         add_scaled(out, factor * B.ratio[j], B.dense[B.slot[j]])
     for k in range(B.starts[j], B.starts[j + 1]):
         out[B.rows[k]] += factor * B.values[k]
+
+
+@kernel
+def column_dot(B: Columns, j: int, y: Vector) -> float:
+    """B[:, j]·y, without the disjoint rows."""
+    value = B.ratio[j] * row_product(B.dense, B.slot[j], y, 0) if B.slot[j] >= 0 else 0.0
+    for k in range(B.starts[j], B.starts[j + 1]):
+        value += B.values[k] * y[B.rows[k]]
+    return value
 
 
 @kernel
@@ -164,6 +183,8 @@ def multiply(B: Columns, x: Vector, out: Vector) -> None:
     for j in range(B.slot.size if B.values.size else 0):
         for k in range(B.starts[j], B.starts[j + 1]):
             out[B.rows[k]] += x[j] * B.values[k]
+    for j in range(B.link.size):
+        out[B.anchor[j]] += x[j] * B.link[j]
 
 
 @kernel
@@ -181,3 +202,5 @@ def multiply_transposed(B: Columns, y: Vector, out: Vector) -> None:
         for k in range(B.starts[j], B.starts[j + 1]):
             value += B.values[k] * y[B.rows[k]]
         out[j] = value
+    for j in range(B.link.size):
+        out[j] += B.link[j] * y[B.anchor[j]]

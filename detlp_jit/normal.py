@@ -3,6 +3,8 @@
 After an update, G = scale·(RᵀR + B_S·Δ·B_Sᵀ). With V = R⁻ᵀB_S, the M_SS of Algorithm 1 is VᵀV, and
 
     G⁻¹ = R⁻¹(I - V(Δ⁻¹ + VᵀV)⁻¹Vᵀ)R⁻ᵀ / scale.
+
+Where B has disjoint rows, R factors the Schur complement that they leave.
 """
 
 from __future__ import annotations
@@ -14,18 +16,17 @@ import numpy as np
 
 from .arrays import assign, fill, integers, ledger, padded, scratch, single_scratch, zeros
 from .borrow import unpack
-from .dense import BLAS_ORDER, add_outer_products, cholesky, solve_lower, solve_upper
+from .dense import BLAS_ORDER, EMPTY, add_gram, add_sparse_square, cholesky, solve_lower, solve_upper
 from .jit import allocating, kernel
 from .lapack import LEFT, LOWER, PLAIN, TRANSPOSED, dgemv, dsyrk, dtrsm, ssyrk
 from .matrix import Columns, add_column
 from .records import Indices, Matrix, Vector
-from .simd import LANES, blocks, larger, smaller, splat
+from .schur import Schur, condense, eliminate, new_schur, recover
+from .simd import LANES, blocks, smaller, splat
 from .woodbury import factor_core, solve_core
 
 # Columns that are scaled and handed over at a time: enough to keep BLAS busy, or to fit in L1.
 _BLAS_PANEL, _LOOP_PANEL = 512, 64
-# The diagonal entry of an empty row.
-_EMPTY = 1e-30
 # The diagonal is raised by this share, to outweigh the rounding errors in G. Refinement undoes it.
 _REGULARISATION, _SINGLE_REGULARISATION = 1e-15, 1e-7
 # It grows a hundredfold each time the factorisation breaks down, this many times at the most.
@@ -59,25 +60,25 @@ class Update(NamedTuple):
 class Normal(NamedTuple):
     factor: Factor
     update: Update
+    schur: Schur
     state: np.ndarray
 
 
 @allocating
-def new_normal(B: Columns, order: int, max_rank: int) -> Normal:
+def new_normal(B: Columns, order: int, disjoint: int, max_rank: int) -> Normal:
     size, state = padded(order), _new_state(1)
     threaded = state[0].threaded = B.threaded and order >= BLAS_ORDER
     # Single precision is for dense problems, which are the ones that tend to be well conditioned.
     single = state[0].single = (
-        threaded and 2 * B.dense.shape[0] >= order and B.values.size <= order * order // 100
+        threaded and disjoint == 0 and 2 * B.dense.shape[0] >= order and B.values.size <= order * order // 100
     )
-    count = smaller(_BLAS_PANEL if threaded else _LOOP_PANEL, B.dense.shape[0])
+    count = smaller(_BLAS_PANEL if threaded else _LOOP_PANEL, B.dense.shape[0] + disjoint)
     R, panel = scratch((size, size)), scratch((count, size))
     single_G, single_panel = single_scratch((size * single, size)), single_scratch((count * single, size))
     factor = Factor(R, zeros(size), zeros(padded(B.slot.size)), panel, single_G, single_panel, order)
     V, core = scratch((max_rank, size)), scratch((max_rank, max_rank))
-    return Normal(
-        factor, Update(V, core, integers(max_rank), scratch(max_rank), scratch((1, max_rank))), state
-    )
+    update = Update(V, core, integers(max_rank), scratch(max_rank), scratch((1, max_rank)))
+    return Normal(factor, update, new_schur(B, disjoint), state)
 
 
 @kernel
@@ -110,21 +111,13 @@ def _gram_dense(B: Columns, factor: Factor, threaded: bool, single: bool) -> Non
             G[i, j] = factor.single_G[i, j] if single else splat(0.0)
     while k < B.packed.size:
         count, k = _pack(B, k, factor.panel)
-        if threaded:
-            dsyrk(LOWER, PLAIN, size, count, 1.0, factor.panel, size, 1.0, G, size)
-        else:
-            for i in range(0, size, LANES):
-                add_outer_products(G, 1.0, factor.panel, 0, count, i, size)
+        add_gram(G, 1.0, factor.panel, count, threaded)
 
 
 @kernel
 def _gram_sparse(B: Columns, weights: Vector, G: Matrix) -> None:
     for j in range(B.slot.size if B.values.size else 0):
-        end = B.starts[j + 1]
-        for k in range(B.starts[j], end):
-            weighted, i = weights[j] * B.values[k], B.rows[k]
-            for other in range(k, end):
-                G[smaller(i, B.rows[other]), larger(i, B.rows[other])] += weighted * B.values[other]
+        add_sparse_square(G, weights[j], B.rows, B.values, B.starts[j], B.starts[j + 1])
 
 
 @kernel
@@ -138,7 +131,8 @@ def rebuild(B: Columns, normal: Normal, weights: Vector, diagonal: Vector) -> No
         _gram_sparse(B, weights, G)
         lift = _SINGLE_REGULARISATION if state.single else _REGULARISATION * 100.0**state.breakdowns
         for i in range(pivots.size):
-            G[i, i] = pivots[i] = (G[i, i] + diagonal[i]) * (1.0 + lift) + _EMPTY
+            G[i, i] = pivots[i] = (G[i, i] + diagonal[i]) * (1.0 + lift) + EMPTY
+        eliminate(B, normal.schur, weights, diagonal, lift, G, factor.panel, state.threaded)
         state.rebuilds += 1
         if cholesky(G, pivots, factor.order, state.threaded) or state.breakdowns == _MAX_BREAKDOWNS:
             break
@@ -177,9 +171,12 @@ def distrust(normal: Normal) -> None:
 
 
 @kernel
-def solve_normal(normal: Normal, z: Vector) -> None:
-    """z ← G⁻¹z."""
+def solve_normal(B: Columns, normal: Normal, whole: Vector) -> None:
+    """whole ← G⁻¹·whole."""
     factor, state = normal.factor, normal.state[0]
+    z = whole[: factor.pivots.size]
+    if B.link.size:
+        condense(B, normal.schur, whole)
     solve_lower(factor.R, factor.pivots, z)
     if state.rank > 0:
         V, core, pivots, delta, side = unpack(normal.update)
@@ -189,3 +186,5 @@ def solve_normal(normal: Normal, z: Vector) -> None:
     solve_upper(factor.R, factor.pivots, z)
     for i in blocks(0, z.size if state.scale != 1.0 else 0):
         z[i] /= state.scale
+    if B.link.size:
+        recover(B, normal.schur, whole)

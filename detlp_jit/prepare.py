@@ -2,10 +2,12 @@
 
     min cost·v   with   A·x - w = b   and   sign·v - bound = p ≥ 0,   where v = (x, w).
 
-Inequality rows come first, and each has its entry of w; for the others w is absent. Each finite
-bound is a *pair* of a slack p and its multiplier z. Pair k belongs to v[k], and has sign 0 if that
-is free. The upper bounds of boxed variables follow, then one pair (τ, κ) for the homogeneous
-embedding. Every section is padded to whole blocks with pairs of sign 0.
+Inequality rows come first, and only they have an entry of w. If disjoint rows have to come last
+instead, every row has one, and an equality's stays 0.
+
+Each finite bound is a *pair* of a slack p and its multiplier z. Pair k belongs to v[k], and has sign
+0 if that is free. The upper bounds of boxed variables follow, then one pair (τ, κ) for the
+homogeneous embedding. Every section is padded to whole blocks with pairs of sign 0.
 """
 
 from __future__ import annotations
@@ -14,6 +16,7 @@ import math
 from typing import NamedTuple
 
 from .arrays import integers, padded, zeros
+from .disjoint import choose_disjoint, move_last
 from .jit import allocating, kernel
 from .matrix import Columns, gather_columns
 from .presolve import Reduced
@@ -36,7 +39,8 @@ class Prepared(NamedTuple):
     form: Form
     B: Columns
     place: Indices  # where each of the caller's variables and rows went, or -1
-    order: int  # of the normal equations
+    order: int  # of the normal equations, without the disjoint rows
+    disjoint: int
 
 
 @kernel
@@ -83,15 +87,31 @@ def _fill_form(reduced: Reduced, units: Units, place: Indices, form: Form) -> No
             form.sign[at], form.bound[at] = -1.0, -upper
 
 
+@kernel
+def _far_smaller(order: int, other: int) -> bool:
+    return 4 * order < other or order <= MAX_ORDER < other
+
+
 @allocating
 def prepare(A: Rows, reduced: Reduced, units: Units, threaded: bool) -> Prepared:
     place = integers(reduced.alive.size)
     columns, rows, inequalities, free, boxed = _place_lines(reduced, place)
     # Free variables need regularising on the one side and equalities on the other, so they count.
     transposed = columns + rows - inequalities < rows + free and columns < rows
-    transposed |= 4 * columns < rows or columns <= MAX_ORDER < rows
-    order = columns if transposed else rows
+    ranks = integers((2, place.size)), integers((2, place.size))
+    by_rows = rows - choose_disjoint(A, place, reduced.degree, False, (rows, columns), ranks[0])
+    by_columns = columns - choose_disjoint(A, place, reduced.degree, True, (columns, rows), ranks[1])
+    if _far_smaller(by_rows, by_columns) or _far_smaller(by_columns, by_rows):
+        transposed = by_columns < by_rows
+    order, height, width = (by_columns, columns, rows) if transposed else (by_rows, rows, columns)
     require_order(order)
+    disjoint, n = height - order, reduced.cost.size
+    if disjoint and transposed:
+        move_last(place[:n], ranks[1][0], order)
+        columns = padded(order) + disjoint
+    elif disjoint:
+        move_last(place[n:], ranks[0][0, n:], order)
+        rows = inequalities = padded(order) + disjoint
     variables = padded(columns) + padded(inequalities)
     pairs = variables + padded(boxed + 1)
     data = zeros((3, pairs))
@@ -105,9 +125,8 @@ def prepare(A: Rows, reduced: Reduced, units: Units, threaded: bool) -> Prepared
         transposed,
     )
     _fill_form(reduced, units, place, form)
-    shape = (columns, rows) if transposed else (rows, columns)
-    B = gather_columns(A, reduced.twins, place, units.primal, shape, transposed, threaded)
-    return Prepared(form, B, place, order)
+    B = gather_columns(A, reduced.twins, place, units.primal, (order, disjoint, width), transposed, threaded)
+    return Prepared(form, B, place, order, disjoint)
 
 
 @kernel

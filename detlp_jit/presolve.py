@@ -33,7 +33,8 @@ _BOUND = 1  # row `line` is `ratio` times `target`; `lower` and `upper` flag the
 _SLACK = 2  # variable `line` enters only row `target`, whose old bounds are `lower` and `upper`
 _MERGE = 3  # column `line` is `ratio` times column `target`, with old bounds as above
 
-_STEP = [("kind", "i8"), ("line", "i8"), ("target", "i8")]
+# A slack is `chained` if its row gave up another in the same pass. It is restored from what that one left.
+_STEP = [("kind", "i8"), ("line", "i8"), ("target", "i8"), ("chained", "?")]
 _STEP += [(name, "f8") for name in ("ratio", "lower", "upper", "price")]
 _new_steps = ledger(np.dtype(_STEP, align=True))
 _TALLY = [("steps", "i8"), ("conflict", "?"), ("ray", "?")]
@@ -54,6 +55,7 @@ class Reduced(NamedTuple):
     lower: Vector
     upper: Vector
     cost: Vector
+    degree: Vector  # the non-zeros of each line at the last survey
     hint: Vector  # an improving ray in the first n entries, conflicting rows in the rest
     twins: Twins
     steps: np.ndarray
@@ -186,8 +188,9 @@ def _reduce_rows(A: Rows, reduced: Reduced, survey: _Survey) -> None:
 
 @kernel
 def _reduce_columns(A: Rows, reduced: Reduced, survey: _Survey) -> None:
-    alive, lower, upper, cost, hint, _, steps, _ = unpack(reduced)
-    tally, n = reduced.tally[0], cost.size
+    alive, lower, upper, cost, _, hint, _, steps, _ = unpack(reduced)
+    tally, n, latest = reduced.tally[0], cost.size, survey.work
+    fill(latest[n:], -1.0)
     for j in range(n):
         if alive[j] == 0.0 or survey.degree[j] > 1.0 or lower[j] == upper[j]:
             continue
@@ -206,6 +209,9 @@ def _reduce_columns(A: Rows, reduced: Reduced, survey: _Survey) -> None:
             steps[tally.steps].price = price = cost[j] / a
             if price != 0.0:
                 add_row(A, row - n, -price, cost, survey.terms)
+            if latest[row] >= 0.0:
+                steps[int(latest[row])].chained = True
+            latest[row] = tally.steps
             _absorb(reduced, _SLACK, j, row, -a)
 
 
@@ -224,7 +230,8 @@ def _find_twins(alive: Vector, survey: _Survey, first: int, end: int, table: Ind
         ):
             continue
         key[k] = math.floor(abs(survey.signed[k]) / survey.size[k] * 2.0**36)
-        slot = int(key[k]) & (table.size - 1)
+        # Mix the bits: with entries of ±1 the low ones are all zero, and the probing would be quadratic.
+        slot = int(key[k]) * 0x2545F4914F6CDD1D >> 32 & (table.size - 1)
         while table[slot] >= 0 and key[table[slot]] != key[k]:
             slot = (slot + 1) & (table.size - 1)
         if table[slot] < 0:
@@ -332,17 +339,19 @@ def no_twins(n: int) -> Twins:
 @allocating
 def presolve(problem: Problem, enabled: bool) -> Reduced:
     n, size = problem.c.size, problem.lower.size
-    kept, twins = zeros((5, size)), no_twins(n)
-    reduced = Reduced(kept[0], kept[1], kept[2], kept[3][:n], kept[4], twins, _new_steps(size), _new_tally(1))
+    kept, twins = zeros((6, size)), no_twins(n)
+    reduced = Reduced(
+        kept[0], kept[1], kept[2], kept[3][:n], kept[4], kept[5], twins, _new_steps(size), _new_tally(1)
+    )
     fill(reduced.alive, 1.0)
     assign(reduced.lower, problem.lower)
     assign(reduced.upper, problem.upper)
     assign(reduced.cost, problem.c)
     if enabled:
-        work, slots = zeros((8, size)), 2
+        work, slots = zeros((7, size)), 2
         while slots < 2 * size:
             slots *= 2
-        survey = _Survey(work[0], work[1], work[2], work[3], work[4], work[5], work[6], work[7])
+        survey = _Survey(reduced.degree, work[0], work[1], work[2], work[3], work[4], work[5], work[6])
         _reduce(problem.A, reduced, survey, integers(slots), integers(size))
     return reduced
 
@@ -362,14 +371,14 @@ def restore_primal(A: Rows, reduced: Reduced, x: Vector, weight: float) -> None:
             x[j] += weight * step.lower
         elif step.kind != _BOUND:
             # The target's old value, merged - ratio·x[j], has to lie within its old bounds.
-            merged = x[target] if step.kind == _MERGE else row_dot(A, target - reduced.cost.size, x)[0]
+            known = step.kind == _MERGE or step.chained
+            merged = x[target] if known else row_dot(A, target - reduced.cost.size, x)[0]
             old_lower, old_upper = _recede(step.lower, weight), _recede(step.upper, weight)
             low, high = _image(1.0 / step.ratio, merged - old_upper, merged - old_lower)
             x[j] = clip(
                 clip(0.0, low, high), _recede(reduced.lower[j], weight), _recede(reduced.upper[j], weight)
             )
-            if step.kind == _MERGE:
-                x[target] -= step.ratio * x[j]
+            x[target] = merged - step.ratio * x[j]
 
 
 @kernel

@@ -5,11 +5,11 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from .arrays import add_scaled, assign, magnitude
-from .basis import Basis, complete, exchange, factor, is_basic, pivot_column, pivot_row, price
+from .arrays import assign, fill
+from .basis import Basis, complete, exchange, factor, is_basic, largest, pivot_column, pivot_row, price
 from .borrow import unpack
 from .jit import kernel
-from .records import Status, Vector
+from .records import Indices, Status, Vector
 from .simd import larger, smaller
 from .watch import Watch, pause
 
@@ -33,29 +33,30 @@ class Tableau(NamedTuple):
     row: Vector
     low: Vector  # the bounds in force for a ratio test
     high: Vector
+    every: Indices  # 0, 1, 2, ...
 
 
 @kernel
 def ratio_test(
-    table: Tableau, value: Vector, change: Vector, sign: float, limit: float, slack: float
+    table: Tableau, value: Vector, change: Vector, lines: Indices, sign: float, limit: float, slack: float
 ) -> tuple[int, float]:
     """The line that first blocks value + step·sign·change, or -1, and the step.
 
     Harris's rule: of the lines that block within `slack`, take the largest pivot. Without slack
-    it is Bland's: the first of them.
+    it is Bland's: the lowest of them.
     """
-    least, reach = _PIVOT * larger(1.0, 1e-2 * magnitude(change)), limit
-    for k in range(value.size):
+    least, reach = _PIVOT * larger(1.0, 1e-2 * largest(change, lines)), limit
+    for k in lines:
         if abs(change[k]) > least:
             room = table.high[k] - value[k] if sign * change[k] > 0.0 else value[k] - table.low[k]
             reach = smaller(reach, (larger(room, 0.0) + slack) / abs(change[k]))
     blocker, step = -1, limit
-    for k in range(value.size if reach < limit else 0):
-        if abs(change[k]) > least:
+    for k in lines[: lines.size if reach < limit else 0]:
+        if abs(change[k]) > least and (slack > 0.0 or not 0 <= blocker < k):
             room = table.high[k] - value[k] if sign * change[k] > 0.0 else value[k] - table.low[k]
             if larger(room, 0.0) / abs(change[k]) <= reach:
                 blocker, step = k, larger(room, 0.0) / abs(change[k])
-                least = abs(change[k]) if slack > 0.0 else math.inf
+                least = abs(change[k]) if slack > 0.0 else least
     return blocker, step
 
 
@@ -71,28 +72,30 @@ def pivot(basis: Basis, table: Tableau, entering: int, leaving: int) -> bool:
 
 @kernel
 def move(basis: Basis, table: Tableau, entering: int, sign: float, slack: float) -> float:
-    """Move a non-basic line, whose column is at hand, to a bound or into the basis.
+    """Move a non-basic line to a bound or into the basis.
 
     Returns the step: infinite if nothing blocks, and NaN if the basis broke down.
     """
     value, column = table.value, table.column
     goal = table.upper[entering] if sign > 0.0 else table.lower[entering]
-    leaving, step = ratio_test(table, value, column, sign, abs(goal - value[entering]), slack)
+    lines = basis.support[: pivot_column(basis, entering, column)]
+    leaving, step = ratio_test(table, value, column, lines, sign, abs(goal - value[entering]), slack)
     if step == math.inf:
         return step
-    add_scaled(value, sign * step, column)
+    for k in lines:
+        value[k] += sign * step * column[k]
     if leaving < 0 or leaving == entering:
         value[entering] = goal
         return step
     value[leaving] = table.high[leaving] if sign * column[leaving] > 0.0 else table.low[leaving]
-    pivot_row(basis, leaving, table.row)
+    pivot_row(basis, leaving, table.row, lines)
     return step if pivot(basis, table, entering, leaving) else math.nan
 
 
 @kernel
 def _set_costs(table: Tableau, tolerance: float) -> bool:
     """Cost and bounds for the next pivot: the true ones if feasible, else the sum of violations."""
-    cost, lower, upper, value, reduced, _, _, low, high = unpack(table)
+    cost, lower, upper, value, reduced, _, _, low, high, _ = unpack(table)
     feasible = True
     for k in range(value.size):
         reduced[k], low[k], high[k] = 0.0, lower[k], upper[k]
@@ -111,11 +114,11 @@ def simplex(basis: Basis, table: Tableau, tolerance: float, watch: Watch) -> Sta
     """Pivot to a verdict, which is a proposal for the judge."""
     value, reduced, stalled = table.value, table.reduced, 0
     for _ in range(1000 + value.size):
-        complete(basis, value)
-        complete(basis, value)
+        complete(basis, value, table.every)
+        complete(basis, value, table.every)
         feasible = _set_costs(table, tolerance)
-        price(basis, reduced)
-        price(basis, reduced)
+        price(basis, reduced, table.every)
+        price(basis, reduced, table.every)
         entering, gain = -1, tolerance if feasible else _PIVOT
         for k in range(value.size):
             room = table.upper[k] - value[k] if reduced[k] < 0.0 else value[k] - table.lower[k]
@@ -125,7 +128,7 @@ def simplex(basis: Basis, table: Tableau, tolerance: float, watch: Watch) -> Sta
             for k in range(0 if feasible else value.size):  # A violated bound has the multiplier ±1.
                 reduced[k] += (table.low[k] < table.lower[k]) - (table.high[k] > table.upper[k])
             return Status.OPTIMAL if feasible else Status.INFEASIBLE
-        pivot_column(basis, entering, table.column)
+        fill(table.column, 0.0)
         sign = -math.copysign(1.0, reduced[entering])
         step = move(basis, table, entering, sign, 0.5 * tolerance * (stalled < _STALL))
         if math.isnan(step) or not pause(watch):

@@ -21,6 +21,7 @@ from .basis import (
     choose,
     factor,
     is_basic,
+    largest,
     new_basis,
     pivot_column,
     pivot_row,
@@ -83,56 +84,57 @@ def _first_basis(basis: Basis, table: Tableau, watch: Watch) -> bool:
     for j in range(n):
         if not _between(table, j):
             continue
-        pivot_column(basis, j, column)
-        leaving, size = -1, _FIRST_PIVOT * magnitude(column)
+        lines = basis.support[: pivot_column(basis, j, column)]
+        leaving, size = -1, _FIRST_PIVOT * largest(column, lines)
         for k in range(n, column.size):
             if abs(column[k]) > size and not _between(table, k):
                 leaving, size = k, abs(column[k])
         if leaving >= 0:
-            pivot_row(basis, leaving, table.row)
-            if not (pivot(basis, table, j, leaving) and pause(watch)):
-                return False
+            pivot_row(basis, leaving, table.row, lines)
+        if not ((leaving < 0 or pivot(basis, table, j, leaving)) and pause(watch)):
+            return False
     return True
 
 
 @kernel
 def _push_duals(basis: Basis, table: Tableau, watch: Watch) -> bool:
-    _, lower, upper, value, reduced, column, row, low, high = unpack(table)
+    _, lower, upper, value, reduced, column, row, low, high, every = unpack(table)
     for leaving in range(value.size):
         if abs(reduced[leaving]) <= _FINE_TOLERANCE or not is_basic(basis, leaving):
             continue
-        pivot_row(basis, leaving, row)
+        pivot_row(basis, leaving, row, every)
         for k in range(value.size):
             row[k] = 0.0 if is_basic(basis, k) else row[k]
             low[k] = -math.inf if value[k] == upper[k] else 0.0
             high[k] = math.inf if value[k] == lower[k] else 0.0
         sign = math.copysign(1.0, reduced[leaving])
-        entering, step = ratio_test(table, reduced, row, sign, abs(reduced[leaving]), _TOLERANCE)
+        entering, step = ratio_test(table, reduced, row, every, sign, abs(reduced[leaving]), _TOLERANCE)
         add_scaled(reduced, sign * step, row)
         reduced[leaving] -= sign * step
         if entering >= 0:
             reduced[entering] = 0.0
             pivot_column(basis, entering, column)
-            if not (pivot(basis, table, entering, leaving) and pause(watch)):
-                return False
+        if not ((entering < 0 or pivot(basis, table, entering, leaving)) and pause(watch)):
+            return False
     return True
 
 
 @kernel
 def _push_primals(basis: Basis, table: Tableau, watch: Watch) -> bool:
-    _, lower, upper, value, _, column, _, low, high = unpack(table)
+    _, lower, upper, value, _, column, _, low, high, _ = unpack(table)
     assign(low, lower)
     assign(high, upper)
     for k in range(value.size):
         if is_basic(basis, k) or not _between(table, k):
             continue
-        pivot_column(basis, k, column)
         sign = 1.0 if upper[k] - value[k] < value[k] - lower[k] else -1.0
         step = move(basis, table, k, sign, _TOLERANCE)
         if step == math.inf:
             step = move(basis, table, k, -sign, _TOLERANCE)
         if step == math.inf:  # The feasible set holds a whole line, and has no vertex.
-            add_scaled(value, -value[k], column)
+            distance = value[k]
+            for line in basis.support[: pivot_column(basis, k, column)]:
+                value[line] -= distance * column[line]
         if math.isnan(step) or not pause(watch):
             return False
     return True
@@ -188,12 +190,13 @@ def crossover(
     if smaller(m, n) > MAX_ORDER:
         return interior
     point, place, work = new_point(problem), integers(n + m), zeros((9, n + m))
+    every = integers(n + m)
     for k in range(n + m):
-        place[k] = k if k < n else k - n
+        every[k], place[k] = k, k if k < n else k - n
     basis = new_basis(
-        gather_columns(problem.A, no_twins(n), place, units.primal, (m, n), False, threaded), m, n
+        gather_columns(problem.A, no_twins(n), place, units.primal, (m, 0, n), False, threaded), m, n
     )
-    table = Tableau(work[0], work[1], work[2], work[3], work[4], work[5], work[6], work[7], work[8])
+    table = Tableau(work[0], work[1], work[2], work[3], work[4], work[5], work[6], work[7], work[8], every)
     assign(point.primal, interior.x)
     assign(point.dual[n:], interior.y)
     judge(problem, units, point)
