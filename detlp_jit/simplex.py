@@ -1,12 +1,12 @@
-"""Pivots, and the primal simplex method, for the crossover."""
+"""Pivots, and the primal and dual simplex methods, for the crossover."""
 
 from __future__ import annotations
 
 import math
 from typing import NamedTuple
 
-from .arrays import assign, fill
-from .basis import Basis, complete, exchange, factor, is_basic, largest, pivot_column, pivot_row, price
+from .arrays import add_scaled, assign, clip, fill
+from .basis import ORDER, Basis, complete, exchange, factor, is_basic, largest, pivot_column, pivot_row, price
 from .borrow import unpack
 from .jit import kernel
 from .records import Indices, Status, Vector
@@ -37,7 +37,7 @@ class Tableau(NamedTuple):
 
 
 @kernel
-def ratio_test(
+def _ratio_test(
     table: Tableau, value: Vector, change: Vector, lines: Indices, sign: float, limit: float, slack: float
 ) -> tuple[int, float]:
     """The line that first blocks value + step·sign·change, or -1, and the step.
@@ -79,7 +79,7 @@ def move(basis: Basis, table: Tableau, entering: int, sign: float, slack: float)
     value, column = table.value, table.column
     goal = table.upper[entering] if sign > 0.0 else table.lower[entering]
     lines = basis.support[: pivot_column(basis, entering, column)]
-    leaving, step = ratio_test(table, value, column, lines, sign, abs(goal - value[entering]), slack)
+    leaving, step = _ratio_test(table, value, column, lines, sign, abs(goal - value[entering]), slack)
     if step == math.inf:
         return step
     for k in lines:
@@ -93,16 +93,73 @@ def move(basis: Basis, table: Tableau, entering: int, sign: float, slack: float)
 
 
 @kernel
+def move_dual(basis: Basis, table: Tableau, leaving: int, sign: float, limit: float, slack: float) -> float:
+    """Move the multiplier of a basic line by `limit`, or until another blocks and takes its place.
+
+    Returns the step, as `move` does.
+    """
+    _, lower, upper, value, reduced, column, row, low, high, every = unpack(table)
+    pivot_row(basis, leaving, row, every)
+    for k in every:
+        row[k] = 0.0 if is_basic(basis, k) else row[k]
+        low[k] = -math.inf if value[k] == upper[k] else 0.0
+        high[k] = math.inf if value[k] == lower[k] else 0.0
+    entering, step = _ratio_test(table, reduced, row, every, -sign, limit, slack)
+    if step == math.inf:
+        return step
+    add_scaled(reduced, -sign * step, row)
+    reduced[leaving] += sign * step
+    if entering < 0:
+        return step
+    reduced[entering] = 0.0
+    pivot_column(basis, entering, column)
+    return step if pivot(basis, table, entering, leaving) else math.nan
+
+
+@kernel
+def _violation(table: Tableau, k: int, tolerance: float) -> float:
+    """The change that would bring a line within its bounds, or 0 if it is close enough."""
+    change = clip(table.value[k], table.lower[k], table.upper[k]) - table.value[k]
+    return change if abs(change) > tolerance * (1.0 + abs(table.value[k])) else 0.0
+
+
+@kernel
+def dual_simplex(basis: Basis, table: Tableau, tolerance: float, watch: Watch) -> bool:
+    """Remove violations of bounds while the multipliers keep their signs, as far as that goes.
+
+    The primal method would give up those signs, and at a degenerate vertex never find them again.
+    Returns False if the basis broke down, or the watcher said stop.
+    """
+    for _ in range(_STALL + basis.counts[ORDER]):
+        complete(basis, table.value, table.every)
+        leaving, change = -1, 0.0
+        for k in table.every:
+            if abs(_violation(table, k, tolerance)) > abs(change) and is_basic(basis, k):
+                leaving, change = k, _violation(table, k, tolerance)
+        if leaving < 0:
+            break
+        assign(table.reduced, table.cost)
+        price(basis, table.reduced, table.every)
+        step = move_dual(basis, table, leaving, math.copysign(1.0, change), math.inf, 0.5 * tolerance)
+        if math.isnan(step) or not pause(watch):
+            return False
+        if step == math.inf:
+            break
+        table.value[leaving] = table.lower[leaving] if change > 0.0 else table.upper[leaving]
+    return True
+
+
+@kernel
 def _set_costs(table: Tableau, tolerance: float) -> bool:
     """Cost and bounds for the next pivot: the true ones if feasible, else the sum of violations."""
     cost, lower, upper, value, reduced, _, _, low, high, _ = unpack(table)
     feasible = True
     for k in range(value.size):
         reduced[k], low[k], high[k] = 0.0, lower[k], upper[k]
-        allowed = tolerance * (1.0 + abs(value[k]))
-        if value[k] < lower[k] - allowed:
+        change = _violation(table, k, tolerance)
+        if change > 0.0:
             reduced[k], low[k], high[k], feasible = -1.0, -math.inf, lower[k], False
-        elif value[k] > upper[k] + allowed:
+        elif change < 0.0:
             reduced[k], low[k], high[k], feasible = 1.0, upper[k], math.inf, False
     if feasible:
         assign(reduced, cost)

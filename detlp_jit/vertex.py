@@ -3,17 +3,17 @@
 1. Split the lines into those between their bounds and those on one.
 2. Build a basis that holds as many of the former as it can.
 3. Push the multipliers of basic lines to zero, then the values of non-basic lines to a bound.
-4. Remove what rounding left with the primal simplex method.
+4. Remove what rounding left with the dual simplex method, then the primal one.
 
 Where the optimum is unique, step 2 is one LU factorisation and nothing else is left to do. Each push
-ends one line's business for good, and step 4 has Bland's rule and a budget, so nothing cycles.
+ends one line's business for good, and step 4 has a budget, so nothing cycles.
 """
 
 from __future__ import annotations
 
 import math
 
-from .arrays import add_scaled, assign, clip, fill, integers, magnitude, zeros
+from .arrays import assign, clip, fill, integers, magnitude, zeros
 from .basis import (
     ORDER,
     PIVOTS,
@@ -34,7 +34,7 @@ from .problem import MAX_ORDER, Problem
 from .records import Options, Result, Status, Work
 from .scaling import Units
 from .simd import smaller
-from .simplex import Tableau, move, pivot, ratio_test, simplex
+from .simplex import Tableau, dual_simplex, move, move_dual, pivot, simplex
 from .verdict import Point, assemble, judge, new_point, proves_infeasible, proves_unbounded, worst
 from .watch import Watch, pause
 
@@ -98,23 +98,12 @@ def _first_basis(basis: Basis, table: Tableau, watch: Watch) -> bool:
 
 @kernel
 def _push_duals(basis: Basis, table: Tableau, watch: Watch) -> bool:
-    _, lower, upper, value, reduced, column, row, low, high, every = unpack(table)
-    for leaving in range(value.size):
-        if abs(reduced[leaving]) <= _FINE_TOLERANCE or not is_basic(basis, leaving):
+    for k in range(table.value.size):
+        reduced = table.reduced[k]
+        if abs(reduced) <= _FINE_TOLERANCE or not is_basic(basis, k):
             continue
-        pivot_row(basis, leaving, row, every)
-        for k in range(value.size):
-            row[k] = 0.0 if is_basic(basis, k) else row[k]
-            low[k] = -math.inf if value[k] == upper[k] else 0.0
-            high[k] = math.inf if value[k] == lower[k] else 0.0
-        sign = math.copysign(1.0, reduced[leaving])
-        entering, step = ratio_test(table, reduced, row, every, sign, abs(reduced[leaving]), _TOLERANCE)
-        add_scaled(reduced, sign * step, row)
-        reduced[leaving] -= sign * step
-        if entering >= 0:
-            reduced[entering] = 0.0
-            pivot_column(basis, entering, column)
-        if not ((entering < 0 or pivot(basis, table, entering, leaving)) and pause(watch)):
+        step = move_dual(basis, table, k, -math.copysign(1.0, reduced), abs(reduced), _TOLERANCE)
+        if math.isnan(step) or not pause(watch):
             return False
     return True
 
@@ -206,6 +195,8 @@ def crossover(
         and _push_duals(basis, table, watch)
         and _push_primals(basis, table, watch)
     ):
+        return interior
+    if interior.status == Status.OPTIMAL and not dual_simplex(basis, table, _TOLERANCE, watch):
         return interior
     ray = new_point(problem)
     for stage in range(1 if interior.status == Status.OPTIMAL else 0, 3):

@@ -1,5 +1,6 @@
 """Long steps on problems of realistic size, their options, and their arguments."""
 
+import itertools
 import pickle
 
 import numpy as np
@@ -77,6 +78,20 @@ def test_assignment_with_ties_gives_a_permutation():
     X = result.x.reshape(40, 40)
     assert np.abs(X - np.eye(40)[X.argmax(axis=1)]).max() <= 1e-9 and len(set(X.argmax(axis=1))) == 40
     assert result.objective == pytest.approx(highs(general(A, np.ones(80), 1.0 * costs))[1], abs=1e-9)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_correlated_equilibrium_whose_vertex_is_very_degenerate(seed):
+    payoffs, eye = np.random.default_rng([seed, 7]).standard_normal((2, 20, 20)), np.eye(20)
+    swaps = list(itertools.permutations(range(20), 2))
+    rows = [np.outer(eye[i], payoffs[0, i] - payoffs[0, k]) for i, k in swaps]
+    rows += [np.outer(payoffs[1, :, j] - payoffs[1, :, k], eye[j]) for j, k in swaps]
+    A = np.vstack([np.reshape(rows, (760, 400)), np.ones(400)])
+    model = general(A, np.eye(761)[-1], -payoffs.sum(axis=0).ravel())
+    model = model._replace(row_upper=np.r_[np.full(760, np.inf), 1])
+    result = ours(model, Options(vertex=True))()
+    check(model, result)
+    check_basis(model, result)
 
 
 @pytest.mark.parametrize("name", ["loops", "game", "tall", "boxed"])
