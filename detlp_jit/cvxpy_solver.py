@@ -6,10 +6,11 @@ import time
 from typing import Any, ClassVar
 
 import numpy as np
+import scipy.sparse
 
 from .extras import import_extra
 from .model import solve_model
-from .records import Model, Options, Status
+from .records import Indices, Model, Options, Status, Vector
 
 cvxpy = import_extra("cvxpy", "cvxpy")
 
@@ -29,11 +30,34 @@ _STATUSES = {
 }
 
 
+def _find_bounds(A: Any, b: Vector, equalities: int) -> tuple[Indices, Indices, Vector, Vector, Vector]:
+    """The tightest rows ±x[j] ≤ b[i], as i, j and the sign, and the bounds on x that they give.
+
+    Presolve would find them too, but the crossover would not, and needs a dense row for each.
+    """
+    rows = equalities + np.flatnonzero(np.diff(A.indptr[equalities:]) == 1)
+    rows = rows[np.abs(A.data[A.indptr[rows]]) == 1.0]
+    rows = rows[np.argsort(b[rows], kind="stable")]
+    rows = rows[
+        np.unique(2 * A.indices[A.indptr[rows]] + (A.data[A.indptr[rows]] > 0.0), return_index=True)[1]
+    ]
+    columns, signs, limits = (
+        A.indices[A.indptr[rows]],
+        A.data[A.indptr[rows]],
+        np.full((2, A.shape[1]), np.inf),
+    )
+    limits[(signs > 0.0).astype(int), columns] = b[rows]
+    # Bounds that cross stay rows, for they may do so by less than the tolerance.
+    crossed = -limits[0] > limits[1]
+    limits[:, crossed], apart = np.inf, ~crossed[columns]
+    return rows[apart], columns[apart], signs[apart], 0.0 - limits[0], limits[1]
+
+
 class DetLP(ConicSolver):
     """Keyword arguments of `problem.solve` may be the fields of `Options`, and `time_limit`."""
 
     MIP_CAPABLE = False
-    # Bounds come as rows, which presolve turns back. Older CVXPY would otherwise drop them.
+    # Bounds come as rows, like those that the user wrote as constraints. CVXPY 1.6 would drop them.
     BOUNDED_VARIABLES = False
     SUPPORTED_CONSTRAINTS: ClassVar[list[Any]] = [cvxpy.Zero, cvxpy.NonNeg]
 
@@ -57,15 +81,18 @@ class DetLP(ConicSolver):
         time_limit = given.pop("time_limit", None)
         if unknown := sorted(set(given) - set(Options._fields)):
             raise ValueError(f"unknown option(s) {unknown}; DetLP takes {[*Options._fields, 'time_limit']}")
-        b, c = data[settings.B], data[settings.C]
+        began, A, b = time.perf_counter(), scipy.sparse.csr_array(data[settings.A]), data[settings.B]
         row_lower = np.where(np.arange(b.size) < data[self.DIMS].zero, b, -np.inf)
-        free = np.full(c.size, np.inf)
-        model, began = Model(data[settings.A], row_lower, b, c, -free, free), time.perf_counter()
+        rows, columns, signs, lower, upper = _find_bounds(A, b, data[self.DIMS].zero)
+        kept = np.setdiff1d(np.arange(b.size), rows, assume_unique=True)
+        model = Model(A[kept], row_lower[kept], b[kept], data[settings.C], lower, upper)
         result = solve_model(model, Options(**given), time_limit=time_limit, verbose=verbose)
-        return result, time.perf_counter() - began
+        y = np.zeros(b.size)
+        y[kept], y[rows] = result.y, np.minimum(signs * result.s[columns], 0.0)
+        return result, y, time.perf_counter() - began
 
     def invert(self, solution: Any, inverse_data: Any) -> Any:
-        result, seconds = solution
+        result, y, seconds = solution
         status = _STATUSES[result.status]
         details = {
             settings.SOLVE_TIME: seconds,
@@ -75,6 +102,6 @@ class DetLP(ConicSolver):
         if status not in settings.SOLUTION_PRESENT:
             return failure_solution(status, details)
         constraints = inverse_data[self.EQ_CONSTR] + inverse_data[self.NEQ_CONSTR]
-        duals = utilities.get_dual_values(-result.y, utilities.extract_dual_value, constraints)
+        duals = utilities.get_dual_values(-y, utilities.extract_dual_value, constraints)
         value = result.objective + inverse_data[settings.OFFSET]
         return Solution(status, value, {inverse_data[self.VAR_ID]: result.x}, duals, details)

@@ -1,6 +1,7 @@
 import cvxpy as cp
 import numpy as np
 import pytest
+from scipy.optimize import linear_sum_assignment
 
 from detlp_jit.cvxpy_solver import DetLP
 
@@ -12,6 +13,9 @@ def problem(sense=cp.Minimize):
         rng.standard_normal((2, 8)) @ x == rng.standard_normal(2),
         rng.standard_normal((5, 8)) @ x <= 1,
         rng.standard_normal((2, 3)) + x[0] <= Z,
+        x <= 0.8,
+        x >= -0.5,
+        x[:4] >= -0.4,
     ]
     cost = rng.standard_normal(8) @ x + cp.sum(Z) + 0.1 * cp.norm1(x - 0.3) + 7
     return cp.Problem(sense(cost if sense is cp.Minimize else -cost), constraints)
@@ -24,6 +28,7 @@ def test_values_and_duals_match_highs(sense):
     assert ours.status == cp.OPTIMAL and ours.solver_stats.num_iters > 0
     for a, b in zip(ours.variables(), theirs.variables(), strict=True):
         np.testing.assert_allclose(a.value, b.value, atol=1e-7)
+    assert all(constraint.dual_value.max() > 1e-3 for constraint in theirs.constraints[-3:])
     for a, b in zip(ours.constraints, theirs.constraints, strict=True):
         np.testing.assert_allclose(a.dual_value, b.dual_value, atol=1e-7)
 
@@ -36,6 +41,21 @@ def test_attributes_and_parameters():
         price.value = np.full((2, 3), sign)
         assert lp.solve(solver=DetLP()) == pytest.approx(21)
         np.testing.assert_allclose(X.value, sign * limits)
+
+
+def test_a_vertex_with_more_bounds_than_the_largest_order():
+    X, costs = cp.Variable((150, 150)), np.random.default_rng(0).integers(0, 30, (150, 150))
+    lp = cp.Problem(
+        cp.Minimize(cp.sum(cp.multiply(costs, X))), [X >= 0, cp.sum(X, 0) == 1, cp.sum(X, 1) == 1]
+    )
+    assert lp.solve(solver=DetLP(), vertex=True) == pytest.approx(costs[linear_sum_assignment(costs)].sum())
+    np.testing.assert_allclose(X.value, X.value.round(), atol=1e-9)
+
+
+def test_bounds_that_cross_by_rounding():
+    x = cp.Variable()
+    assert cp.Problem(cp.Minimize(x), [x >= 0.1 + 0.2, x <= 0.3]).solve(solver=DetLP()) == pytest.approx(0.3)
+    assert cp.Problem(cp.Minimize(x), [x >= 0.4, x <= 0.3]).solve(solver=DetLP()) == np.inf
 
 
 def test_statuses():
