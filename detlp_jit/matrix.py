@@ -21,6 +21,8 @@ from .simd import LANES, if_positive, larger, parts, positions, smaller, splat, 
 DENSE_SHARE = 0.15
 # Below this many entries, waking the threads of BLAS costs more than they save in a product.
 _THREADED_PRODUCT = 150_000
+# For B·x they divide each column between them, which for shorter ones is slower than one thread.
+_THREADED_HEIGHT = 400
 # Rows of A that are transposed together, so that both sides use whole cache lines.
 _BAND = 32
 
@@ -56,10 +58,18 @@ def _count(A: Rows, n: int, place: Indices, counts: Vector) -> None:
 
 @kernel
 def _copy(A: Rows, n: int, place: Indices, unit: Vector, transposed: bool, B: Columns, ends: Indices) -> None:
+    whole_rows = transposed and A.columns.size == 0 and B.link.size == 0
+    for j in range(n):
+        whole_rows &= place[j] == j
     for i in range(place.size - n):
         if place[n + i] < 0:
             continue
         first, factor = A.starts[i], 1.0 / unit[n + i]
+        if whole_rows and B.slot[place[n + i]] >= 0:
+            source, slot = A.values[first:], B.slot[place[n + i]]
+            for part in parts(0, n):
+                B.dense[slot, part] = source[part] * factor * unit[part]
+            continue
         for k in range(first, A.starts[i + 1]):
             j = column_of(A, i, k)
             if place[j] >= 0 and A.values[k] != 0.0:
@@ -175,7 +185,7 @@ def multiply(B: Columns, x: Vector, out: Vector) -> None:
             if B.slot[j] >= 0:
                 packed[B.slot[j]] += B.ratio[j] * x[j]
     fill(out, 0.0)
-    if B.threaded and B.dense.size >= _THREADED_PRODUCT:
+    if B.threaded and B.dense.size >= _THREADED_PRODUCT and height >= _THREADED_HEIGHT:
         dgemv(PLAIN, height, count, 1.0, B.dense, height, packed, 1, 1.0, out, 1)
     else:
         for k in range(0, count, LANES):
