@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from numpy.typing import ArrayLike
+
 from .checks import as_floats, as_options, as_start
 from .jit import allocating
 from .problem import Problem, dense_rows, general_problem, standard_problem
-from .records import Matrix, Options, Result, Status, Vector
+from .records import Options, Result, Status, Vector
 from .search import search
 from .vertex import crossover
 from .watch import Watch
@@ -22,7 +24,7 @@ def solve_problem(problem: Problem, options: Options, start: Vector, threaded: b
 
 @allocating
 def solve(
-    A: Matrix, b: Vector, c: Vector, options: Options = Options(), start: Result | None = None
+    A: ArrayLike, b: ArrayLike, c: ArrayLike, options: Options = Options(), start: Result | None = None
 ) -> Result:
     """Minimise c·x subject to Ax = b and x ≥ 0.
 
@@ -40,12 +42,12 @@ def solve(
 
 @allocating
 def solve_general(
-    A: Matrix,
-    row_lower: Vector,
-    row_upper: Vector,
-    c: Vector,
-    lower: Vector,
-    upper: Vector,
+    A: ArrayLike,
+    row_lower: ArrayLike,
+    row_upper: ArrayLike,
+    c: ArrayLike,
+    lower: ArrayLike,
+    upper: ArrayLike,
     options: Options = Options(),
     start: Result | None = None,
 ) -> Result:

@@ -13,6 +13,7 @@ from typing import Any
 import numba
 import numpy as np
 from numba.extending import overload
+from numpy.typing import ArrayLike
 
 from .api import solve_problem
 from .arrays import assign, flat, magnitude, zeros
@@ -91,7 +92,7 @@ def _spread_jitted(A: Any, b: Any, c: Any, options: Any, out: Any, progress: Any
 
 @allocating
 def solve_batch(
-    A: Matrix, b: Matrix, c: Matrix, options: Options = Options(), progress: bool = False
+    A: ArrayLike, b: ArrayLike, c: ArrayLike, options: Options = Options(), progress: bool = False
 ) -> BatchResult:
     """Solve k problems in standard form, given as arrays of shape (k, d, n), (k, d) and (k, n).
 

@@ -155,6 +155,17 @@ def allocating(function: Function) -> Function:
     return _register(function, function, allocates=True)
 
 
+@contextlib.contextmanager
+def _despite_disable_jit() -> Iterator[None]:
+    """Kernels have no meaning as Python, so they compile even while a user debugs with NUMBA_DISABLE_JIT."""
+    disabled, numba.config.DISABLE_JIT = numba.config.DISABLE_JIT, False
+    try:
+        yield
+    finally:
+        numba.config.DISABLE_JIT = disabled
+
+
+@_despite_disable_jit()
 def raising(function: Function) -> Function:
     """For a function that raises with run-time values, which needs Numba's full treatment."""
     return cast(Function, numba.njit(_nrt=True, no_cfunc_wrapper=True)(function))
@@ -169,6 +180,7 @@ def _stamp() -> str:
     return digest.hexdigest()
 
 
+@_despite_disable_jit()
 def entry(function: Function) -> Function:
     """Like `allocating`, but Python calls machine code, cached on disk, with the GIL released."""
     options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
@@ -182,7 +194,7 @@ def entry(function: Function) -> Function:
     @functools.wraps(function)
     def call(*args: Any) -> Any:
         if not compiled.overloads:
-            with _without_collector():
+            with _without_collector(), _despite_disable_jit():
                 compiled.compile(tuple(map(numba.typeof, args)))
         return compiled(*args)
 

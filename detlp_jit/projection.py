@@ -9,6 +9,8 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
+from numpy.typing import ArrayLike
+
 from .arrays import add_scaled, assign, dot, duplicate, flat, integers, magnitude, scratch, zeros
 from .checks import as_floats, as_number, as_record, require, require_finite
 from .drift import grow_batch, over_threshold
@@ -270,7 +272,7 @@ def _update(state: Projection, u: Vector, v: Vector, fv: Vector) -> tuple[Vector
 
 @allocating
 def projection_init(
-    A: Matrix, u: Vector, v: Vector, fv: Vector, eps_mp: float, a: float = 2 / 3
+    A: ArrayLike, u: ArrayLike, v: ArrayLike, fv: ArrayLike, eps_mp: float, a: float = 2 / 3
 ) -> Projection:
     """Start Algorithm 1 for A of full row rank, weights u > 0, and fv = f(v).
 
@@ -288,7 +290,7 @@ def projection_init(
 
 @allocating
 def projection_update(
-    state: Projection, u: Vector, v: Vector, fv: Vector
+    state: Projection, u: ArrayLike, v: ArrayLike, fv: ArrayLike
 ) -> tuple[Vector, Vector, Vector, Vector]:
     """Return new arrays ũ, ṽ, f(ṽ) and r = √Ũ·Aᵀ(A·Ũ·Aᵀ)⁻¹A·√Ũ·f(ṽ). Changes `state` in place."""
     checked = as_record(state, Projection, "state")

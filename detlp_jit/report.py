@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import functools
+import io
 from collections.abc import Sequence
 from typing import Any
 
@@ -38,6 +40,12 @@ def log_verdict(result: Result) -> str:
     )
 
 
+def _as_png(figure: Any) -> bytes:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png")
+    return buffer.getvalue()
+
+
 def plot_progress(history: Sequence[Progress], title: str = "") -> Any:
     """Draw gap, residuals and refreshed columns by iteration, and return the matplotlib Figure.
 
@@ -60,4 +68,6 @@ def plot_progress(history: Sequence[Progress], title: str = "") -> Any:
     columns.bar(iterations, [step.columns_refreshed for step in history], color="tab:gray")
     columns.set(xlabel="iteration", ylabel="columns refreshed")
     columns.xaxis.get_major_locator().set_params(integer=True)
+    # A notebook knows how to show a Figure only once pyplot has made one.
+    figure._repr_png_ = functools.partial(_as_png, figure)
     return figure

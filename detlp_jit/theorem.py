@@ -8,6 +8,7 @@ import time
 import numpy as np
 from numba import types
 from numba.extending import overload
+from numpy.typing import ArrayLike
 
 from .arrays import assign, fill, integers, magnitude, scratch
 from .checks import as_floats, as_number, as_record, require
@@ -15,7 +16,7 @@ from .extras import progress_bar
 from .jit import allocating, entry
 from .problem import Problem, standard_problem
 from .projection import is_whole, projection_work
-from .records import Matrix, Result, Schedule, Status, Vector
+from .records import Result, Schedule, Status
 from .scaling import find_units
 from .short_step import Path, Step, embed, regress, steps_left, take_step, tuned_schedule
 from .simd import larger, smaller
@@ -53,7 +54,7 @@ def _as_schedule_jitted(schedule, n):  # type: ignore[no-untyped-def]
 
 @allocating
 def _begin(
-    A: Matrix, b: Vector, c: Vector, radius: float, delta: float, schedule: Schedule | None
+    A: ArrayLike, b: ArrayLike, c: ArrayLike, radius: float, delta: float, schedule: Schedule | None
 ) -> tuple[Problem, Path, float, float]:
     """The checked arguments, and the start of the path."""
     matrix, sides, costs = as_floats(A, 2, "A"), as_floats(b, 1, "b"), as_floats(c, 1, "c")
@@ -65,7 +66,7 @@ def _begin(
 
 @allocating
 def short_step_init(
-    A: Matrix, b: Vector, c: Vector, radius: float, delta: float, schedule: Schedule | None = None
+    A: ArrayLike, b: ArrayLike, c: ArrayLike, radius: float, delta: float, schedule: Schedule | None = None
 ) -> Path:
     """The embedded problem at the start of its central path, for `short_step_advance`."""
     return _begin(A, b, c, radius, delta, schedule)[1]
@@ -173,9 +174,9 @@ def _conclude(problem: Problem, path: Path, radius: float, delta: float, steps: 
 
 @allocating
 def solve_short_step(
-    A: Matrix,
-    b: Vector,
-    c: Vector,
+    A: ArrayLike,
+    b: ArrayLike,
+    c: ArrayLike,
     radius: float,
     delta: float,
     schedule: Schedule | None = None,

@@ -29,13 +29,13 @@ def test_a_folder_that_cannot_be_written(tmp_path):
     for blocked in ("detlp_jit/__pycache__", "no home"):
         (tmp_path / blocked).touch()
 
-    def run(home):
-        environment = os.environ | {"XDG_CACHE_HOME": str(tmp_path / home), "NUMBA_CACHE_DIR": ""}
+    def run(home, **more):
+        environment = os.environ | {"XDG_CACHE_HOME": str(tmp_path / home), "NUMBA_CACHE_DIR": ""} | more
         command = [sys.executable, "-c", SCRIPT]
         return subprocess.check_output(command, cwd=tmp_path, env=environment, text=True).splitlines()
 
     answer = "[[2.0, 2.0]]"
-    assert run("no home") == ["compiling False", answer]
+    assert run("no home", NUMBA_DISABLE_JIT="1") == ["compiling False", answer]
     assert run("home") == ["compiling True", answer]
     assert run("home") == [answer]
 

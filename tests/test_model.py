@@ -76,11 +76,11 @@ def test_a_problem_past_the_limit_is_refused():
         solve_model(Model(band(n, n), np.ones(n), np.full(n, INF), np.ones(n), np.zeros(n), np.full(n, INF)))
 
 
-def test_the_plot_shows_the_history_and_keeps_names_as_text(tmp_path):
+def test_the_plot_shows_the_history_and_keeps_names_as_text():
     history = []
     solve_model(MODEL, callback=history.append)
     figure = plot_progress(history, "$\\frac$ \x1b")
-    figure.savefig(tmp_path / "plot.png")
+    assert figure._repr_png_().startswith(b"\x89PNG")  # What a notebook asks for.
     errors, columns = figure.axes
     assert errors.get_title() == "$\\frac$ \\x1b"
     assert errors.lines[0].get_ydata()[0] == history[0].gap
