@@ -5,8 +5,9 @@ from __future__ import annotations
 from collections.abc import Callable
 
 import numpy as np
+import scipy.sparse
 
-from detlp_jit import Model, Options, Result, solve, solve_general
+from detlp_jit import Model, Options, Result, solve, solve_general, solve_model
 
 
 def _standard(A: np.ndarray, b: np.ndarray, c: np.ndarray) -> Model:
@@ -65,6 +66,15 @@ def quantile_regression(seed: int = 0, samples: int = 20000, features: int = 50)
     return Model(np.ascontiguousarray(X.T), b, b, -y, np.zeros(samples), np.ones(samples))
 
 
+def quantile_epigraph(seed: int = 0, samples: int = 20000, features: int = 50) -> Model:
+    """The same fit as a modelling tool writes it: min Σt with t ≥ 0.3·r and t ≥ -0.7·r, r = y - Xβ."""
+    dual = quantile_regression(seed, samples, features)
+    X, y, unit = dual.A.T, -dual.c, scipy.sparse.eye_array(samples)
+    A = scipy.sparse.block_array([[0.3 * X, unit], [-0.7 * X, unit]], format="csr")
+    cost, free = np.r_[np.zeros(features), np.ones(samples)], np.full(features + samples, np.inf)
+    return Model(A, np.r_[0.3 * y, -0.7 * y], np.full(2 * samples, np.inf), cost, -free, free)
+
+
 FAMILIES: dict[str, Callable[[int], Model]] = {
     "planted 20x40": lambda seed: planted(20, 40, seed),
     "planted 100x200": lambda seed: planted(100, 200, seed),
@@ -75,6 +85,7 @@ FAMILIES: dict[str, Callable[[int], Model]] = {
     "game": game,
     "minimax fit": minimax_fit,
     "quantile regression": quantile_regression,
+    "quantile epigraph": quantile_epigraph,
 }
 
 
@@ -84,6 +95,8 @@ def is_standard(model: Model) -> bool:
 
 def ours(model: Model, options: Options = Options(), start: Result | None = None) -> Callable[[], Result]:
     """The call that a user would make for this problem."""
+    if scipy.sparse.issparse(model.A):
+        return lambda: solve_model(model, options)
     if is_standard(model):
         return lambda: solve(model.A, model.row_lower, model.c, options, start)
     return lambda: solve_general(*model[:6], options, start)

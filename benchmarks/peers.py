@@ -44,7 +44,8 @@ def _smaller_side(model: Model) -> Inequalities:
         )
     equal = row_lower == row_upper
     above, below = np.isfinite(row_upper) & ~equal, np.isfinite(row_lower) & ~equal
-    G, h = np.vstack([A[above], -A[below]]), np.r_[row_upper[above], -row_lower[below]]
+    stack = scipy.sparse.vstack if scipy.sparse.issparse(A) else np.vstack
+    G, h = stack([A[above], -A[below]]), np.r_[row_upper[above], -row_lower[below]]
     return Inequalities(c, G, h, A[equal], row_lower[equal], lower, upper, 1.0)
 
 
@@ -92,18 +93,15 @@ def daqp(model: Model) -> Iterator[Way]:
     import daqp
 
     form = _smaller_side(model)
+    if not _fits_densely(form):
+        return
     bounded = form.c.size * bool(np.isfinite(np.r_[form.lower, form.upper]).any())
     A = np.vstack([form.G, form.E])
     upper = np.clip(np.r_[form.upper[:bounded], form.h, form.e], -1e30, 1e30)
     lower = np.clip(np.r_[form.lower[:bounded], np.full(form.h.size, -np.inf), form.e], -1e30, 1e30)
     sense = np.r_[np.zeros(bounded + form.h.size), np.full(form.e.size, 5)].astype(np.int32)
-    if _fits_densely(form):
-        yield (
-            lambda: (
-                form.sign
-                * (form.c @ daqp.solve(None, form.c, A, upper, lower, sense.copy(), iter_limit=10**6)[0])
-            )
-        )
+    data = (None, form.c, A, upper, lower)
+    yield lambda: form.sign * (form.c @ daqp.solve(*data, sense.copy(), iter_limit=10**6)[0])
 
 
 def cvxopt(model: Model) -> Iterator[Way]:

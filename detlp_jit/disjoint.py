@@ -15,8 +15,9 @@ from .simd import smaller
 
 # Below this order there is little to save.
 _LEAST_ORDER = 64
-# Disjoint rows rule out single precision and lazy weights, so they must be this share of all.
-_LEAST_SHARE = 0.2
+# Disjoint rows double the products in a solve and rule out Woodbury updates. To pay for that they
+# must be this share of all rows, and the sparse ones, among which they are sought, the second share.
+_LEAST_SHARE, _LEAST_SPARSE = 0.2, 0.5
 # Each round is two passes over A, and finds fewer rows than the last.
 _ROUNDS = 6
 # The rank of a line that is in, and of one that is out. Those of candidates lie between.
@@ -55,7 +56,7 @@ def choose_disjoint(
         if first <= k < end and place[k] >= 0 and degree[k] <= DENSE_SHARE * width:
             rank[k] = (int(degree[k]) << 32) + (k * 2654435761 & 0xFFFFFFFF)  # No two are equal.
             candidates += 1
-    for _ in range(_ROUNDS):
+    for _ in range(_ROUNDS if candidates >= _LEAST_SPARSE * height else 0):
         if candidates == 0 or chosen + candidates < _LEAST_SHARE * height:
             break
         _compete(A, n, place, transposed, rank, lost)

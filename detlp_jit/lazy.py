@@ -51,7 +51,7 @@ class Weights(NamedTuple):
 @kernel
 def max_rank(B: Columns, order: int) -> int:
     """The widest update to make room for; 0 if laziness cannot pay on this matrix."""
-    pays = B.threaded and B.link.size == 0 and float(order) * order * B.dense.shape[0] >= _WORTHWHILE
+    pays = B.threaded and float(order) * order * B.dense.shape[0] >= _WORTHWHILE
     return int(_MAX_RANK * order) if pays else 0
 
 
@@ -126,7 +126,7 @@ def maintain(B: Columns, normal: Normal, weights: Weights, diagonal: Vector, bol
     assign(weights.direct, exact)
     if boldness > 0.0:
         n, order, state = weights.batch.size, normal.factor.order, normal.state[0]
-        level = _carrying_weight(exact[:n], order)
+        level = _carrying_weight(exact[:n], order + normal.schur.first.size)
         kept = 0
         for j in range(n):
             move = larger(other[j], _STILL)

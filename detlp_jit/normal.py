@@ -70,7 +70,7 @@ def new_normal(B: Columns, order: int, disjoint: int, max_rank: int) -> Normal:
     threaded = state[0].threaded = B.threaded and order >= BLAS_ORDER
     # Single precision is for dense problems, which are the ones that tend to be well conditioned.
     single = state[0].single = (
-        threaded and disjoint == 0 and 2 * B.dense.shape[0] >= order and B.values.size <= order * order // 100
+        threaded and 2 * B.dense.shape[0] >= order and B.values.size <= order * order // 100
     )
     count = smaller(_BLAS_PANEL if threaded else _LOOP_PANEL, B.dense.shape[0] + disjoint)
     R, panel = scratch((size, size)), scratch((count, size))
@@ -139,7 +139,7 @@ def rebuild(B: Columns, normal: Normal, weights: Vector, diagonal: Vector) -> No
         state.breakdowns += not state.single
         state.single = False
     fill(pivots[factor.order :], 0.0)
-    state.scale, state.rank, state.refreshed, state.reusable = 1.0, 0, 0, True
+    state.scale, state.rank, state.refreshed, state.reusable = 1.0, 0, 0, B.link.size == 0
     for j in range(B.slot.size):
         state.refreshed += weights[j] != 0.0
 

@@ -5,7 +5,7 @@ import pytest
 import scipy.sparse as sp
 from oracle import INF, check, check_basis, highs, random_model
 
-from benchmarks.families import ours, quantile_regression
+from benchmarks.families import ours, quantile_epigraph, quantile_regression
 from detlp_jit import Model, Options, Status, solve_general, solve_model
 
 pytestmark = pytest.mark.kernels
@@ -22,15 +22,24 @@ def test_a_quantile_fit_with_more_samples_than_the_largest_order(form):
     dual = quantile_regression(samples=25_000, features=10)
     X, y, eye, ones = dual.A.T, -dual.c, sp.eye_array(25_000), np.ones(25_000)
     if form == "epigraph":
-        A = sp.block_array([[0.3 * X, eye], [-0.7 * X, eye]])
-        fit = model(A, np.r_[0.3 * y, -0.7 * y], INF, np.r_[np.zeros(10), ones], -INF)
+        fit = quantile_epigraph(samples=25_000, features=10)
     else:
-        fit = model(sp.hstack([X, -X, eye, -eye]), y, y, np.r_[np.zeros(20), 0.3 * ones, 0.7 * ones])
-    fit = fit._replace(A=fit.A.tocsr())
+        fit = model(sp.hstack([X, -X, eye, -eye], "csr"), y, y, np.r_[np.zeros(20), 0.3 * ones, 0.7 * ones])
     result = solve_model(fit)
     check(fit, result)
     assert result.status == Status.OPTIMAL
     assert result.objective == pytest.approx(-ours(dual)().objective - 0.7 * y.sum(), rel=1e-7)
+
+
+@pytest.mark.parametrize("lazy", [True, False])
+def test_disjoint_rows_beside_enough_dense_ones_for_blas(lazy):
+    rng = np.random.default_rng(0)
+    A = np.r_[rng.standard_normal((250, 1500)), np.kron(np.eye(300), np.ones(5))]
+    b = A @ rng.uniform(0.1, 1, 1500)
+    problem = model(A, b, b, rng.random(1500))
+    result = solve_general(*problem[:6], Options(lazy=lazy))
+    assert result.status == Status.OPTIMAL and result.work.pivots == 0
+    check(problem, result)
 
 
 def linked_blocks(seed):
