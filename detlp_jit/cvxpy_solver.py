@@ -38,14 +38,10 @@ def _find_bounds(A: Any, b: Vector, equalities: int) -> tuple[Indices, Indices, 
     rows = equalities + np.flatnonzero(np.diff(A.indptr[equalities:]) == 1)
     rows = rows[np.abs(A.data[A.indptr[rows]]) == 1.0]
     rows = rows[np.argsort(b[rows], kind="stable")]
-    rows = rows[
-        np.unique(2 * A.indices[A.indptr[rows]] + (A.data[A.indptr[rows]] > 0.0), return_index=True)[1]
-    ]
-    columns, signs, limits = (
-        A.indices[A.indptr[rows]],
-        A.data[A.indptr[rows]],
-        np.full((2, A.shape[1]), np.inf),
-    )
+    columns, signs = A.indices[A.indptr[rows]], A.data[A.indptr[rows]]
+    tightest = np.unique(signs * (columns + 1), return_index=True)[1]
+    rows, columns, signs = rows[tightest], columns[tightest], signs[tightest]
+    limits = np.full((2, A.shape[1]), np.inf)  # on -x and on x
     limits[(signs > 0.0).astype(int), columns] = b[rows]
     # Bounds that cross stay rows, for they may do so by less than the tolerance.
     crossed = -limits[0] > limits[1]

@@ -44,7 +44,7 @@ def choose_disjoint(
 ) -> int:
     """Choose among the rows of a B of this shape, sparsest first, by Luby's method. Returns how many.
 
-    `work` has two rows over all lines, and keeps the choice for `move_last`.
+    `work` has two rows over all lines. The first keeps the ranks, for `move_last`.
     """
     (height, width), rank, lost, n = shape, work[0], work[1], place.size - A.starts.size + 1
     if height < _LEAST_ORDER:

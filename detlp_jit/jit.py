@@ -18,6 +18,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import codegen, compiler, types
+from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
 from numba.core.typing.templates import AbstractTemplate, fold_arguments, infer_global
 from numba.extending import lower_builtin
@@ -194,7 +195,7 @@ def entry(function: Function) -> Function:
     @functools.wraps(function)
     def call(*args: Any) -> Any:
         if not compiled.overloads:
-            with _without_collector(), _despite_disable_jit():
+            with global_compiler_lock, _without_collector(), _despite_disable_jit():
                 compiled.compile(tuple(map(numba.typeof, args)))
         return compiled(*args)
 
