@@ -73,24 +73,28 @@ def test_cholesky_solves_definite_and_singular_systems(order, rank, threaded):
 
 
 @njit
-def through_columns(A, old, new, batch, x, y):
+def through_columns(A, disjoint, old, new, batch, x, y):
     m, n = A.shape
     problem = standard_form(A, np.ones(m), np.arange(1.0, n + 1))
     place = np.concatenate((np.arange(n), np.arange(m)))
-    B = gather_columns(problem.A, presolve(problem, True).twins, place, np.ones(n + m), (m, n), False, True)
+    twins, shape = presolve(problem, True).twins, (m - disjoint, disjoint, n)
+    B = gather_columns(problem.A, twins, place, np.ones(n + m), shape, False, True)
     Bx, Bty, before, after = np.zeros(y.size), np.zeros(x.size), y.copy(), y.copy()
     multiply(B, x, Bx)
     multiply_transposed(B, y, Bty)
-    normal = new_normal(B, m, batch.size)
+    normal = new_normal(B, m - disjoint, disjoint, batch.size)
     normal.state[0].single = False
     rebuild(B, normal, old, np.zeros(y.size))
-    solve_normal(normal, before)
-    update(B, normal, 2.0, new, batch)
-    solve_normal(normal, after)
+    solve_normal(B, normal, before)
+    if disjoint:
+        rebuild(B, normal, new, np.zeros(y.size))
+    else:
+        update(B, normal, 2.0, new, batch)
+    solve_normal(B, normal, after)
     return Bx[:m], Bty[:n], before[:m], after[:m], B.dense.shape[0]
 
 
-@pytest.mark.parametrize("kind", ["dense", "mixed", "parallel"])
+@pytest.mark.parametrize("kind", ["dense", "mixed", "parallel", "disjoint"])
 @pytest.mark.parametrize(("m", "n"), [(21, 90), (203, 900)])
 def test_products_and_normal_equations(kind, m, n):
     rng = np.random.default_rng(m)
@@ -99,10 +103,14 @@ def test_products_and_normal_equations(kind, m, n):
         A[:, ::2] *= rng.random((m, n // 2)) < 0.1
     if kind == "parallel":
         A[:, n // 2 :] = -2 * A[:, : n // 2]
+    disjoint = m - (m // 10 * 8) if kind == "disjoint" else 0
+    if disjoint:  # Some of these rows meet dense columns, and some only sparse ones.
+        A[:, n // 3 :] *= rng.random((m, n - n // 3)) < 0.02
+        A[-disjoint:] = rng.standard_normal(n) * (np.arange(n) // 2 == 9 * np.arange(disjoint)[:, None])
     old, x, y = rng.uniform(0.5, 2, n), rng.standard_normal(n), rng.standard_normal(m)
     batch, new = np.arange(0, n, 11), 2 * old
     new[batch] = rng.uniform(0, 9, batch.size) * (batch % 2)
-    *found, stored = through_columns(A, pad(old), pad(new), batch, pad(x), pad(y))
+    *found, stored = through_columns(A, disjoint, pad(old), pad(new), batch, pad(x), pad(y))
     expected = A @ x, A.T @ y, np.linalg.solve(A * old @ A.T, y), np.linalg.solve(A * new @ A.T, y)
     np.testing.assert_allclose(np.concatenate(found), np.concatenate(expected), rtol=1e-8, atol=1e-12)
     assert (stored >= n) == (kind == "dense")
