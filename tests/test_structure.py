@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 from oracle import INF, check, check_basis, highs, random_model
+from scipy.linalg import block_diag
 
 from benchmarks.families import ours, quantile_epigraph, quantile_regression
 from detlp_jit import Model, Options, Status, solve_general, solve_model
@@ -47,7 +48,7 @@ def linked_blocks(seed):
     rng = np.random.default_rng(seed)
     parts = [random_model(1000 * seed + k, 4) for k in range(400)]
     parts = [part for part in parts if highs(part)[0] == Status.OPTIMAL]
-    A = sp.block_diag([part.A for part in parts]).toarray()
+    A = block_diag(*(part.A for part in parts))
     row_lower, row_upper, c, lower, upper = (np.concatenate([part[k] for part in parts]) for k in range(1, 6))
     rows, columns = rng.integers(0, 4, 2)
     ties = rng.integers(-2, 3, (rows, c.size))
