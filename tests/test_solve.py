@@ -210,7 +210,7 @@ def test_a_kernel_matrix_whose_rows_are_nearly_dependent(sharpness):
     K = np.exp(-sharpness * (np.linspace(-1, 1, 200)[:, None] - np.linspace(-1, 1, 500)) ** 2)
     model = general(K, K[:, [100, 180, 400]].sum(axis=1), np.ones(500))
     result = ours(model)()
-    assert result.objective == pytest.approx(3, rel=1e-6)
+    assert result.objective == pytest.approx(3, rel=1e-6) and result.primal_residual <= 1e-6
     assert np.abs(K @ result.x - model.row_lower).max() <= 1e-6
     if result.status != Status.NUMERICAL:  # These are singular to working precision.
         check(model, result)
