@@ -96,6 +96,7 @@ def is_standard(model: Model) -> bool:
 def ours(model: Model, options: Options = Options(), start: Result | None = None) -> Callable[[], Result]:
     """The call that a user would make for this problem."""
     if scipy.sparse.issparse(model.A):
+        assert start is None, "solve_model has no warm start"
         return lambda: solve_model(model, options)
     if is_standard(model):
         return lambda: solve(model.A, model.row_lower, model.c, options, start)

@@ -3,7 +3,7 @@
 Lines are numbered as in `Problem`: variables, then the slack of each row. The kernel is the square
 part of A in the basic columns and the tight rows, those whose slack is not basic. Its order is at
 most min(m, n), however tall or wide A is. All loops skip zeros, which keeps sparse bases cheap.
-A pivot touches only the lines that it can change, so its cost does not grow with the width of A.
+Given only the lines that a column can change, a pivot costs the same however wide A is.
 """
 
 from __future__ import annotations

@@ -19,6 +19,8 @@ _PIVOT = 1e-9
 _DRIFT = 1e-7
 # After this many simplex pivots in a row that go nowhere, Bland's rule takes over.
 _STALL = 200
+# The dual simplex method may take this many pivots more than the order of the basis.
+_DUAL_PIVOTS = 200
 
 
 class Tableau(NamedTuple):
@@ -130,7 +132,7 @@ def dual_simplex(basis: Basis, table: Tableau, tolerance: float, watch: Watch) -
     The primal method would give up those signs, and at a degenerate vertex never find them again.
     Returns False if the basis broke down, or the watcher said stop.
     """
-    for _ in range(_STALL + basis.counts[ORDER]):
+    for _ in range(_DUAL_PIVOTS + basis.counts[ORDER]):
         complete(basis, table.value, table.every)
         leaving, change = -1, 0.0
         for k in table.every:
@@ -185,7 +187,7 @@ def simplex(basis: Basis, table: Tableau, tolerance: float, watch: Watch) -> Sta
             for k in range(0 if feasible else value.size):  # A violated bound has the multiplier ±1.
                 reduced[k] += (table.low[k] < table.lower[k]) - (table.high[k] > table.upper[k])
             return Status.OPTIMAL if feasible else Status.INFEASIBLE
-        fill(table.column, 0.0)
+        fill(table.column, 0.0)  # `move` sets only a part, and the whole may become the ray.
         sign = -math.copysign(1.0, reduced[entering])
         step = move(basis, table, entering, sign, 0.5 * tolerance * (stalled < _STALL))
         if math.isnan(step) or not pause(watch):
