@@ -5,20 +5,41 @@ from __future__ import annotations
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from . import defaults as defaults
-from .api import solve, solve_general
-from .batch import solve_batch
-from .projection import Projection, projection_init, projection_update, projection_work
-from .records import BatchResult, ExactResult, Model, Options, Progress, Result, Schedule, Status, Work
-from .short_step import Path, Step, paper_schedule, tuned_schedule
-from .theorem import short_step_advance, short_step_init, solve_short_step
+from . import kernels as kernels
+from . import moved as _moved  # noqa: F401
+from .compiler import defaults as _defaults  # noqa: F401
+from .interface.batch import solve_batch
+from .interface.precompile import precompile
+from .interface.projections import projection_init, projection_update, projection_work
+from .interface.short_steps import (
+    paper_schedule,
+    short_step_advance,
+    short_step_init,
+    solve_short_step,
+    tuned_schedule,
+)
+from .interface.solve import solve, solve_general
+from .records import (
+    BatchResult,
+    ExactResult,
+    Model,
+    Options,
+    Path,
+    Progress,
+    Projection,
+    Result,
+    Schedule,
+    Status,
+    Step,
+    Work,
+)
 
 if TYPE_CHECKING:
-    from .exact import solve_exact
-    from .model import solve_model
-    from .mps import read_mps
-    from .report import plot_progress
-    from .scipy_compat import linprog
+    from .files.mps import read_mps
+    from .interface.exact import solve_exact
+    from .interface.model import solve_model
+    from .interface.report import plot_progress
+    from .interface.scipy_compat import linprog
 
 __version__ = "0.1.0"
 
@@ -38,6 +59,7 @@ __all__ = [
     "linprog",
     "paper_schedule",
     "plot_progress",
+    "precompile",
     "projection_init",
     "projection_update",
     "projection_work",
@@ -55,11 +77,11 @@ __all__ = [
 
 # These load on first use, so that jitted code does not pay for importing SciPy's larger parts.
 _ON_DEMAND = {
-    "linprog": "scipy_compat",
-    "plot_progress": "report",
-    "read_mps": "mps",
-    "solve_exact": "exact",
-    "solve_model": "model",
+    "linprog": "interface.scipy_compat",
+    "plot_progress": "interface.report",
+    "read_mps": "files.mps",
+    "solve_exact": "interface.exact",
+    "solve_model": "interface.model",
 }
 
 

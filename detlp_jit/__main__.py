@@ -16,12 +16,13 @@ from typing import Any
 import numpy as np
 
 from . import __version__
+from .compiler.notice import on_compile
 from .extras import import_extra
-from .jit import on_compile
-from .model import solve_model
-from .mps import read_mps
+from .files.mps import read_mps
+from .interface.model import solve_model
+from .interface.precompile import precompile
+from .interface.report import log_verdict, plot_progress, printable
 from .records import Model, Options, Progress, Result, Status
-from .report import log_verdict, plot_progress, printable
 
 # Those that matplotlib writes without an outside program.
 _PLOT_FORMATS = (".png", ".svg", ".pdf", ".eps", ".ps", ".jpg", ".jpeg", ".tif", ".tiff", ".webp")
@@ -39,7 +40,7 @@ def _parse(arguments: Sequence[str] | None) -> argparse.Namespace:
 
     parser.error = refuse  # type: ignore[method-assign, assignment]
     add = parser.add_argument
-    add("model", help="a fixed or free MPS file, plain or compressed by gzip or bzip2")
+    add("model", nargs="?", help="a fixed or free MPS file, plain or compressed by gzip or bzip2")
     add(
         "--json",
         action="store_true",
@@ -52,8 +53,15 @@ def _parse(arguments: Sequence[str] | None) -> argparse.Namespace:
     add("--time-limit", type=float, metavar="SECONDS", help="stop after this long, compiling aside")
     add("--quiet", action="store_true", help="print only the verdict, or only the JSON")
     add("--plot", metavar="FILE", help="draw the convergence to a .png, .svg or .pdf file")
+    add(
+        "--precompile",
+        action="store_true",
+        help="compile every method into the cache, with or without a model",
+    )
     add("--version", action="version", version=f"%(prog)s {__version__}")
     args = parser.parse_args(arguments)
+    if args.model is None and not args.precompile:
+        refuse("name a model file")
     if not 0.0 < args.tol < 1.0:
         refuse(f"--tol must lie in (0, 1), not {args.tol}")
     if args.time_limit is not None and not args.time_limit >= 0.0:
@@ -97,12 +105,12 @@ def _note(text: object) -> None:
     print(f"detlp-jit: {printable(str(text))}", file=sys.stderr, flush=True)
 
 
-def _note_compiling(cached: bool) -> None:
-    later = "later runs use the cache" if cached else "set NUMBA_CACHE_DIR to a writable folder to do it once"
-    _note(f"compiling the solver, which takes some seconds; {later}")
-
-
 def _run(args: argparse.Namespace) -> int:
+    if args.precompile:
+        with on_compile((lambda line: None) if args.quiet else _note):
+            precompile()
+    if args.model is None:
+        return 0
     if args.plot is not None:
         _check_plot(args.plot)
     model = read_mps(args.model)
@@ -115,7 +123,7 @@ def _run(args: argparse.Namespace) -> int:
     title, history = model.name or os.path.basename(args.model), list[Progress]()
     with (
         contextlib.redirect_stdout(sys.stderr if args.json else sys.stdout),
-        contextlib.nullcontext() if args.quiet else on_compile(_note_compiling),
+        on_compile((lambda line: None) if args.quiet else _note),
     ):
         if not args.quiet:
             m, n = model.A.shape

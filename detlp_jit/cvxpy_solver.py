@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse
 
 from .extras import import_extra
-from .model import solve_model
+from .interface.model import solve_model
 from .records import Indices, Model, Options, Status, Vector
 
 cvxpy = import_extra("cvxpy", "cvxpy")

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 Vector: TypeAlias = NDArray[np.float64]
 Matrix: TypeAlias = NDArray[np.float64]
+Stack: TypeAlias = NDArray[np.float64]  # of matrices
 Indices: TypeAlias = NDArray[np.int64]
 
 
@@ -121,3 +122,45 @@ class ExactResult(NamedTuple):
     objective: Fraction | None
     status: Status
     ray: Sequence[Fraction] = ()
+
+
+class Projection(NamedTuple):
+    """The state of Algorithm 1. `projection_work` reads its counts."""
+
+    A: Matrix
+    M: Matrix
+    u: Vector  # the paper's member ũ, which M belongs to
+    v: Matrix
+    fv: Matrix
+    w: Matrix
+    u_built: Vector  # ũ at the last rebuild
+    eps_mp: float
+    batch_size: float  # n^a
+    counts: Indices
+
+
+class Path(NamedTuple):
+    """The embedded problem min c·x, Ax = b, x ≥ 0, and a point near its central path."""
+
+    A: Matrix
+    b: Vector
+    c: Vector
+    x: Vector
+    s: Vector
+    t: Vector  # one entry
+    t_final: float
+    schedule: Schedule
+    projection: Projection
+    rows: Indices  # the caller's row behind each row of A; the last is the added one
+    gamma: float
+
+
+class Step(NamedTuple):
+    """A step and the system it solves: x_approx·ds + s_approx·dx = d_mu, and A·dx = 0."""
+
+    dx: Vector
+    ds: Vector
+    d_mu: Vector
+    x_approx: Vector
+    s_approx: Vector
+    taken: bool  # False if it would have left the interior; the path is then where it was

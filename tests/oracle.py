@@ -1,5 +1,10 @@
 """Independent references: HiGHS, and checks of answers and certificates in plain NumPy."""
 
+import os
+import subprocess
+import sys
+import textwrap
+
 import highspy
 import numpy as np
 import scipy.sparse
@@ -7,6 +12,14 @@ import scipy.sparse
 from detlp_jit import Model, Status
 
 INF = np.inf
+
+
+def run_python(script, folder=None, **environment):
+    """The lines that a script prints in a process of its own."""
+    command = [sys.executable, "-c", textwrap.dedent(script)]
+    return subprocess.check_output(
+        command, cwd=folder, env=os.environ | environment, text=True, timeout=900
+    ).splitlines()
 
 
 def general(A, b, c):

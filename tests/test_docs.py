@@ -13,8 +13,8 @@ from pathlib import Path
 import pytest
 
 import detlp_jit
-from detlp_jit import api, scipy_compat
 from detlp_jit.__main__ import main
+from detlp_jit.interface import scipy_compat, solve
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -29,7 +29,7 @@ def test_example(example, capsys):
         assert capsys.readouterr().out
 
 
-@pytest.mark.parametrize("module", [api, scipy_compat], ids=lambda module: module.__name__)
+@pytest.mark.parametrize("module", [solve, scipy_compat], ids=lambda module: module.__name__)
 def test_docstrings(module):
     failed, attempted = doctest.testmod(module)
     assert attempted and not failed

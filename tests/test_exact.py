@@ -5,7 +5,8 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from detlp_jit import Status, exact, solve_exact
+from detlp_jit import Status, solve_exact
+from detlp_jit.interface import exact
 
 
 def verified(A, b, c):

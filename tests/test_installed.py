@@ -1,24 +1,25 @@
 """The package as a user has it: its cache, its extras, and results that were stored earlier."""
 
-import os
 import pickle
 import runpy
 import shutil
-import subprocess
 import sys
 from fractions import Fraction
 from pathlib import Path
 
 import pytest
+from oracle import run_python
 
 import detlp_jit as lp
 
 PACKAGE, TESTS = Path(lp.__file__).parent, Path(__file__).parent
 
 SCRIPT = """
-import detlp_jit.jit
-with detlp_jit.jit.on_compile(lambda cached: print("compiling", cached)):
-    print(detlp_jit.projection_init([[1, 1]], [1, 1], [1, 1], [1, 3], 0.1).w.round(9).tolist())
+import numpy as np
+from detlp_jit import kernels
+from detlp_jit.compiler import notice
+with notice.on_compile(lambda line: print("compiling", "writable" not in line)):
+    print(notice.announced("it", kernels.over_threshold)(np.arange(3.0), 0.5).tolist())
 """
 
 
@@ -26,18 +27,24 @@ with detlp_jit.jit.on_compile(lambda cached: print("compiling", cached)):
 def test_a_folder_that_cannot_be_written(tmp_path):
     """Permissions do not stop root, so a file stands where each folder would have to be."""
     shutil.copytree(PACKAGE, tmp_path / "detlp_jit", ignore=shutil.ignore_patterns("__pycache__"))
-    for blocked in ("detlp_jit/__pycache__", "no home"):
+    for blocked in ("detlp_jit/kernels/__pycache__", "no home"):
         (tmp_path / blocked).touch()
 
-    def run(home, **more):
-        environment = os.environ | {"XDG_CACHE_HOME": str(tmp_path / home), "NUMBA_CACHE_DIR": ""} | more
-        command = [sys.executable, "-c", SCRIPT]
-        return subprocess.check_output(command, cwd=tmp_path, env=environment, text=True).splitlines()
+    def run(home):
+        return run_python(SCRIPT, tmp_path, XDG_CACHE_HOME=str(tmp_path / home), NUMBA_CACHE_DIR="")
 
-    answer = "[[2.0, 2.0]]"
-    assert run("no home", NUMBA_DISABLE_JIT="1") == ["compiling False", answer]
+    answer = "[1, 2]"
+    assert run("no home") == ["compiling False", answer]
     assert run("home") == ["compiling True", answer]
     assert run("home") == [answer]
+
+
+def test_the_engine_stays_compiled_while_jit_is_disabled(tmp_path):
+    script = """
+        import numba, detlp_jit as lp
+        print(round(lp.solve([[1, 1]], [2], [3, 1]).objective, 6), numba.config.DISABLE_JIT)
+    """
+    assert run_python(script, NUMBA_DISABLE_JIT="1", NUMBA_CACHE_DIR=str(tmp_path)) == ["2.0 1"]
 
 
 def test_types_are_shipped():
@@ -73,3 +80,10 @@ def test_records_that_release_0_1_pickled():
     assert lp.solve(*problem, start=result).objective == pytest.approx(2)
     assert lp.solve_short_step(*problem, 2, 1e-6, schedule).objective == pytest.approx(2, abs=1e-5)
     assert (batch.objective[0], exact.objective, progress.iteration) == (pytest.approx(2), Fraction(2), 1)
+
+
+def test_working_states_that_release_0_1_pickled():
+    state, path, step = pickle.loads((TESTS / "states_0_1.pickle").read_bytes())
+    assert (type(state), type(path), type(step)) == (lp.Projection, lp.Path, lp.Step)
+    assert lp.projection_update(state, [1, 1], [1, 1], [1, 3])[3] == pytest.approx([2, 2])
+    assert step.taken and lp.short_step_advance(path).taken and path.A @ path.x == pytest.approx(path.b)

@@ -1,4 +1,4 @@
-"""Kernels against plain NumPy."""
+"""The engine's linear algebra against plain NumPy."""
 
 import math
 
@@ -8,13 +8,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numba import njit
 
-from detlp_jit.arrays import dot, magnitude
-from detlp_jit.dense import cholesky, solve_lower, solve_upper
-from detlp_jit.drift import grow_batch, over_threshold
-from detlp_jit.matrix import gather_columns, multiply, multiply_transposed
-from detlp_jit.normal import new_normal, rebuild, solve_normal, update
-from detlp_jit.presolve import presolve
-from detlp_jit.problem import standard_form
+from detlp_jit.compiler.arrays import dot, magnitude
+from detlp_jit.interior.normal import new_normal, rebuild, solve_normal, update
+from detlp_jit.linalg.columns import gather_columns, multiply, multiply_transposed
+from detlp_jit.linalg.dense import cholesky, solve_lower, solve_upper
+from detlp_jit.problem.presolve import presolve
+from detlp_jit.problem.problem import standard_form
 
 pytestmark = pytest.mark.kernels
 
@@ -34,21 +33,6 @@ def test_sums_stop_at_the_end_of_an_array(values):
     a = guarded[:-1]
     assert level_one(a, a) == pytest.approx((a @ a, np.abs(a).max(initial=0)))
     assert math.isnan(level_one(guarded, guarded)[1])
-
-
-@njit
-def batch_of(drift, threshold):
-    batch, heap = np.zeros(drift.size, np.int64), np.zeros(drift.size, np.int64)
-    return batch[: grow_batch(drift, threshold, batch, over_threshold(drift, threshold, batch), heap)]
-
-
-@given(st.lists(st.integers(0, 40), min_size=2, max_size=80), st.integers(20, 40))
-def test_batch_is_that_of_algorithm_1(levels, threshold):
-    y, n = np.array(levels, float), len(levels)
-    order, k = np.argsort(-y, kind="stable"), int((y >= threshold).sum())
-    while k and 1.5 * k < n and y[order[math.ceil(1.5 * k) - 1]] >= (1 - 1 / math.log(n)) * y[order[k - 1]]:
-        k = math.ceil(1.5 * k)
-    assert sorted(batch_of(y, float(threshold))) == sorted(order[:k])
 
 
 @njit
@@ -77,8 +61,8 @@ def through_columns(A, disjoint, old, new, batch, x, y):
     m, n = A.shape
     problem = standard_form(A, np.ones(m), np.arange(1.0, n + 1))
     place = np.concatenate((np.arange(n), np.arange(m)))
-    twins, shape = presolve(problem, True).twins, (m - disjoint, disjoint, n)
-    B = gather_columns(problem.A, twins, place, np.ones(n + m), shape, False, True)
+    parallel, shape = presolve(problem, True).parallel, (m - disjoint, disjoint, n)
+    B = gather_columns(problem.A, parallel, place, np.ones(n + m), shape, False, True)
     Bx, Bty, before, after = np.zeros(y.size), np.zeros(x.size), y.copy(), y.copy()
     multiply(B, x, Bx)
     multiply_transposed(B, y, Bty)

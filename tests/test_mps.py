@@ -9,7 +9,8 @@ import numpy as np
 import pytest
 from oracle import INF
 
-from detlp_jit import read_mps, textfile
+from detlp_jit import read_mps
+from detlp_jit.files import textfile
 
 TEXT = (Path(__file__).parents[1] / "examples" / "workshop.mps").read_text()
 SHELVES = " UP SALES     SHELVES           10.0"

@@ -1,0 +1,205 @@
+"""Allocation and level-1 loops for kernels.
+
+NumPy's versions inside Numba take a fraction of a second each to compile, and do not align
+arrays to a cache line.
+"""
+
+from __future__ import annotations
+
+import mmap
+import sys
+from typing import Any
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba.core import cgutils, types
+from numba.core.imputils import impl_ret_borrowed
+from numba.extending import intrinsic
+
+from ..records import Indices, Vector
+from .jit import allocating, kernel
+from .simd import LANES, fma, larger, parts, peak, splat, total
+
+_CACHE_LINE, _HUGE_PAGE, _MADV_HUGEPAGE = 64, 2**21, 14
+
+
+def _advise_huge_pages(builder: Any, data: Any, size: Any) -> None:
+    """As NumPy does. Faulting a large array in by small pages takes as long as several passes."""
+    word = cgutils.intp_t
+    with builder.if_then(builder.icmp_signed(">=", size, word(_HUGE_PAGE)), likely=False):
+        declared = ir.FunctionType(cgutils.int32_t, [word, word, cgutils.int32_t])
+        page = builder.and_(builder.ptrtoint(data, word), word(-mmap.PAGESIZE))
+        madvise = cgutils.get_or_insert_function(builder.module, declared, "madvise")
+        builder.call(madvise, [page, size, cgutils.int32_t(_MADV_HUGEPAGE)])
+
+
+def _allocation(dtype: Any, shape: Any, clear: bool) -> Any:
+    ndim = len(shape) if isinstance(shape, types.BaseTuple) else 1
+    kind = types.Array(dtype, ndim, "C")
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        extents = cgutils.unpack_tuple(builder, args[0]) if ndim > 1 else [args[0]]
+        element = context.get_data_type(dtype)
+        strides = [cgutils.intp_t(context.get_abi_sizeof(element))]
+        for extent in reversed(extents):
+            strides.insert(0, builder.mul(strides[0], extent))
+        size = strides.pop(0)
+        memory = context.nrt.meminfo_alloc_aligned(builder, size, _CACHE_LINE)
+        data = context.nrt.meminfo_data(builder, memory)
+        if sys.platform == "linux":
+            _advise_huge_pages(builder, data, size)
+        if clear:
+            cgutils.memset(builder, data, size, 0)
+        array = context.make_array(kind)(context, builder)
+        data = builder.bitcast(data, element.as_pointer())
+        context.populate_array(
+            array, data=data, shape=extents, strides=strides, itemsize=strides[-1], meminfo=memory
+        )
+        return array._getvalue()
+
+    return kind(types.UniTuple(types.int64, ndim) if ndim > 1 else types.int64), generate
+
+
+@intrinsic
+def zeros(typing: Any, shape: Any) -> Any:
+    """Doubles, set to zero."""
+    return _allocation(types.float64, shape, clear=True)
+
+
+@intrinsic
+def integers(typing: Any, shape: Any) -> Any:
+    """64-bit integers, set to zero."""
+    return _allocation(types.int64, shape, clear=True)
+
+
+@intrinsic
+def scratch(typing: Any, shape: Any) -> Any:
+    """Doubles, not set: pages that are never written cost nothing."""
+    return _allocation(types.float64, shape, clear=False)
+
+
+@intrinsic
+def single_scratch(typing: Any, shape: Any) -> Any:
+    """Single-precision floats, not set."""
+    return _allocation(types.float32, shape, clear=False)
+
+
+@intrinsic
+def flat(typing: Any, matrix: Any) -> Any:
+    """A C-ordered matrix viewed as a vector."""
+    kind = matrix.copy(ndim=1)
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        source, view = (
+            context.make_array(matrix)(context, builder, args[0]),
+            context.make_array(kind)(context, builder),
+        )
+        context.populate_array(
+            view,
+            data=source.data,
+            shape=[source.nitems],
+            strides=[source.itemsize],
+            itemsize=source.itemsize,
+            meminfo=source.meminfo,
+        )
+        return impl_ret_borrowed(context, builder, kind, view._getvalue())
+
+    return kind(matrix), generate
+
+
+def record_array(layout: list[tuple[str, str]]) -> Any:
+    """A function that allocates zeroed records with these NumPy fields.
+
+    A namedtuple cannot change, so its changing scalars live in an array of one such record.
+    """
+    record = numba.from_dtype(np.dtype(layout, align=True))
+    return intrinsic(lambda typing, count: _allocation(record, count, clear=True))
+
+
+def _nothing(dtype: Any) -> Any:
+    kind = types.Array(dtype, 1, "C")
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        array, word = context.make_array(kind)(context, builder), cgutils.intp_t
+        # Numba wants an address even for no entries.
+        data = builder.inttoptr(word(_CACHE_LINE), array.data.type)
+        context.populate_array(
+            array, data=data, shape=[word(0)], strides=[word(8)], itemsize=word(8), meminfo=None
+        )
+        return array._getvalue()
+
+    return kind(), generate
+
+
+@intrinsic
+def no_floats(typing: Any) -> Any:
+    """An empty vector, without an allocation."""
+    return _nothing(types.float64)
+
+
+@intrinsic
+def no_integers(typing: Any) -> Any:
+    return _nothing(types.int64)
+
+
+@kernel
+def padded(n: int) -> int:
+    """n rounded up to whole blocks."""
+    return (n + LANES - 1) & -LANES
+
+
+@kernel
+def clip(value: float, lower: float, upper: float) -> float:
+    return lower if value < lower else upper if value > upper else value
+
+
+@kernel
+def fill(target: Vector, value: float) -> None:
+    for k in parts(0, target.size):
+        target[k] = value
+
+
+@kernel
+def assign(target: Vector, source: Vector) -> None:
+    """Copy `source` to the front of `target`."""
+    for k in parts(0, source.size):
+        target[k] = source[k]
+
+
+@kernel
+def add_scaled(target: Vector, factor: float, source: Vector) -> None:
+    for k in parts(0, source.size):
+        target[k] = fma(factor, source[k], target[k])
+
+
+@kernel
+def dot(a: Vector, b: Vector) -> float:
+    """The inner product over the length of `a`."""
+    result = splat(0.0)
+    for k in parts(0, a.size):
+        result = fma(a[k], b[k], result)
+    return total(result)
+
+
+@kernel
+def magnitude(a: Vector) -> float:
+    """‖a‖∞, or NaN if an entry is not finite."""
+    top = poison = splat(0.0)
+    for k in parts(0, a.size):
+        top = larger(top, abs(a[k]))
+        poison = fma(a[k], 0.0, poison)
+    return peak(top) + total(poison)
+
+
+@kernel
+def fill_integers(target: Indices, value: int) -> None:
+    for k in range(target.size):
+        target[k] = value
+
+
+@allocating
+def duplicate(source: Vector) -> Vector:
+    target = scratch(source.size)
+    assign(target, source)
+    return target

@@ -1,0 +1,60 @@
+"""Kernels take records of arrays by reference.
+
+Numba would pass every word of every array in a namedtuple separately: hundreds of arguments for
+the solver's state, which is slow to compile and to call. A kernel reads the fields of a borrowed
+record by name. It must not store, return or destructure the record.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+from numba.core import cgutils, types
+from numba.core.imputils import lower_getattr_generic
+from numba.core.typing.templates import AttributeTemplate, infer_getattr
+from numba.extending import models, register_model
+
+
+class Borrowed(types.Type):
+    """The address of a namedtuple that a caller owns."""
+
+    def __init__(self, record: Any) -> None:
+        self.record = record
+        super().__init__(f"&{record.instance_class.__name__}")
+
+    @property
+    def key(self) -> Any:
+        return self.record
+
+
+@register_model(Borrowed)
+class _Model(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Borrowed) -> None:
+        super().__init__(manager, kind, manager.lookup(kind.record).get_value_type().as_pointer())
+
+
+def as_borrowed(kind: Any) -> Any:
+    """The type under which a kernel receives an argument."""
+    members = kind.types if isinstance(kind, types.BaseNamedTuple) else ()
+    large = any(isinstance(member, types.Array | types.BaseNamedTuple) for member in members)
+    return Borrowed(kind) if large else kind
+
+
+def lend(builder: Any, value: Any, kind: Any) -> Any:
+    """`value` as a kernel receives it."""
+    return value if as_borrowed(kind) == kind else cgutils.alloca_once_value(builder, value)
+
+
+@infer_getattr
+class _Fields(AttributeTemplate):
+    key = Borrowed
+
+    def generic_resolve(self, kind: Borrowed, name: str) -> Any:
+        return as_borrowed(kind.record[kind.record.fields.index(name)])
+
+
+@lower_getattr_generic(Borrowed)
+def _field(context: Any, builder: Any, kind: Borrowed, value: Any, name: str) -> Any:
+    at = kind.record.fields.index(name)
+    address = cgutils.gep_inbounds(builder, value, 0, at)
+    return address if isinstance(as_borrowed(kind.record[at]), Borrowed) else builder.load(address)

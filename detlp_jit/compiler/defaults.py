@@ -1,0 +1,49 @@
+"""Let jitted code write `Options(vertex=True)`. Numba alone demands every field of a namedtuple."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from numba import types
+from numba.extending import intrinsic, overload, typeof_impl
+
+from ..records import Options, Schedule
+
+_typeof_class = typeof_impl.dispatch(type)
+
+
+@typeof_impl.register(type)
+def _typeof_class_or_ours(value: type, context: Any) -> Any:
+    """Without a type of their own, our two classes count as the functions that are overloaded below."""
+    return None if value is Options or value is Schedule else _typeof_class(value, context)
+
+
+def _constructor(record: type) -> Any:
+    @intrinsic
+    def construct(typing: Any, fields: Any) -> Any:
+        kind = types.BaseTuple.from_types(list(fields), record)
+
+        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            context.nrt.incref(builder, kind, args[0])
+            return args[0]
+
+        return kind(fields), generate
+
+    return construct
+
+
+_new_options, _new_schedule = _constructor(Options), _constructor(Schedule)
+
+
+def _options(tol: float, max_iter: int, lazy: bool, vertex: bool) -> Options:
+    return _new_options((tol, max_iter, lazy, vertex))
+
+
+def _schedule(eps: float, eps_mp: float, lam: float, a: float, lazy: bool) -> Schedule:
+    return _new_schedule((eps, eps_mp, lam, a, lazy))
+
+
+_options.__defaults__ = tuple(Options._field_defaults.values())
+_schedule.__defaults__ = tuple(Schedule._field_defaults.values())
+overload(Options, jit_options={"_nrt": True}, strict=False)(lambda *fields, **named: _options)
+overload(Schedule, jit_options={"_nrt": True}, strict=False)(lambda *fields, **named: _schedule)

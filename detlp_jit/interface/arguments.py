@@ -1,0 +1,135 @@
+"""Arguments in the exact types that the engine takes, alike from Python and from jitted code.
+
+All of this is compiled into each jitted caller, so it only converts. The engine checks the values.
+"""
+
+from __future__ import annotations
+
+import numbers
+import sys
+from typing import Any
+
+import numpy as np
+from numba import types
+from numba.extending import overload
+
+from ..compiler.errors import require
+from ..problem.problem import Request, Start, no_start
+from ..records import Options, Result
+
+_NO_START = (False, np.zeros(0), np.zeros(0), np.zeros(0, np.int64))
+_FLOAT = np.dtype(np.float64)
+
+
+def as_floats(value: Any, ndim: int, name: str) -> Any:
+    """`value` as a writable, aligned, C-ordered float64 array, copied only if need be.
+
+    Every other kind of array would be a new type to Numba, and a new compilation.
+    """
+    if type(value) is np.ndarray and value.dtype is _FLOAT and value.ndim == ndim and value.flags.carray:
+        return value
+    try:
+        array = np.asarray(value)
+        if array.dtype.kind not in "biufO" or np.ma.is_masked(value):
+            raise TypeError(f"got {'masked entries' if np.ma.is_masked(value) else array.dtype}")
+        if array.dtype != np.float64 or not array.flags.carray:
+            array = np.array(array, dtype=np.float64, order="C")
+    except (TypeError, ValueError, OverflowError) as error:
+        if hasattr(value, "tocsr"):
+            raise ValueError(f"{name} is sparse: pass a dense array, or use solve_model") from None
+        raise ValueError(f"{name} must be an array of real numbers ({error})") from None
+    if array.ndim != ndim:
+        raise ValueError(f"{name} must have {ndim} dimension(s), not {array.ndim}")
+    return array
+
+
+@overload(as_floats, prefer_literal=True)
+def _as_floats(value, ndim, name):  # type: ignore[no-untyped-def]
+    if not (isinstance(ndim, types.IntegerLiteral) and isinstance(name, types.StringLiteral)):
+        return None
+    rank = ndim.literal_value
+    if value == types.Array(types.float64, rank, "C"):
+        return lambda value, ndim, name: value
+    if isinstance(value, types.Array) and value.ndim == rank and value.dtype not in types.complex_domain:
+        return lambda value, ndim, name: np.ascontiguousarray(value.astype(np.float64))
+    message, shape = f"{name.literal_value} must be a real array of {rank} dimension(s)", (0,) * rank
+
+    def refuse(value, ndim, name):  # type: ignore[no-untyped-def]
+        require(False, message)
+        return np.zeros(shape)
+
+    return refuse
+
+
+def as_number(value: Any, name: str) -> float:
+    if not isinstance(value, (float, int, numbers.Real, np.bool_)):  # The first two are quick to test.
+        raise ValueError(f"{name} must be a real number, not {type(value).__name__}")
+    try:
+        return float(value)
+    except OverflowError:  # An integer beyond all floats.
+        return sys.float_info.max if value > 0 else -sys.float_info.max
+
+
+@overload(as_number)
+def _as_number(value, name):  # type: ignore[no-untyped-def]
+    return lambda value, name: np.float64(value)
+
+
+def as_request(options: Options) -> Any:
+    """The fields of `options` as a Request, which Python passes as a plain tuple."""
+    as_record(options, Options, "options")
+    max_iter = as_number(options.max_iter, "options.max_iter")
+    return as_number(options.tol, "options.tol"), max_iter, bool(options.lazy), bool(options.vertex)
+
+
+@overload(as_request)
+def _as_request(options):  # type: ignore[no-untyped-def]
+    return lambda options: Request(
+        np.float64(options.tol), np.float64(options.max_iter), bool(options.lazy), bool(options.vertex)
+    )
+
+
+def as_start(start: Result | None) -> Any:
+    """What the engine needs of an earlier Result, as a Start."""
+    if start is None:
+        return _NO_START
+    as_record(start, Result, "start")
+    basis = np.asarray(start.basis)
+    if basis.ndim != 1 or (basis.size and basis.dtype.kind not in "iu"):
+        raise ValueError("start.basis must be a vector of integers")
+    return True, as_floats(start.x, 1, "start.x"), as_floats(start.y, 1, "start.y"), basis.astype(np.int64)
+
+
+@overload(as_start)
+def _as_start(start):  # type: ignore[no-untyped-def]
+    if isinstance(start, types.NoneType | types.Omitted):
+        return lambda start: no_start()
+
+    def convert(start):  # type: ignore[no-untyped-def]
+        if start is None:
+            return no_start()
+        return Start(True, as_floats(start.x, 1, "start.x"), as_floats(start.y, 1, "start.y"), start.basis)
+
+    return convert
+
+
+def record(kind: type, *fields: Any) -> Any:
+    """A record for the engine. Python passes it as a plain tuple, which is faster."""
+    return fields
+
+
+@overload(record)
+def _record(kind, *fields):  # type: ignore[no-untyped-def]
+    return lambda kind, *fields: kind(*fields)
+
+
+def as_record(value: Any, kind: type, name: str) -> Any:
+    """`value`, if it is a record of this kind. In jitted code, typing has seen to that."""
+    if not isinstance(value, kind):
+        raise ValueError(f"{name} must be of type {kind.__name__}, not {type(value).__name__}")
+    return value
+
+
+@overload(as_record)
+def _as_record(value, kind, name):  # type: ignore[no-untyped-def]
+    return lambda value, kind, name: value

@@ -1,0 +1,110 @@
+"""`solve_model`: the Python driver, for sparse input, time limits, callbacks and logs."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from ..engine.entries import solve_watched
+from ..problem.host import COLUMNS, FIGURES, ITERATE, ITERATION, watching
+from ..records import Model, Options, Progress, Result, Status, Vector
+from .arguments import as_floats, as_number, as_record, as_request, as_start
+from .report import log_line, log_verdict
+
+
+def _as_rows(A: Any) -> tuple[Any, int]:
+    """A as Rows, and the number of its columns."""
+    if not scipy.sparse.issparse(A):
+        matrix = as_floats(A, 2, "A")
+        m, n = matrix.shape
+        return (matrix.ravel(), np.arange(m + 1, dtype=np.int64) * n, np.zeros(0, np.int64)), n
+    if A.ndim != 2:
+        raise ValueError(f"A must have 2 dimension(s), not {A.ndim}")
+    copy = A.copy()
+    try:
+        if hasattr(copy, "check_format"):  # Kernels trust the indices, and so does SciPy's tocsr.
+            copy.check_format(full_check=True)
+        csr = copy.tocsr()
+    except ValueError as error:
+        raise ValueError(f"A is not a valid sparse matrix: {error}") from None
+    csr.sum_duplicates()
+    rows = (as_floats(csr.data, 1, "A"), csr.indptr.astype(np.int64), csr.indices.astype(np.int64))
+    return rows, A.shape[1]
+
+
+def _as_vectors(model: Model, relax: bool) -> Any:
+    """The rest of the model as a General, to be minimised."""
+    if model.integer is not None and not relax and np.any(model.integer):
+        marked = np.flatnonzero(model.integer)
+        names = () if model.column_names is None else model.column_names
+        first = repr(str(names[marked[0]])) if marked[0] < len(names) else f"column {marked[0]}"
+        raise ValueError(
+            f"model.integer marks {marked.size} integer column(s), the first being {first}; "
+            "pass relax=True to solve the linear relaxation"
+        )
+    if not math.isfinite(as_number(model.offset, "model.offset")):
+        raise ValueError("model.offset is not finite")
+    row_lower, row_upper, c, lower, upper = (as_floats(model[k], 1, Model._fields[k]) for k in range(1, 6))
+    return row_lower, row_upper, -c if model.maximize else c, lower, upper
+
+
+def solve_model(
+    model: Model,
+    options: Options = Options(),
+    *,
+    relax: bool = False,
+    time_limit: float | None = None,
+    callback: Callable[[Progress], object] | None = None,
+    verbose: bool = False,
+) -> Result:
+    """Solve a `Model`, whose matrix may be sparse. Ctrl-C is answered within an iteration.
+
+    `callback` gets a `Progress` after every iteration, and stops the solve by returning True. That,
+    like `time_limit` in seconds, ends in ITERATION_LIMIT. `verbose` prints the iteration log.
+    The objective, y and s are those of the model as stated, with its offset and sense.
+    """
+    request = as_request(options)
+    limit = math.inf if time_limit is None else as_number(time_limit, "time_limit")
+    if not limit >= 0.0:
+        raise ValueError(f"time_limit must not be negative: {time_limit}")
+    if callback is not None and not callable(callback):
+        raise ValueError(f"callback must be callable, not {type(callback).__name__}")
+    rows, n = _as_rows(as_record(model, Model, "model").A)
+    vectors = _as_vectors(model, relax)
+    sense, offset = -1.0 if model.maximize else 1.0, float(model.offset)
+    reporting = verbose or callback is not None
+    began, shown, stopped = math.inf, 0, False
+
+    def look(window: Vector) -> bool:
+        nonlocal began, shown, stopped
+        # The clock starts at the first pause, so that compiling is not charged to the limit.
+        began = min(began, time.perf_counter())
+        seconds = time.perf_counter() - began
+        if reporting and window[ITERATION] > shown:
+            shown = int(window[ITERATION])
+            objective, primal, dual, gap = window[FIGURES:ITERATE].tolist()
+            x, columns = window[ITERATE:].copy(), int(window[COLUMNS])
+            progress = Progress(shown, x, sense * objective + offset, primal, dual, gap, columns, seconds)
+            if verbose:
+                print(log_line(progress), flush=True)
+            answer = callback(progress) if callback is not None else None
+            stopped = isinstance(answer, bool | np.bool_) and bool(answer)
+        stopped = stopped or seconds >= limit
+        return not stopped
+
+    with watching(n if reporting else None, look) as host:
+        result = solve_watched(rows, n, vectors, request, as_start(None), host)
+    result = result._replace(
+        objective=sense * result.objective + offset,
+        y=sense * result.y + 0.0,
+        s=sense * result.s + 0.0,
+        status=Status.ITERATION_LIMIT if stopped and result.status == Status.NUMERICAL else result.status,
+    )
+    if verbose:
+        print(log_verdict(result))
+    return result

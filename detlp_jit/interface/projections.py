@@ -1,0 +1,83 @@
+"""`projection_init` and its kin: the checked way into Algorithm 1."""
+
+from __future__ import annotations
+
+from numpy.typing import ArrayLike
+
+from ..compiler.errors import require
+from ..compiler.jit import jitable
+from ..compiler.notice import announced
+from ..engine.theorem import check_matrix, check_projection
+from ..kernels.projection import COLUMNS_SINCE_REBUILD, independent_rows, initialize, maintain, work_of
+from ..records import Projection, Vector, Work
+from .arguments import as_floats, as_number, as_record
+
+_independent_rows, _initialize, _maintain = (
+    announced("the projection", each) for each in (independent_rows, initialize, maintain)
+)
+
+
+@jitable
+def require_accuracy(eps_mp: float, a: float) -> None:
+    require(0.0 < eps_mp <= 0.25, "eps_mp must lie in (0, 0.25], not {}", eps_mp)
+    require(0.0 < a <= 1.0, "a must lie in (0, 1], not {}", a)
+
+
+@jitable
+def is_whole(state: Projection, instances: int, order: int) -> bool:
+    """Whether the arrays fit each other. Compiled code indexes them without checks."""
+    d, n = state.A.shape
+    whole = d <= n and state.u.size == state.u_built.size == n and state.counts.size > COLUMNS_SINCE_REBUILD
+    for part in (state.v, state.fv, state.w):
+        whole &= part.shape == (instances, n)
+    return whole and state.M.shape == (order, order) and state.batch_size >= 1.0
+
+
+@jitable
+def projection_init(
+    A: ArrayLike, u: ArrayLike, v: ArrayLike, fv: ArrayLike, eps_mp: float, a: float = 2 / 3
+) -> Projection:
+    """Start Algorithm 1 for A of full row rank, weights u > 0, and fv = f(v).
+
+    ũ and ṽ stay within a factor 1 ± eps_mp of u and v. M is updated once n^a weights have drifted.
+    """
+    matrix, accuracy, exponent = as_floats(A, 2, "A"), as_number(eps_mp, "eps_mp"), as_number(a, "a")
+    weights, vector, values = as_floats(u, 1, "u"), as_floats(v, 1, "v"), as_floats(fv, 1, "fv")
+    d, n = matrix.shape
+    require(n > 0, "A has no columns")
+    require_accuracy(accuracy, exponent)
+    check_projection(n, weights, vector, values)
+    check_matrix(matrix)
+    kept = _independent_rows(matrix)
+    for i in range(d):
+        require(
+            i < kept.size and kept[i] == i, "A must have full row rank, but row {} depends on earlier rows", i
+        )
+    return _initialize(
+        matrix.copy(),
+        weights,
+        vector.reshape(1, n),
+        values.reshape(1, n),
+        accuracy,
+        exponent,
+        with_matrix=True,
+    )
+
+
+@jitable
+def projection_update(
+    state: Projection, u: ArrayLike, v: ArrayLike, fv: ArrayLike
+) -> tuple[Vector, Vector, Vector, Vector]:
+    """Return new arrays ũ, ṽ, f(ṽ) and r = √Ũ·Aᵀ(A·Ũ·Aᵀ)⁻¹A·√Ũ·f(ṽ). Changes `state` in place."""
+    n = as_record(state, Projection, "state").u.size
+    weights, vector, values = as_floats(u, 1, "u"), as_floats(v, 1, "v"), as_floats(fv, 1, "fv")
+    require(is_whole(state, instances=1, order=n), "state does not come from projection_init")
+    check_projection(n, weights, vector, values)
+    u_approx, v_approx, fv_approx, r = _maintain(state, weights, vector.reshape(1, n), values.reshape(1, n))
+    return u_approx, v_approx[0], fv_approx[0], r[0]
+
+
+@jitable
+def projection_work(state: Projection) -> Work:
+    """How often each branch of Algorithm 1 has run."""
+    return work_of(state.counts)

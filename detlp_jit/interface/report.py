@@ -1,0 +1,73 @@
+"""What a person sees of a solve: the iteration log, the verdict and the convergence plot."""
+
+from __future__ import annotations
+
+import functools
+import io
+from collections.abc import Sequence
+from typing import Any
+
+from ..extras import import_extra
+from ..records import Progress, Result, Status
+
+_HEADER = f"{'iter':>4} {'objective':>17} {'primal':>9} {'dual':>9} {'gap':>9} {'columns':>8} {'seconds':>8}"
+# Zero has no place on a logarithmic axis, and below this a relative residual is only rounding.
+_PLOT_FLOOR = 1e-17
+
+
+def printable(name: str) -> str:
+    """`name` with its control characters escaped, so that a terminal shows it as text."""
+    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in name)
+
+
+def log_line(progress: Progress) -> str:
+    """One line of the log, under the header if it is the first."""
+    iteration, _, objective, primal, dual, gap, columns, seconds = progress
+    line = (
+        f"{iteration:4d} {objective:17.9e} {primal:9.1e} {dual:9.1e} {gap:9.1e} {columns:8d} {seconds:8.2f}"
+    )
+    return f"{_HEADER}\n{line}" if iteration == 1 else line
+
+
+def log_verdict(result: Result) -> str:
+    status = Status(result.status)
+    verdict = f"{status.name.lower().replace('_', ' ')} after {result.iterations} iterations"
+    if status in (Status.INFEASIBLE, Status.UNBOUNDED):
+        return f"{verdict}, with a checked certificate"
+    return (
+        f"{verdict}: objective {result.objective:.10g}, primal residual {result.primal_residual:.1e}, "
+        f"dual residual {result.dual_residual:.1e}, gap {result.gap:.1e}"
+    )
+
+
+def _as_png(figure: Any) -> bytes:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png")
+    return buffer.getvalue()
+
+
+def plot_progress(history: Sequence[Progress], title: str = "") -> Any:
+    """Draw gap, residuals and refreshed columns by iteration, and return the matplotlib Figure.
+
+    Collect `history` with `solve_model(model, callback=history.append)`.
+    """
+    figure = import_extra("matplotlib.figure", "plot").Figure(figsize=(7, 5), layout="constrained")
+    errors, columns = figure.subplots(2, sharex=True, height_ratios=(3, 1))
+    iterations = [step.iteration for step in history]
+    for field, marker in (("gap", "o"), ("primal_residual", "s"), ("dual_residual", "^")):
+        values = [max(getattr(step, field), _PLOT_FLOOR) for step in history]
+        errors.plot(iterations, values, marker=marker, markersize=4, label=field.replace("_", " "))
+    if history:
+        errors.set_yscale("log")
+    else:
+        errors.text(0.5, 0.5, "solved without iterating", ha="center", transform=errors.transAxes)
+    errors.set_ylabel("relative error")
+    errors.set_title(printable(title), parse_math=False, usetex=False)
+    errors.grid(alpha=0.3)
+    errors.legend()
+    columns.bar(iterations, [step.columns_refreshed for step in history], color="tab:gray")
+    columns.set(xlabel="iteration", ylabel="columns refreshed")
+    columns.xaxis.get_major_locator().set_params(integer=True)
+    # A notebook knows how to show a Figure only once pyplot has made one.
+    figure._repr_png_ = functools.partial(_as_png, figure)
+    return figure

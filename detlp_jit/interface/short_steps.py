@@ -1,0 +1,158 @@
+"""`solve_short_step` and its parts: the checked way into Algorithms 2 and 3."""
+
+from __future__ import annotations
+
+import math
+import time
+
+import numpy as np
+from numba import types
+from numba.extending import overload
+from numpy.typing import ArrayLike
+
+from ..compiler.errors import require
+from ..compiler.jit import jitable
+from ..compiler.notice import announced
+from ..engine.theorem import check_standard, conclude
+from ..extras import progress_bar
+from ..kernels.short_step import embed, fit_multipliers, path_ends, take_step, take_steps
+from ..records import Matrix, Path, Result, Schedule, Step, Vector
+from .arguments import as_floats, as_number, as_record
+from .projections import is_whole, require_accuracy
+
+# Python gets control back about this often, in seconds, to see Ctrl-C and draw the bar.
+_SLICE = 0.1
+# A schedule that needs more steps is refused: it would run for hours even at the smallest size.
+_MAX_STEPS = 2e9
+
+
+@jitable
+def paper_schedule(n: int) -> Schedule:
+    """The constants of the proof, for an A with n columns. They take millions of steps."""
+    require(n >= 0, "n must not be negative: {}", n)
+    eps = 1.0 / (1500.0 * math.log(n + 2))
+    return Schedule(eps, eps, 40.0 * math.log(n + 2), 0.31)
+
+
+@jitable
+def tuned_schedule(n: int) -> Schedule:
+    """Constants that work in practice and lie outside the proof. They are the same for every n."""
+    require(n >= 0, "n must not be negative: {}", n)
+    return Schedule(0.5, 0.2, 5.0, 2.0 / 3.0)
+
+
+_embed, _take_step, _take_steps, _fit_multipliers = (
+    announced("short steps", each) for each in (embed, take_step, take_steps, fit_multipliers)
+)
+
+
+def _as_schedule(schedule: Schedule | None, n: int) -> Schedule:
+    if schedule is None:
+        return tuned_schedule(n)
+    *numbers, lazy = as_record(schedule, Schedule, "schedule")
+    eps, eps_mp, lam, a = (
+        as_number(value, f"schedule.{name}") for value, name in zip(numbers, Schedule._fields, strict=False)
+    )
+    return Schedule(eps, eps_mp, lam, a, bool(lazy))
+
+
+@overload(_as_schedule)
+def _as_schedule_jitted(schedule, n):  # type: ignore[no-untyped-def]
+    if isinstance(schedule, types.NoneType | types.Omitted):
+        return lambda schedule, n: tuned_schedule(n)
+
+    def convert(schedule, n):  # type: ignore[no-untyped-def]
+        if schedule is None:
+            return tuned_schedule(n)
+        eps, eps_mp, lam, a, lazy = schedule
+        return Schedule(np.float64(eps), np.float64(eps_mp), np.float64(lam), np.float64(a), bool(lazy))
+
+    return convert
+
+
+@jitable
+def _require_path(A: Matrix, b: Vector, radius: float, delta: float, schedule: Schedule) -> None:
+    require(0.0 < radius < math.inf, "radius must be positive and finite, not {}", radius)
+    require(0.0 < delta <= 1.0, "delta must lie in (0, 1], not {}", delta)
+    require(0.0 < schedule.eps < 3.0, "schedule.eps must lie in (0, 3), not {}", schedule.eps)
+    require(0.0 < schedule.lam < math.inf, "schedule.lam must be positive and finite, not {}", schedule.lam)
+    require_accuracy(schedule.eps_mp, schedule.a)
+    n = A.shape[1] + 2
+    steps = -3.0 * math.sqrt(n) * math.log(path_ends(n, delta, schedule.lam)[1]) / schedule.eps
+    require(steps <= _MAX_STEPS, "schedule needs {:.1e} steps, and the limit is {:.0e}", steps, _MAX_STEPS)
+    for i in range(b.size):
+        last = float(b[i]) / radius - float(A[i].sum())
+        require(math.isfinite(last), "radius is too small for row {} of A and b", i)
+
+
+@jitable
+def short_step_init(
+    A: ArrayLike, b: ArrayLike, c: ArrayLike, radius: float, delta: float, schedule: Schedule | None = None
+) -> Path:
+    """The embedded problem at the start of its central path, for `short_step_advance`."""
+    matrix, sides, costs = as_floats(A, 2, "A"), as_floats(b, 1, "b"), as_floats(c, 1, "c")
+    check_standard(matrix, sides, costs)
+    bound, accuracy = as_number(radius, "radius"), as_number(delta, "delta")
+    constants = _as_schedule(schedule, costs.size)
+    _require_path(matrix, sides, bound, accuracy, constants)
+    return _embed(matrix, sides, costs, bound, accuracy, constants)
+
+
+@jitable
+def short_step_advance(path: Path) -> Step:
+    """Take one step of Algorithm 3, changing `path.x`, `path.s` and `path.t` in place."""
+    n = as_record(path, Path, "path").A.shape[1]
+    fits = path.x.size == path.s.size == path.projection.u.size == n and path.t.size == 1
+    whole = is_whole(path.projection, instances=2, order=n if path.schedule.lazy else 0)
+    require(fits and whole, "path does not come from short_step_init")
+    return _take_step(path)
+
+
+def _steps_left(path: Path) -> float:
+    """Each step multiplies t by 1 - ε/3√n."""
+    shrink = math.log1p(-path.schedule.eps / (3.0 * math.sqrt(path.x.size)))
+    return math.log(path.t_final / path.t[0]) / shrink
+
+
+def _walk(path: Path, progress: bool) -> int:
+    steps, limit = 0, 1
+    with progress_bar(progress, math.ceil(_steps_left(path)), "step") as bar:
+        while True:
+            began = time.perf_counter()
+            done = _take_steps(path, limit)
+            steps += done
+            bar(done)
+            if done < limit:
+                return steps
+            limit = 2 * limit if time.perf_counter() - began < _SLICE else max(limit // 2, 1)
+
+
+@overload(_walk)
+def _walk_jitted(path, progress):  # type: ignore[no-untyped-def]
+    return lambda path, progress: _take_steps(path, 2**62)
+
+
+@jitable
+def solve_short_step(
+    A: ArrayLike,
+    b: ArrayLike,
+    c: ArrayLike,
+    radius: float,
+    delta: float,
+    schedule: Schedule | None = None,
+    progress: bool = False,
+) -> Result:
+    """Minimise c·x subject to Ax = b and x ≥ 0 by the paper's method.
+
+    `radius` must bound ‖x‖₁ on the feasible set. OPTIMAL means that these were checked:
+
+        c·x ≤ optimum + delta·‖c‖∞·radius        ‖Ax - b‖₁ ≤ delta·(radius·Σ|A| + ‖b‖₁)
+
+    Otherwise the status is NUMERICAL. From Python, `progress` shows a bar.
+    """
+    matrix, sides, costs = as_floats(A, 2, "A"), as_floats(b, 1, "b"), as_floats(c, 1, "c")
+    bound, accuracy = as_number(radius, "radius"), as_number(delta, "delta")
+    path = short_step_init(matrix, sides, costs, bound, accuracy, schedule)
+    steps = _walk(path, progress)
+    x, guesses = bound * path.x[: costs.size], _fit_multipliers(path, costs, sides.size)
+    return conclude(matrix, sides, costs, x, guesses, bound, accuracy, steps, path.projection.counts)

@@ -1,0 +1,58 @@
+"""`solve` and `solve_general`: thin doors to the one path, for Python and for jitted callers."""
+
+from __future__ import annotations
+
+from numpy.typing import ArrayLike
+
+from ..compiler.jit import allocating
+from ..engine.entries import solve_dense, solve_standard
+from ..problem.problem import General
+from ..records import Options, Result
+from .arguments import as_floats, as_request, as_start, record
+
+
+@allocating
+def solve(
+    A: ArrayLike, b: ArrayLike, c: ArrayLike, options: Options = Options(), start: Result | None = None
+) -> Result:
+    """Minimise c·x subject to Ax = b and x ≥ 0.
+
+    `start` is the Result of a problem of the same shape, to warm up from. Callable from `@njit` code.
+
+    >>> result = solve([[1.0, 1.0]], [2.0], [3.0, 1.0])
+    >>> result.status.name, round(result.objective, 6)
+    ('OPTIMAL', 2.0)
+    """
+    matrix, sides, costs = as_floats(A, 2, "A"), as_floats(b, 1, "b"), as_floats(c, 1, "c")
+    return solve_standard(matrix, sides, costs, as_request(options), as_start(start))
+
+
+@allocating
+def solve_general(
+    A: ArrayLike,
+    row_lower: ArrayLike,
+    row_upper: ArrayLike,
+    c: ArrayLike,
+    lower: ArrayLike,
+    upper: ArrayLike,
+    options: Options = Options(),
+    start: Result | None = None,
+) -> Result:
+    """Minimise c·x subject to row_lower ≤ Ax ≤ row_upper and lower ≤ x ≤ upper.
+
+    A bound of magnitude 1e20 or more is infinite. Callable from `@njit` code.
+
+    >>> result = solve_general([[1, 2]], [-1e20], [4], [-1, -1], [0, 0], [3, 3])
+    >>> result.x.round(6).tolist()
+    [3.0, 0.5]
+    """
+    matrix = as_floats(A, 2, "A")
+    vectors = record(
+        General,
+        as_floats(row_lower, 1, "row_lower"),
+        as_floats(row_upper, 1, "row_upper"),
+        as_floats(c, 1, "c"),
+        as_floats(lower, 1, "lower"),
+        as_floats(upper, 1, "upper"),
+    )
+    return solve_dense(matrix, vectors, as_request(options), as_start(start))

@@ -1,0 +1,351 @@
+"""One predictor-corrector step, with Gondzio's centrality correctors.
+
+All state lives in a `Solver`, so the caller can stop between any two steps and go on later.
+"""
+
+from __future__ import annotations
+
+import enum
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..compiler.arrays import add_scaled, assign, clip, dot, fill, magnitude, record_array
+from ..compiler.jit import allocating, kernel
+from ..compiler.simd import blocks, fma, if_positive, larger, peak, smaller, splat, total
+from ..linalg.columns import Columns
+from ..records import Vector
+from .lazy import Weights, follow_weights, max_rank, new_weights
+from .newton import (
+    ETA,
+    TAU,
+    Residuals,
+    System,
+    Vectors,
+    correct,
+    find_residuals,
+    gap_defect,
+    multiply_out,
+    new_system,
+    new_vectors,
+    sides,
+    step_errors,
+    weigh,
+)
+from .normal import Normal, distrust, new_normal
+from .prepare import Form, Layout, fold
+
+# A corrector aims this much beyond the step that is possible, and must gain a tenth of that.
+_AMBITION = 0.3
+# It pulls each product p·z into this range around the target.
+_LOW, _HIGH = 0.3, 5.0
+# The pair that blocks a step keeps about this share of the new mean product.
+_CLEARANCE = 0.1
+_MAX_REFINEMENTS = 6
+# A step may add this share of the present error to the residuals. If refinement cannot get there,
+# `_BEARABLE` times as much is let through before the step is computed again more carefully.
+_SLOPPINESS, _BEARABLE = 0.01, 30.0
+# No corrector is tried once the primal and dual step lengths add up to this.
+_LONG_ENOUGH = 1.8
+# If stale weights cause a larger error than this, fewer columns are left out from then on.
+_STALE_LIMIT = 1.0
+
+
+class Accuracy(enum.IntEnum):
+    """How a step is solved for. One that comes out too inaccurate is computed again on the next level."""
+
+    ROUGH = 0  # a factor in single precision, or with a Woodbury update
+    PARTIAL = 1  # a fresh factor, from which settled columns are left out
+    EXACT = 2  # a factor of all columns
+    ITERATED = 3  # conjugate gradients around that factor
+
+
+_STATE = [
+    ("mu", "f8"),
+    ("pairs", "f8"),  # how many take part
+    ("primal_error", "f8"),
+    ("dual_error", "f8"),
+    ("cost_weight", "f8"),  # 0 in a run that only seeks a feasible point, else 1
+    ("primal_objective", "f8"),
+    ("dual_objective", "f8"),
+    ("gap", "f8"),
+    ("omission", "f8"),  # scales the weight up to which a column may be left out
+    ("homogeneous", "?"),
+    ("lazy", "?"),
+    ("fresh_products", "?"),  # whether Ax and Aᵀy are computed anew after each step, or only updated
+    ("accuracy", "i8"),
+    ("correctors", "i8"),
+]
+_new_state = record_array(_STATE)
+
+
+class Solver(NamedTuple):
+    form: Form
+    B: Columns
+    normal: Normal
+    weights: Weights
+    point: Vectors
+    residuals: Residuals
+    system: System
+    step: Vectors
+    spare: Vector  # the step before a corrector that may be taken back
+    tau_step: Vector  # the response of a step to dτ = 1
+    state: np.ndarray
+
+
+@allocating
+def new_solver(form: Form, B: Columns, layout: Layout, lazy: bool) -> Solver:
+    order, disjoint, state = layout.order, layout.disjoint, _new_state(1)
+    rank = max_rank(B, order) if lazy else 0
+    state[0].lazy = rank > 0
+    # A corrector costs a solve and may save a factorisation, whose relative cost grows with order.
+    state[0].correctors = 1 if order < 40 else 2 if order < 400 else 3
+    residuals, system = new_system(form)
+    point, step, spare, tau_step = new_vectors(form), new_vectors(form), new_vectors(form), new_vectors(form)
+    normal, weights = new_normal(B, order, disjoint, rank), new_weights(B, lazy=rank > 0)
+    return Solver(form, B, normal, weights, point, residuals, system, step, spare.all, tau_step.all, state)
+
+
+@kernel
+def measure(solver: Solver) -> None:
+    """Bring the residuals and the figures in `solver.state` up to date with the iterate."""
+    form, point, residuals, state = solver.form, solver.point, solver.residuals, solver.state[0]
+    find_residuals(form, point, state.cost_weight, residuals)
+    products = dot(point.p, point.z)
+    state.mu = products / state.pairs if products > 0.0 else 1e-3 * state.mu
+    state.primal_error = larger(magnitude(residuals.primal), magnitude(residuals.bounds))
+    state.dual_error = magnitude(residuals.dual[: form.cost.size])
+    state.primal_objective = state.cost_weight * dot(form.cost, point.v)
+    state.dual_objective = dot(form.b, point.y) + dot(form.bound, point.z)
+    state.gap = products / (1.0 + abs(state.primal_objective))
+
+
+@kernel
+def factorise(solver: Solver) -> None:
+    """Bring the normal equations to the iterate, at the present level of accuracy or more cheaply."""
+    form, system, state, normal = solver.form, solver.system, solver.state[0], solver.normal.state[0]
+    weigh(form, solver.point, state.mu, normal.single, system, solver.weights.exact)
+    omission = state.omission if state.accuracy < Accuracy.EXACT else 0.0
+    follow_weights(solver.B, solver.normal, solver.weights, sides(form, system.D, system.E)[1], omission)
+    if normal.single or normal.rank > 0:
+        state.accuracy = Accuracy.ROUGH
+
+
+@kernel
+def _raise_accuracy(solver: Solver) -> bool:
+    """Go to the next level that applies. Returns False if there is none."""
+    state = solver.state[0]
+    distrust(solver.normal)
+    if state.accuracy == Accuracy.ROUGH and state.lazy:
+        state.accuracy = Accuracy.PARTIAL
+    elif state.accuracy < Accuracy.EXACT:
+        state.accuracy = Accuracy.EXACT
+    # Conjugate gradients can inflate y along dependent rows, so they wait until a run has failed.
+    elif state.accuracy == Accuracy.EXACT and state.homogeneous:
+        state.accuracy = Accuracy.ITERATED
+    else:
+        return False
+    return True
+
+
+@kernel
+def _allowed_errors(solver: Solver) -> tuple[float, float]:
+    """What a step may leave in the primal and in the dual equations."""
+    state = solver.state[0]
+    # Rough solves need only keep pace with the gap. Otherwise stay below the smallest slacks.
+    rough = state.lazy or solver.normal.state[0].single
+    floor = (0.1 * smaller(state.gap, 1e-2) if rough else smaller(state.gap, state.mu)) + 1e-13
+    return _SLOPPINESS * (floor + state.primal_error), _SLOPPINESS * (floor + state.dual_error)
+
+
+@kernel
+def solve_newton(solver: Solver) -> None:
+    form, tolerance = solver.form, math.inf
+    if solver.state[0].accuracy == Accuracy.ITERATED:
+        primal, dual = _allowed_errors(solver)
+        tolerance = dual if form.transposed else primal
+    correct(
+        form,
+        solver.B,
+        solver.normal,
+        solver.weights,
+        solver.point,
+        solver.residuals,
+        solver.system,
+        solver.step,
+        tolerance,
+    )
+
+
+@kernel
+def _reach(system: System, step: Vectors, homogeneous: bool) -> tuple[float, float]:
+    """The primal and dual step lengths that reach the boundary, at most 2."""
+    primal = dual = splat(0.5)
+    for k in blocks(0, step.p.size):
+        primal = larger(primal, 0.0 - step.p[k] * system.over_p[k])
+        dual = larger(dual, 0.0 - step.z[k] * system.over_z[k])
+    if homogeneous:
+        primal = dual = larger(primal, dual)
+    return 1.0 / peak(primal), 1.0 / peak(dual)
+
+
+@kernel
+def _products_after(point: Vectors, step: Vectors, primal: float, dual: float) -> float:
+    products = splat(0.0)
+    for k in blocks(0, step.p.size):
+        products = fma(fma(primal, step.p[k], point.p[k]), fma(dual, step.z[k], point.z[k]), products)
+    return total(products)
+
+
+@kernel
+def _improve(solver: Solver, tau_defect: float) -> tuple[float, float]:
+    """Correct the step towards the current target, and return the lengths it allows, at most 1."""
+    state = solver.state[0]
+    solve_newton(solver)
+    if tau_defect != 0.0:
+        defect = gap_defect(solver.form, state.cost_weight, solver.point, solver.step)
+        add_scaled(solver.step.all, -defect / tau_defect, solver.tau_step)
+    primal, dual = _reach(solver.system, solver.step, state.homogeneous)
+    return smaller(primal, 1.0), smaller(dual, 1.0)
+
+
+@kernel
+def _refine(solver: Solver, tau_defect: float) -> bool:
+    """Correct the step until it is accurate enough, or stops improving. Returns whether it will do."""
+    step, spare, previous = solver.step, solver.spare, math.inf
+    primal_allowed, dual_allowed = _allowed_errors(solver)
+    for attempt in range(_MAX_REFINEMENTS + 1):
+        primal, dual = step_errors(solver.form, solver.B, solver.point, solver.residuals, solver.system, step)
+        excess = larger(primal / primal_allowed, dual / dual_allowed)
+        if excess > previous:
+            assign(step.all, spare)
+            excess = previous
+            break
+        if excess <= 1.0 or excess > 0.7 * previous or attempt == _MAX_REFINEMENTS:
+            break
+        previous = excess
+        assign(spare, step.all)
+        _improve(solver, tau_defect)
+    if attempt > 0 or excess > 1.0:
+        distrust(solver.normal)
+    return excess <= _BEARABLE
+
+
+@kernel
+def _solve_for_tau(solver: Solver) -> float:
+    """Find the response to dτ = 1, and return its defect in the gap equation."""
+    fill(solver.system.target, 0.0)
+    fill(solver.step.all, 0.0)
+    solver.step.scalars[TAU] = 1.0
+    solve_newton(solver)
+    _refine(solver, 0.0)
+    assign(solver.tau_step, solver.step.all)
+    return gap_defect(solver.form, solver.state[0].cost_weight, solver.point, solver.step)
+
+
+@kernel
+def _find_step(solver: Solver) -> bool:
+    """Predictor, corrector and centrality correctors. Returns whether the result is accurate."""
+    point, step, state = solver.point, solver.step, solver.state[0]
+    target, live = solver.system.target, solver.system.live
+    tau_defect = _solve_for_tau(solver) if state.homogeneous else 0.0
+
+    fill(step.all, 0.0)
+    step.scalars[ETA] = 1.0
+    for k in blocks(0, target.size):
+        target[k] = 0.0 - point.p[k] * point.z[k]
+    primal, dual = _improve(solver, tau_defect)
+
+    shrink = _products_after(point, step, primal, dual) / (state.mu * state.pairs)
+    centring = clip(shrink**4, 1e-8, 0.9)
+    aim = centring * state.mu
+    if state.homogeneous:
+        step.scalars[ETA] = 1.0 - centring
+    # Where the predictor is blocked almost at once, its second-order term is no guide.
+    trust = smaller(1.0, 10.0 * smaller(primal, dual))
+    for k in blocks(0, target.size):
+        target[k] += live[k] * aim - trust * step.p[k] * step.z[k]
+    primal, dual = _improve(solver, tau_defect)
+
+    for _ in range(state.correctors):
+        if primal + dual > _LONG_ENOUGH:
+            break
+        assign(solver.spare, step.all)
+        assign(solver.system.saved_target, target)
+        far_primal, far_dual = smaller(primal + _AMBITION, 1.0), smaller(dual + _AMBITION, 1.0)
+        for k in blocks(0, target.size):
+            product = fma(far_primal, step.p[k], point.p[k]) * fma(far_dual, step.z[k], point.z[k])
+            pull = smaller(larger(product, _LOW * aim), _HIGH * aim) - product
+            target[k] += live[k] * larger(pull, -_HIGH * aim)
+        new_primal, new_dual = _improve(solver, tau_defect)
+        gain = new_primal + new_dual - primal - dual
+        if not gain > 0.0:
+            assign(step.all, solver.spare)
+            assign(target, solver.system.saved_target)
+        if not gain > 0.1 * _AMBITION:
+            break
+        primal, dual = new_primal, new_dual
+    return _refine(solver, tau_defect)
+
+
+@kernel
+def _stale_error(system: System) -> float:
+    """The largest error that stale weights have left in the relative change of a multiplier."""
+    error = splat(0.0)
+    for k in blocks(0, system.defect.size):
+        error = larger(error, abs(system.defect[k]) * system.over_p[k])
+    return peak(error)
+
+
+@kernel
+def _note_moves(form: Form, point: Vectors, system: System, step: Vectors, weights: Weights) -> None:
+    """Record the relative moves of each column of B, taken from the pair that dominates D."""
+    primal, dual = system.scratch[0], system.scratch[1]
+    for k in blocks(0, primal.size):
+        primal[k] = abs(step.p[k]) * point.z[k] * system.over_p[k] * system.over_p[k]
+        dual[k] = abs(step.z[k]) * system.over_p[k]
+    fold(form, primal)
+    fold(form, dual)
+    first, end = (form.split, form.cost.size) if form.transposed else (0, form.split)
+    own, other = (dual[first:], primal[first:]) if form.transposed else (primal, dual)
+    D = system.D[first:]
+    fill(weights.own_move, 0.0)
+    fill(weights.other_move, 1.0)
+    for k in blocks(0, end - first):
+        weights.own_move[k] = if_positive(system.uncapped[k], own[k] / D[k], 0.0)
+        weights.other_move[k] = if_positive(system.uncapped[k], other[k] / D[k], 1.0)
+
+
+@kernel
+def _move(point: Vectors, step: Vectors, primal: float, dual: float) -> None:
+    rescale = 1.0 / (1.0 + primal * step.scalars[TAU])
+    for k in blocks(0, point.p.size):
+        point.v[k] = fma(primal * rescale, step.v[k], point.v[k])
+        point.p[k] = rescale * fma(primal, step.p[k], point.p[k])
+        point.z[k] = rescale * fma(dual, step.z[k], point.z[k])
+    add_scaled(point.Ax, primal * rescale, step.Ax)
+    add_scaled(point.y, dual * rescale, step.y)
+    add_scaled(point.Aty, dual * rescale, step.Aty)
+
+
+@kernel
+def advance(solver: Solver) -> None:
+    """Take one step."""
+    form, point, step, state = solver.form, solver.point, solver.step, solver.state[0]
+    if state.accuracy != Accuracy.ITERATED:  # A run that has needed those keeps them.
+        state.accuracy = Accuracy.PARTIAL if state.lazy else Accuracy.EXACT
+    factorise(solver)
+    while not _find_step(solver) and _raise_accuracy(solver):
+        factorise(solver)
+    primal, dual = _reach(solver.system, step, state.homogeneous)
+    shrink = _products_after(point, step, smaller(primal, 1.0), smaller(dual, 1.0)) / (state.mu * state.pairs)
+    share = 1.0 - clip(_CLEARANCE * shrink, 1e-6, 0.1)
+    if state.lazy:
+        if _stale_error(solver.system) > _STALE_LIMIT:
+            state.omission *= 0.03
+        _note_moves(form, point, solver.system, step, solver.weights)
+    _move(point, step, smaller(share * primal, 1.0), smaller(share * dual, 1.0))
+    if state.fresh_products:
+        multiply_out(form, solver.B, point)
+    measure(solver)

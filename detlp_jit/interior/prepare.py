@@ -1,0 +1,154 @@
+"""The form that long steps work on: the presolved problem, scaled.
+
+    min cost·v   with   A·x - w = b   and   sign·v - bound = p ≥ 0,   where v = (x, w).
+
+Inequality rows come first, and only they have an entry of w. If disjoint rows have to come last
+instead, every row has one, and an equality's stays 0.
+
+Each finite bound is a *pair* of a slack p and its multiplier z. Pair k belongs to v[k], and has sign
+0 if that is free. The upper bounds of boxed variables follow, then one pair (τ, κ) for the
+homogeneous embedding. Every section is padded to whole blocks with pairs of sign 0.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+from ..compiler.arrays import integers, padded, zeros
+from ..compiler.jit import allocating, kernel
+from ..linalg.rows import Rows
+from ..problem.presolve import Reduced
+from ..problem.problem import MAX_ORDER
+from ..problem.scaling import Units
+from ..records import Indices, Vector
+from .disjoint import choose_disjoint, move_last
+
+
+class Form(NamedTuple):
+    cost: Vector
+    b: Vector
+    sign: Vector
+    bound: Vector
+    boxed: Indices  # the variable behind each pair of the second section
+    split: int  # where w starts in v
+    transposed: bool  # whether B is Aᵀ, so that the normal equations are those of the dual
+
+
+class Layout(NamedTuple):
+    """Where the lines go, and how many there are of each kind. The counts include padding."""
+
+    place: Indices  # of each of the caller's variables and rows, or -1
+    columns: int
+    rows: int
+    inequalities: int
+    boxed: int
+    transposed: bool
+    order: int  # of the normal equations, without the disjoint rows
+    disjoint: int
+    width: int  # of B
+
+
+@kernel
+def _place_lines(reduced: Reduced, place: Indices) -> tuple[int, int, int, int, int]:
+    """Number the live lines. Counts columns, rows, inequalities, free and boxed variables."""
+    alive, lower, upper, n = reduced.alive, reduced.lower, reduced.upper, reduced.cost.size
+    columns = inequalities = free = boxed = 0
+    for k in range(place.size):
+        place[k] = -1
+        unbounded = math.isinf(lower[k]) and math.isinf(upper[k])
+        if alive[k] != 0.0 and (k < n or (lower[k] < upper[k] and not unbounded)):
+            place[k] = columns if k < n else inequalities
+            columns += k < n
+            inequalities += k >= n
+            free += unbounded
+            boxed += math.isfinite(lower[k]) and math.isfinite(upper[k])
+    rows = inequalities
+    for k in range(n, place.size):
+        if alive[k] != 0.0 and not lower[k] < upper[k]:
+            place[k] = rows
+            rows += 1
+    return columns, rows, inequalities, free, boxed
+
+
+@kernel
+def _fill_form(reduced: Reduced, units: Units, place: Indices, form: Form) -> None:
+    n, boxed = reduced.cost.size, 0
+    for k in range(place.size):
+        if place[k] < 0:
+            continue
+        lower, upper = reduced.lower[k] / units.primal[k], reduced.upper[k] / units.primal[k]
+        at = place[k] if k < n else form.split + place[k]
+        if k < n:
+            form.cost[at] = reduced.cost[k] * units.primal[k] / units.objective
+        elif not reduced.lower[k] < reduced.upper[k]:
+            form.b[place[k]] = lower
+            continue
+        if reduced.lower[k] > -math.inf:
+            form.sign[at], form.bound[at] = 1.0, lower
+            if reduced.upper[k] < math.inf:
+                form.boxed[boxed], at = at, form.cost.size + boxed
+                boxed += 1
+        if reduced.upper[k] < math.inf:
+            form.sign[at], form.bound[at] = -1.0, -upper
+
+
+@kernel
+def _far_smaller(order: int, other: int) -> bool:
+    return 4 * order < other or order <= MAX_ORDER < other
+
+
+@allocating
+def lay_out(A: Rows, reduced: Reduced) -> Layout:
+    """Choose the side of the normal equations, and number the live lines to match."""
+    size, n, degree = reduced.alive.size, reduced.cost.size, reduced.degree
+    place, row_rank, column_rank, lost = integers(size), integers(size), integers(size), integers(size)
+    columns, rows, inequalities, free, boxed = _place_lines(reduced, place)
+    # Free variables need regularising on the one side and equalities on the other, so they count.
+    transposed = columns + rows - inequalities < rows + free and columns < rows
+    by_rows = rows - choose_disjoint(A, place, degree, (rows, columns), row_rank, lost, transposed=False)
+    by_columns = columns - choose_disjoint(
+        A, place, degree, (columns, rows), column_rank, lost, transposed=True
+    )
+    if _far_smaller(by_rows, by_columns) or _far_smaller(by_columns, by_rows):
+        transposed = by_columns < by_rows
+    order, height, width = (by_columns, columns, rows) if transposed else (by_rows, rows, columns)
+    disjoint = height - order
+    if disjoint and transposed:
+        move_last(place[:n], column_rank, order)
+        columns = padded(order) + disjoint
+    elif disjoint:
+        move_last(place[n:], row_rank[n:], order)
+        rows = inequalities = padded(order) + disjoint
+    return Layout(place, columns, rows, inequalities, boxed, transposed, order, disjoint, width)
+
+
+@allocating
+def new_form(reduced: Reduced, units: Units, layout: Layout) -> Form:
+    variables = padded(layout.columns) + padded(layout.inequalities)
+    pairs = variables + padded(layout.boxed + 1)
+    form = Form(
+        cost=zeros(variables),
+        b=zeros(padded(layout.rows)),
+        sign=zeros(pairs),
+        bound=zeros(pairs),
+        boxed=integers(layout.boxed),
+        split=padded(layout.columns),
+        transposed=layout.transposed,
+    )
+    _fill_form(reduced, units, layout.place, form)
+    return form
+
+
+@kernel
+def spread(form: Form, values: Vector) -> None:
+    """Copy each boxed variable's entry to its second pair."""
+    for k in range(form.boxed.size):
+        values[form.cost.size + k] = values[form.boxed[k]]
+
+
+@kernel
+def fold(form: Form, values: Vector) -> None:
+    """Add each second pair's entry to that of its variable."""
+    for k in range(form.boxed.size):
+        values[form.boxed[k]] += values[form.cost.size + k]

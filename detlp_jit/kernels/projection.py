@@ -1,0 +1,199 @@
+"""Algorithm 1: maintain r = √Ũ·Aᵀ(A·Ũ·Aᵀ)⁻¹A·√Ũ·f(ṽ) for ũ ≈ u and ṽ ≈ v.
+
+The state holds M = Aᵀ(A·Ũ·Aᵀ)⁻¹A and w = M·√Ũ·f(ṽ). Several instances (ṽ, w), one in each row, may
+share M: Algorithm 3 needs two with the same u.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..compiler.jit import jitable, njit
+from ..records import Indices, Matrix, Projection, Vector, Work
+from .drift import grow_batch, over_threshold
+from .woodbury import projection_matrix, sparse_product, woodbury_solve, woodbury_update
+
+# Rounding errors add up in M. It is rebuilt after this many times n updated columns,
+_WEAR = 8
+# and when a weight has changed by this factor since then, for that is how much they are amplified.
+_WILD = 300.0
+# A row is dependent if no more than this share of it lies outside the span of the earlier ones.
+_DEPENDENT = 1e-11
+
+# The entries of `Projection.counts`.
+REBUILDS, BATCH_UPDATES, COLUMNS_UPDATED, RESETS, SPARSE_QUERIES, COLUMNS_SINCE_REBUILD = range(6)
+
+
+@jitable
+def work_of(counts: Indices) -> Work:
+    return Work(
+        rebuilds=int(counts[REBUILDS]),
+        batch_updates=int(counts[BATCH_UPDATES]),
+        columns_updated=int(counts[COLUMNS_UPDATED]),
+        resets=int(counts[RESETS]),
+        sparse_queries=int(counts[SPARSE_QUERIES]),
+        pivots=0,
+    )
+
+
+@jitable
+def _assign(target: Vector, source: Vector) -> None:
+    """target[:] = source, which Numba takes seconds to compile."""
+    for j in range(target.size):
+        target[j] = source[j]
+
+
+@njit
+def independent_rows(A: Matrix) -> Indices:
+    """The rows that do not depend on earlier ones, by Gram-Schmidt with reorthogonalisation."""
+    d, n = A.shape
+    Q, kept, rank = np.empty((min(d, n), n)), np.empty(d, np.int64), 0
+    for i in range(d):
+        size = np.abs(A[i]).max()
+        if size == 0.0 or rank == n:
+            continue
+        row = A[i] / size
+        for _ in range(2):
+            row = row - (Q[:rank] @ row) @ Q[:rank]
+        length = math.sqrt(row @ row)
+        if length > _DEPENDENT:
+            _assign(Q[rank], row / length)
+            kept[rank] = i
+            rank += 1
+    return kept[:rank]
+
+
+@jitable
+def _rebuild(state: Projection, u: Vector) -> None:
+    _assign(state.u, u)
+    _assign(state.u_built, u)
+    _assign(state.M.ravel(), projection_matrix(state.A, u).ravel())
+    state.counts[REBUILDS] += 1
+    state.counts[COLUMNS_SINCE_REBUILD] = 0
+
+
+@jitable
+def _reset(state: Projection, instance: int, v: Vector, fv: Vector) -> None:
+    """ṽ ← v and w ← M·√Ũ·f(v): the only pass over all of M besides its updates."""
+    _assign(state.v[instance], v)
+    _assign(state.fv[instance], fv)
+    _assign(state.w[instance], state.M @ (np.sqrt(state.u) * fv))
+
+
+@njit
+def initialize(
+    A: Matrix, u: Vector, v: Matrix, fv: Matrix, eps_mp: float, a: float, with_matrix: bool
+) -> Projection:
+    """INITIALIZE, for an A of full row rank, which the state keeps. M may be left empty, and unused."""
+    order = u.size if with_matrix else 0
+    state = Projection(
+        A=A,
+        M=np.empty((order, order)),
+        u=u.copy(),
+        v=np.zeros(v.shape),
+        fv=np.zeros(v.shape),
+        w=np.zeros(v.shape),
+        u_built=u.copy(),
+        eps_mp=eps_mp,
+        batch_size=u.size**a,
+        counts=np.zeros(COLUMNS_SINCE_REBUILD + 1, np.int64),
+    )
+    if with_matrix:
+        _rebuild(state, u)
+        for instance in range(v.shape[0]):
+            _reset(state, instance, v[instance], fv[instance])
+    return state
+
+
+@jitable
+def _needs_rebuild(state: Projection, u: Vector, columns: int) -> bool:
+    """Whether M would be too inaccurate for these weights, after an update of so many columns."""
+    for j in range(u.size):
+        if not 1.0 / _WILD < u[j] / state.u_built[j] < _WILD:
+            return True
+    return state.counts[COLUMNS_SINCE_REBUILD] + columns > _WEAR * u.size
+
+
+@jitable
+def _update_batch(state: Projection, S: Indices, u: Vector) -> None:
+    woodbury_update(state.M, S, u[S] - state.u[S])
+    for j in S:
+        state.u[j] = u[j]
+    state.counts[BATCH_UPDATES] += 1
+    state.counts[COLUMNS_UPDATED] += S.size
+    state.counts[COLUMNS_SINCE_REBUILD] += S.size
+
+
+@jitable
+def _follow_vector(state: Projection, instance: int, v: Vector, fv: Vector) -> Indices:
+    """T, the entries of ṽ that are off by over ε_mp. If they are n^a or more, ṽ is reset instead."""
+    stale = state.v[instance]
+    T = np.flatnonzero(np.abs(v - stale) > state.eps_mp * np.abs(stale))
+    if T.size >= state.batch_size:
+        _reset(state, instance, v, fv)
+        state.counts[RESETS] += 1
+        return T[:0]
+    state.counts[SPARSE_QUERIES] += 1
+    return T
+
+
+@jitable
+def _query(state: Projection, S: Indices, u: Vector, fv: Matrix) -> Matrix:
+    """r for each row of fv, where u differs from the state's ũ in S, and fv from f(ṽ) in few places.
+
+    With p = M·√U·fv = w + M·Δf, it is √U·(p − M_S(Δ⁻¹ + M_SS)⁻¹p_S).
+    """
+    root, stale_root = np.sqrt(u), np.sqrt(state.u)
+    r, p_S = np.empty(fv.shape), np.empty((S.size, fv.shape[0]))
+    for instance in range(fv.shape[0]):
+        change = root * fv[instance] - stale_root * state.fv[instance]
+        T = np.flatnonzero(change)
+        _assign(r[instance], state.w[instance] + sparse_product(state.M, T, change[T]))
+        for at in range(S.size):
+            p_S[at, instance] = r[instance, S[at]]
+    solved = woodbury_solve(state.M, S, u[S] - state.u[S], p_S)
+    for instance in range(fv.shape[0]):
+        correction = sparse_product(state.M, S, solved[:, instance].copy())
+        _assign(r[instance], root * (r[instance] - correction))
+    return r
+
+
+@njit
+def maintain(state: Projection, u: Vector, v: Matrix, fv: Matrix) -> tuple[Vector, Matrix, Matrix, Matrix]:
+    """UPDATE, for every instance at once. Returns ũ, ṽ, f(ṽ) and r."""
+    # Find the weights that have drifted. Once they are n^a, take in those that soon would.
+    drift = np.abs(u / state.u - 1.0)
+    S = over_threshold(drift, state.eps_mp)
+    many = S.size >= state.batch_size
+    if many:
+        S = grow_batch(drift, S)
+
+    # Many go into M. A few stay in S, and the query corrects for them.
+    rebuild = _needs_rebuild(state, u, S.size if many else 0)
+    if rebuild:
+        _rebuild(state, u)
+    elif many:
+        _update_batch(state, S, u)
+    changed = rebuild or many
+    if changed:
+        S = S[:0]
+    u_approx = state.u.copy()
+    for j in S:
+        u_approx[j] = u[j]
+
+    # Likewise for v: w is computed anew, or the query corrects for the entries T.
+    v_approx, fv_approx = np.empty(v.shape), np.empty(v.shape)
+    for instance in range(v.shape[0]):
+        if changed:
+            _reset(state, instance, v[instance], fv[instance])
+            T = S[:0]
+        else:
+            T = _follow_vector(state, instance, v[instance], fv[instance])
+        _assign(v_approx[instance], state.v[instance])
+        _assign(fv_approx[instance], state.fv[instance])
+        for j in T:
+            v_approx[instance, j], fv_approx[instance, j] = v[instance, j], fv[instance, j]
+
+    return u_approx, v_approx, fv_approx, _query(state, S, u_approx, fv_approx)

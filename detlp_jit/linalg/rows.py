@@ -1,0 +1,80 @@
+"""The caller's matrix, dense or sparse, read by rows."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from ..compiler.arrays import flat, integers
+from ..compiler.jit import allocating, kernel
+from ..compiler.simd import fma, parts, positions, splat, total
+from ..records import Indices, Matrix, Vector
+
+
+class Rows(NamedTuple):
+    """A matrix in compressed rows. A dense one has no `columns`, and `values` is the caller's."""
+
+    values: Vector
+    starts: Indices
+    columns: Indices
+
+
+@allocating
+def dense_rows(A: Matrix) -> Rows:
+    starts = integers(A.shape[0] + 1)
+    for i in range(starts.size):
+        starts[i] = i * A.shape[1]
+    return Rows(flat(A), starts, starts[:0])
+
+
+@kernel
+def column_of(A: Rows, i: int, k: int) -> int:
+    """The column of A.values[k], which lies in row i."""
+    return A.columns[k] if A.columns.size else k - A.starts[i]
+
+
+@kernel
+def entry_of(A: Rows, i: int, j: int) -> float:
+    """A[i, j], for a row that is not empty."""
+    if A.columns.size == 0:
+        return A.values[A.starts[i] + j]
+    low, high = A.starts[i], A.starts[i + 1] - 1
+    while low < high:
+        middle = (low + high) >> 1
+        if A.columns[middle] < j:
+            low = middle + 1
+        else:
+            high = middle
+    return A.values[low] if A.columns[low] == j else 0.0
+
+
+@kernel
+def row_dot(A: Rows, i: int, x: Vector) -> tuple[float, float]:
+    """A[i]·x and |A[i]|·|x|."""
+    signed = size = splat(0.0)
+    first = A.starts[i]
+    for k in parts(first, A.starts[i + 1]):
+        term = A.values[k] * x[positions(A.columns, k, first)]
+        signed += term
+        size += abs(term)
+    return total(signed), total(size)
+
+
+@kernel
+def add_row(A: Rows, i: int, factor: float, out: Vector, size: Vector) -> None:
+    """out += factor·A[i], and size += |factor·A[i]|."""
+    first = A.starts[i]
+    for k in parts(first, A.starts[i + 1]):
+        j = positions(A.columns, k, first)
+        out[j] = fma(factor, A.values[k], out[j])
+        size[j] += abs(factor * A.values[k])
+
+
+@kernel
+def reduced_costs(A: Rows, c: Vector, weight: float, y: Vector, s: Vector, size: Vector) -> None:
+    """s = weight·c - Aᵀy, and `size` the sum of the magnitudes of its terms."""
+    for j in parts(0, c.size):
+        s[j] = weight * c[j]
+        size[j] = abs(s[j])
+    for i in range(y.size):
+        if y[i] != 0.0:
+            add_row(A, i, -y[i], s, size)

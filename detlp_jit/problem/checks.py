@@ -1,0 +1,127 @@
+"""What the engine refuses, and with which words. It refuses while it holds no memory."""
+
+from __future__ import annotations
+
+import math
+
+from ..compiler.arrays import flat, magnitude, no_floats, no_integers
+from ..compiler.errors import require
+from ..compiler.jit import allocating, kernel
+from ..compiler.simd import smaller
+from ..linalg.rows import Rows, column_of
+from ..records import Matrix, Options, Result, Status, Vector, Work
+from .problem import INFINITE_BOUND, MAX_ORDER, General, Request, Start
+
+
+@kernel
+def first_not_finite(values: Vector) -> int:
+    """The index of the first NaN or infinity, or -1."""
+    if not math.isfinite(magnitude(values)):
+        for k in range(values.size):
+            if not math.isfinite(values[k]):
+                return k
+    return -1
+
+
+@kernel
+def require_order(order: int) -> None:
+    template = "A needs a dense matrix of order {} ({:,} MB), and the limit is order 20000"
+    require(order <= MAX_ORDER, template, order, order * order // 125_000)
+
+
+@kernel
+def require_dense(A: Matrix) -> None:
+    k = first_not_finite(flat(A))
+    if k >= 0:
+        require(False, "A[{}, {}] is not finite", k // A.shape[1], k % A.shape[1])
+
+
+@kernel
+def require_rows(A: Rows) -> None:
+    k, i = first_not_finite(A.values), 0
+    if k >= 0:
+        while A.starts[i + 1] <= k:
+            i += 1
+        require(False, "A[{}, {}] is not finite", i, column_of(A, i, k))
+
+
+@kernel
+def _require_costs(c: Vector, n: int) -> None:
+    require(c.size == n, "c has {} entries, but A has {} columns", c.size, n)
+    j = first_not_finite(c)
+    require(j < 0, "c[{}] is not finite", j)
+
+
+@kernel
+def require_standard(A: Matrix, b: Vector, c: Vector) -> None:
+    m, n = A.shape
+    require(b.size == m, "b has {} entries, but A has {} rows", b.size, m)
+    for i in range(m):
+        require(abs(b[i]) < INFINITE_BOUND, "b[{}] is not finite (1e20 counts as infinite)", i)
+    _require_costs(c, n)
+    require_dense(A)
+
+
+@kernel
+def first_bad_bounds(lower: Vector, upper: Vector) -> int:
+    """The first index with a NaN, or with the same infinity on both sides, or -1."""
+    for k in range(lower.size):
+        if not (lower[k] < INFINITE_BOUND or upper[k] < INFINITE_BOUND):
+            return k
+        if not (lower[k] > -INFINITE_BOUND or upper[k] > -INFINITE_BOUND):
+            return k
+        if math.isnan(lower[k]) or math.isnan(upper[k]):
+            return k
+    return -1
+
+
+@kernel
+def require_general(vectors: General, m: int, n: int) -> None:
+    row_lower, row_upper, lower, upper = vectors.row_lower, vectors.row_upper, vectors.lower, vectors.upper
+    c = vectors.c
+    _require_costs(c, n)
+    require(lower.size == n, "lower has {} entries, but A has {} columns", lower.size, n)
+    require(upper.size == n, "upper has {} entries, but A has {} columns", upper.size, n)
+    require(row_lower.size == m, "row_lower has {} entries, but A has {} rows", row_lower.size, m)
+    require(row_upper.size == m, "row_upper has {} entries, but A has {} rows", row_upper.size, m)
+    j, i = first_bad_bounds(lower, upper), first_bad_bounds(row_lower, row_upper)
+    if j >= 0:
+        require(not math.isnan(lower[j]), "lower[{}] is NaN", j)
+        require(not math.isnan(upper[j]), "upper[{}] is NaN", j)
+        require(False, "lower[{0}] and upper[{0}] are the same infinity", j)
+    if i >= 0:
+        require(not math.isnan(row_lower[i]), "row_lower[{}] is NaN", i)
+        require(not math.isnan(row_upper[i]), "row_upper[{}] is NaN", i)
+        require(False, "row_lower[{0}] and row_upper[{0}] are the same infinity", i)
+
+
+@kernel
+def require_start(start: Start, m: int, n: int) -> None:
+    if start.given:
+        require(start.x.size == n, "start.x has {} entries, but A has {} columns", start.x.size, n)
+        require(start.y.size == m, "start.y has {} entries, but A has {} rows", start.y.size, m)
+
+
+@kernel
+def checked_options(request: Request) -> Options:
+    tol, max_iter = request.tol, request.max_iter
+    require(0.0 < tol < 1.0, "options.tol must lie in (0, 1), not {}", tol)
+    require(max_iter % 1.0 == 0.0, "options.max_iter must be a whole number, not {}", max_iter)
+    require(max_iter >= 0.0, "options.max_iter must not be negative: {}", max_iter)
+    return Options(tol, int(smaller(max_iter, 2.0**62)), request.lazy, request.vertex)
+
+
+@allocating
+def too_large(order: int) -> Result:
+    """What a method returns for a problem that turns out too large. To raise would leak its workspace."""
+    none, no_work = no_floats(), Work(0, 0, 0, 0, 0, 0)
+    return Result(
+        none, none, none, math.nan, Status.INVALID_INPUT, order, 0.0, 0.0, 0.0, none, no_integers(), no_work
+    )
+
+
+@allocating
+def unless_too_large(result: Result) -> Result:
+    if result.status == Status.INVALID_INPUT:
+        require_order(result.iterations)
+    return result

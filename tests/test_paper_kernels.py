@@ -1,0 +1,146 @@
+"""The public kernels against plain NumPy."""
+
+import doctest
+import math
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from oracle import run_python
+
+from detlp_jit import kernels
+from detlp_jit.kernels import (
+    grow_batch,
+    over_threshold,
+    potential_gradient,
+    projection_matrix,
+    sparse_product,
+    split_step,
+    step_coefficients,
+    woodbury_solve,
+    woodbury_update,
+)
+
+pytestmark = pytest.mark.kernels
+
+
+def direct(A, u):
+    return A.T @ np.linalg.solve(A * u @ A.T, A)
+
+
+def weighted(d, n):
+    rng = np.random.default_rng(n)
+    return rng, rng.standard_normal((d, n)), rng.uniform(0.5, 2, n)
+
+
+@pytest.mark.parametrize("name", kernels.__all__)
+def test_it_is_a_dispatcher_with_an_example_that_holds(name):
+    function, runner = getattr(kernels, name).py_func, doctest.DocTestRunner()
+    (example,) = doctest.DocTestFinder().find(function, globs=vars(kernels) | {"np": np})
+    failed, attempted = runner.run(example)
+    assert attempted and not failed
+
+
+@given(st.lists(st.integers(0, 40), min_size=2, max_size=80), st.integers(20, 40))
+def test_the_batch_is_that_of_algorithm_1(levels, threshold):
+    y, n = np.array(levels, float), len(levels)
+    S = over_threshold(y, float(threshold))
+    assert S.tolist() == np.flatnonzero(y >= threshold).tolist()
+    order, k = np.argsort(-y, kind="stable"), S.size
+    while k and 1.5 * k < n and y[order[math.ceil(1.5 * k) - 1]] >= (1 - 1 / math.log(n)) * y[order[k - 1]]:
+        k = math.ceil(1.5 * k)
+    assert sorted(grow_batch(y, S)) == sorted(order[:k])
+
+
+@pytest.mark.parametrize(("d", "n", "k"), [(0, 2, 1), (1, 1, 1), (3, 7, 0), (12, 40, 9), (90, 300, 50)])
+def test_an_update_gives_the_matrix_of_the_new_weights(d, n, k):
+    rng, A, u = weighted(d, n)
+    M = projection_matrix(A, u)
+    np.testing.assert_allclose(M, direct(A, u), atol=1e-12)
+    S, delta = rng.permutation(n)[:k], rng.uniform(-0.4, 3, k) * (np.arange(k) != 3)
+    woodbury_update(M, S, delta)
+    u[S] += delta
+    np.testing.assert_allclose(M, direct(A, u), atol=1e-12)
+
+
+@pytest.mark.parametrize("shape", [(5,), (5, 3)])
+def test_the_woodbury_solve_and_the_sparse_product(shape):
+    rng, A, u = weighted(12, 40)
+    M, S, delta, B = (
+        direct(A, u),
+        np.array([7, 0, 39, 4, 5]),
+        rng.uniform(1, 2, 5),
+        rng.standard_normal(shape),
+    )
+    expected = np.linalg.solve(np.diag(1 / delta) + M[np.ix_(S, S)], B)
+    np.testing.assert_allclose(woodbury_solve(M, S, delta, B), expected)
+    np.testing.assert_allclose(sparse_product(M, S, delta), M[:, S] @ delta)
+
+
+def test_the_step_solves_its_newton_system():
+    rng, A, x = weighted(4, 9)
+    t, eps, lam = 0.7, 0.1, 5.0
+    s = t * rng.uniform(0.9, 1.1, 9) / x
+    mu, h = x * s, 1e-6
+    gradient = potential_gradient(mu / t - 1, lam)
+    slopes = (np.cosh(lam * (mu / t - 1 + h)) - np.cosh(lam * (mu / t - 1 - h))) / (2 * h)
+    np.testing.assert_allclose(gradient, slopes, rtol=1e-6)
+    t_new, a, b = step_coefficients(t, eps, gradient)
+    assert (t_new, a) == pytest.approx((t - t * eps / 9, -eps / 9))
+    assert b * np.linalg.norm(gradient) == pytest.approx(-eps / 2 * t_new)
+    assert step_coefficients(t, eps, 0 * gradient)[2] == 0
+
+    d_mu, root = a * mu + b * gradient, np.sqrt(x / s)
+    scaled = d_mu / np.sqrt(mu)
+    dx, ds = split_step(x / s, scaled, root * (direct(A, x / s) @ (root * scaled)))
+    system = np.block([[np.diag(s), x[:, None] * A.T], [A, np.zeros((4, 4))]])
+    expected = np.linalg.solve(system, np.r_[d_mu, np.zeros(4)])
+    np.testing.assert_allclose(np.r_[dx, ds], np.r_[expected[:9], A.T @ expected[9:]], atol=1e-12)
+
+
+M, ONE, TWO, FIRST = np.eye(2), np.ones(1), np.ones(2), np.array([0])
+
+
+@pytest.mark.parametrize(
+    ("kernel", "arguments"),
+    [
+        (over_threshold, (M, 0.1)),
+        (grow_batch, (TWO, FIRST + 2)),
+        (grow_batch, (TWO, FIRST - 1)),
+        (grow_batch, (TWO, FIRST.repeat(2))),
+        (projection_matrix, (M, ONE)),
+        (projection_matrix, (M, -TWO)),
+        (projection_matrix, (np.ones((3, 2)), TWO)),
+        (projection_matrix, (TWO, TWO)),
+        (woodbury_solve, (M, FIRST, ONE, TWO)),
+        (woodbury_solve, (M, FIRST + 2, ONE, ONE)),
+        (woodbury_update, (M, FIRST - 1, ONE)),
+        (woodbury_update, (M, FIRST, TWO)),
+        (woodbury_update, (np.ones((2, 3)), FIRST, ONE)),
+        (woodbury_update, (TWO, FIRST, ONE)),
+        (sparse_product, (M, FIRST + 2, ONE)),
+        (sparse_product, (M, FIRST, TWO)),
+        (potential_gradient, (M, 1.0)),
+        (step_coefficients, (1.0, 0.1, ONE[:0])),
+        (split_step, (TWO, TWO, ONE)),
+    ],
+)
+def test_a_wrong_shape_or_index_is_refused(kernel, arguments):
+    with pytest.raises(ValueError, match="must"):
+        kernel(*arguments)
+    assert M.tolist() == [[1, 0], [0, 1]]
+
+
+def test_the_algorithms_can_be_stepped_through():
+    script = """
+        import sys, detlp_jit as lp
+        seen = set()
+        path = lp.short_step_init([[1, 1, 1]], [1], [1, 2, 3], 1, 1e-3)
+        sys.settrace(lambda frame, *_: seen.add(frame.f_code.co_name))
+        while path.t[0] > path.t_final:
+            lp.short_step_advance(path)
+        sys.settrace(None)
+        print(sorted(set(lp.kernels.__all__) - seen), path.x[:3].round(2).tolist())
+    """
+    assert run_python(script, NUMBA_DISABLE_JIT="1") == ["[] [1.0, 0.0, 0.0]"]
