@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse
 
 from .extras import import_extra
-from .interface.model import solve_model
+from .interface.tolerant import FEASIBILITY_TOLERANCE, solve_tolerantly
 from .records import Indices, Model, Options, Status, Vector
 
 cvxpy = import_extra("cvxpy", "cvxpy")
@@ -82,7 +82,7 @@ class DetLP(ConicSolver):
         rows, columns, signs, lower, upper = _find_bounds(A, b, data[self.DIMS].zero)
         kept = np.setdiff1d(np.arange(b.size), rows, assume_unique=True)
         model = Model(A[kept], row_lower[kept], b[kept], data[settings.C], lower, upper)
-        result = solve_model(model, Options(**given), time_limit=time_limit, verbose=verbose)
+        result = solve_tolerantly(model, Options(**given), FEASIBILITY_TOLERANCE, time_limit, verbose=verbose)
         y = np.zeros(b.size)
         y[kept], y[rows] = result.y, np.minimum(signs * result.s[columns], 0.0)
         return result, y, time.perf_counter() - began

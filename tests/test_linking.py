@@ -211,7 +211,7 @@ def test_the_accelerator_is_for_tested_releases_only():
     assert not jit.accelerates("0.99.0", plain="")
     script = """
         import detlp_jit
-        print([name for name in ("accelerator", "lean", "borrow") if hasattr(detlp_jit.compiler, name)])
+        print([name for name in ("accelerator", "lean") if hasattr(detlp_jit.compiler, name)])
     """
     assert run_python(script, DETLP_PLAIN_NUMBA="1") == ["[]"]
 

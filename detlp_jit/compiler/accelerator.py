@@ -8,16 +8,13 @@ it from outside, one of our entries or a user's function, optimises the whole gr
 from __future__ import annotations
 
 import functools
-import inspect
 from collections.abc import Callable
 from typing import Any
 
-from numba.core import codegen, compiler, types
+from numba.core import codegen, compiler
 from numba.core.registry import cpu_target
-from numba.core.typing.templates import AbstractTemplate, fold_arguments, infer_global
-from numba.extending import lower_builtin
 
-from .borrow import as_borrowed, lend
+from .calls import Compiled
 from .lean import lean_target
 
 # Most hot loops are vectorised by hand, so only these modules are optimised for speed, not size.
@@ -72,45 +69,15 @@ def _flags(allocates: bool) -> _Flags:
     return flags
 
 
-def _translate(function: Callable[..., Any], args: tuple[Any, ...], allocates: bool) -> Any:
+def translate(function: Callable[..., Any], args: tuple[Any, ...], allocates: bool) -> Compiled:
     typing, target = cpu_target.typing_context, lean_target()
     library = _Translation(target.codegen(), function.__qualname__)
-    return compiler.compile_extra(
+    result = compiler.compile_extra(
         typing, target, function, args, None, _flags(allocates), {}, library, _Pipeline
     )
 
+    def generate_call(context: Any, builder: Any, values: list[Any]) -> Any:
+        context.add_linking_libs(library.closure)
+        return context.call_internal(builder, result.fndesc, result.signature, values)
 
-def _given(position: int, parameter: Any, kind: Any) -> Any:
-    return types.unliteral(kind)  # Or each constant would compile the function anew.
-
-
-def _omitted(position: int, parameter: Any, default: Any) -> Any:
-    return types.Omitted(default)
-
-
-def register(function: Callable[..., Any], allocates: bool) -> Any:
-    """Let jitted code call `function`. Unless it allocates, it counts no references and borrows records."""
-    parameters = inspect.signature(function)
-    translate = functools.cache(lambda args: _translate(function, args, allocates))
-
-    def specialise(args: Any) -> Any:
-        return translate(tuple(args if allocates else map(as_borrowed, args)))
-
-    class Typing(AbstractTemplate):
-        key = function
-
-        def generic(self, args: tuple[Any, ...], kws: dict[str, Any]) -> Any:
-            args = fold_arguments(parameters, args, kws, _given, _omitted, None)
-            return specialise(args).signature.return_type(*args).replace(pysig=parameters)
-
-    infer_global(function, types.Function(Typing))
-
-    @lower_builtin(function, types.VarArg(types.Any))
-    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        translated = specialise(signature.args)
-        if not allocates:
-            args = [lend(builder, *pair) for pair in zip(args, signature.args, strict=True)]
-        context.add_linking_libs(translated.library.closure)
-        return context.call_internal(builder, translated.fndesc, translated.signature, args)
-
-    return function
+    return Compiled(result.signature.return_type, generate_call)

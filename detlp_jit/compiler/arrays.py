@@ -6,6 +6,7 @@ arrays to a cache line.
 
 from __future__ import annotations
 
+import math
 import mmap
 import sys
 from typing import Any
@@ -20,6 +21,9 @@ from numba.extending import intrinsic
 from ..records import Indices, Vector
 from .jit import allocating, kernel
 from .simd import LANES, fma, larger, parts, peak, splat, total
+
+# Keeps the product of any three scale factors finite.
+MAX_EXPONENT = 330.0
 
 _CACHE_LINE, _HUGE_PAGE, _MADV_HUGEPAGE = 64, 2**21, 14
 
@@ -155,6 +159,12 @@ def clip(value: float, lower: float, upper: float) -> float:
 
 
 @kernel
+def power_of_two(exponent: float) -> float:
+    """The one nearest to 2^exponent."""
+    return math.ldexp(1.0, math.floor(clip(exponent, -MAX_EXPONENT, MAX_EXPONENT) + 0.5))
+
+
+@kernel
 def fill(target: Vector, value: float) -> None:
     for k in parts(0, target.size):
         target[k] = value
@@ -202,4 +212,12 @@ def fill_integers(target: Indices, value: int) -> None:
 def duplicate(source: Vector) -> Vector:
     target = scratch(source.size)
     assign(target, source)
+    return target
+
+
+@allocating
+def duplicate_integers(source: Indices) -> Indices:
+    target = integers(source.size)
+    for k in range(source.size):
+        target[k] = source[k]
     return target

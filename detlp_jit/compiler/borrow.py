@@ -7,12 +7,14 @@ record by name. It must not store, return or destructure the record.
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from numba.core import cgutils, types
 from numba.core.imputils import lower_getattr_generic
 from numba.core.typing.templates import AttributeTemplate, infer_getattr
-from numba.extending import models, register_model
+from numba.extending import intrinsic, models, register_model
+
+Record = TypeVar("Record")
 
 
 class Borrowed(types.Type):
@@ -58,3 +60,16 @@ def _field(context: Any, builder: Any, kind: Borrowed, value: Any, name: str) ->
     at = kind.record.fields.index(name)
     address = cgutils.gep_inbounds(builder, value, 0, at)
     return address if isinstance(as_borrowed(kind.record[at]), Borrowed) else builder.load(address)
+
+
+def _copy_of(typing: Any, record: Borrowed) -> Any:
+    return record.record(record), lambda context, builder, _, args: builder.load(args[0])
+
+
+if TYPE_CHECKING:
+
+    def copy_of(record: Record) -> Record:
+        """A borrowed record by value, as an entry takes it."""
+
+else:
+    copy_of = intrinsic(_copy_of)

@@ -12,6 +12,8 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.extending import register_jitable
 
+from .calls import Compiler, compile_plainly, register
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # The releases of Numba on which the tests have passed with the accelerator.
@@ -27,8 +29,9 @@ def accelerates(version: str, plain: str) -> bool:
 
 ACCELERATED = accelerates(numba.__version__, os.environ.get("DETLP_PLAIN_NUMBA", ""))
 
+_compiler: Compiler = compile_plainly
 if ACCELERATED:
-    from . import accelerator
+    from .accelerator import translate as _compiler
 
 
 def jitable(function: Function) -> Function:
@@ -38,12 +41,12 @@ def jitable(function: Function) -> Function:
 
 def kernel(function: Function) -> Function:
     """A function of the engine that allocates nothing. It must not store or return a record of arrays."""
-    return accelerator.register(function, allocates=False) if ACCELERATED else jitable(function)
+    return register(function, _compiler, allocates=False)
 
 
 def allocating(function: Function) -> Function:
     """A function of the engine that may allocate and return arrays."""
-    return accelerator.register(function, allocates=True) if ACCELERATED else jitable(function)
+    return register(function, _compiler, allocates=True)
 
 
 @functools.cache

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from ..compiler.arrays import assign, magnitude, no_floats, no_integers, zeros
+from ..compiler.arrays import assign, magnitude, no_integers, zeros
 from ..compiler.errors import require
 from ..compiler.jit import kernel
 from ..compiler.linking import entry
@@ -12,8 +12,9 @@ from ..compiler.simd import larger, smaller
 from ..kernels.projection import work_of
 from ..problem.checks import require_dense, require_order, require_standard
 from ..problem.problem import Problem, standard_form
+from ..problem.results import assemble
 from ..problem.scaling import find_units
-from ..problem.verdict import Point, assemble, judge, new_point
+from ..problem.verdict import Point, judge, new_point
 from ..records import Indices, Matrix, Result, Status, Vector
 
 # The rounding error of a sum, as a share of its terms. The bounds must hold with this to spare.
@@ -101,4 +102,4 @@ def conclude(
     nearly_optimal = figures.objective <= bound + delta * magnitude(c) * radius
     holds = nearly_optimal and _nearly_feasible(problem, point, radius, delta)
     status = Status.OPTIMAL if holds else Status.NUMERICAL
-    return assemble(point, n, figures, status, steps, no_floats(), no_integers(), work_of(counts))
+    return assemble(point, n, figures, status, steps, no_integers(), work_of(counts))

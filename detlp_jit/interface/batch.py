@@ -6,7 +6,7 @@ import numpy as np
 from numba.extending import overload
 from numpy.typing import ArrayLike
 
-from ..compiler.jit import allocating
+from ..compiler.jit import jitable
 from ..engine.batch import Batch, count_members, solve_members
 from ..records import BatchResult, Options
 from .arguments import as_floats, as_request, record
@@ -21,7 +21,7 @@ def _shows_bar_jitted(progress):  # type: ignore[no-untyped-def]
     return lambda progress: False
 
 
-@allocating
+@jitable
 def solve_batch(
     A: ArrayLike, b: ArrayLike, c: ArrayLike, options: Options = Options(), progress: bool = False
 ) -> BatchResult:

@@ -12,7 +12,7 @@ from scipy.optimize import OptimizeResult, OptimizeWarning
 
 from ..problem.problem import INFINITE_BOUND
 from ..records import Model, Options, Progress, Status, Vector
-from .model import solve_model
+from .tolerant import FEASIBILITY_TOLERANCE, solve_tolerantly, violation
 
 _METHODS = ("highs", "highs-ds", "highs-ipm", "interior-point", "revised simplex", "simplex")
 _TOLERANCES = (
@@ -72,6 +72,16 @@ def _constraints(A: Any, b: Any, kind: str, n: int) -> tuple[Any, Vector]:
     return A, b
 
 
+def _as_bounds(lower: Vector, upper: Vector) -> tuple[Vector, Vector]:
+    """SciPy calls a lower bound of +inf, or an upper bound of -inf, infeasible. So they are made to cross."""
+    impossible = (lower >= INFINITE_BOUND) | (upper <= -INFINITE_BOUND)
+    lower, upper = (
+        np.where(lower <= -INFINITE_BOUND, -np.inf, lower),
+        np.where(upper >= INFINITE_BOUND, np.inf, upper),
+    )
+    return np.where(impossible, 1e19, lower), np.where(impossible, -1e19, upper)
+
+
 def _bounds(bounds: Any, n: int) -> tuple[Vector, Vector]:
     try:
         pairs = np.atleast_2d(np.array([] if bounds is None else bounds, dtype=np.float64))
@@ -86,10 +96,7 @@ def _bounds(bounds: Any, n: int) -> tuple[Vector, Vector]:
     if pairs.shape != (n, 2):
         raise ValueError(f"bounds must have shape (2,) or ({n}, 2), not {pairs.shape}")
     pairs = np.where(np.isnan(pairs), (-np.inf, np.inf), pairs)  # None has become NaN.
-    pairs[np.abs(pairs) >= INFINITE_BOUND] *= np.inf
-    # SciPy calls a lower bound of +inf, or an upper bound of -inf, infeasible.
-    pairs[(pairs[:, 0] == np.inf) | (pairs[:, 1] == -np.inf)] = (1.0, 0.0)
-    return pairs[:, 0], pairs[:, 1]
+    return _as_bounds(pairs[:, 0], pairs[:, 1])
 
 
 def _settings(method: Any, options: Mapping[str, Any] | None) -> dict[str, Any]:
@@ -139,12 +146,13 @@ def linprog(
         A = scipy.sparse.vstack([scipy.sparse.coo_array(A_ub), scipy.sparse.coo_array(A_eq)])
     else:
         A = np.vstack([A_ub, A_eq]) if b_ub.size and b_eq.size else A_ub if b_ub.size else A_eq
-    model = Model(
-        A, np.concatenate([np.full(b_ub.size, -np.inf), b_eq]), np.concatenate([b_ub, b_eq]), c, lower, upper
+    row_lower, row_upper = _as_bounds(
+        np.concatenate([np.full(b_ub.size, -np.inf), b_eq]), np.concatenate([b_ub, b_eq])
     )
+    model, sides = Model(A, row_lower, row_upper, c, lower, upper), np.concatenate([b_ub, b_eq])
 
     def describe(x: Vector, status: int, nit: int, **more: Any) -> OptimizeResult:
-        rest = model.row_upper - A @ x
+        rest = sides - A @ x
         return OptimizeResult(
             x=x,
             fun=float(c @ x),
@@ -167,9 +175,11 @@ def linprog(
     settings = Options(
         tol, given.get("maxiter", Options().max_iter), given.get("lazy", True), given.get("vertex", True)
     )
-    result = solve_model(
+    feasibility = given.get("primal_feasibility_tolerance", FEASIBILITY_TOLERANCE)
+    result = solve_tolerantly(
         model,
         settings,
+        feasibility,
         time_limit=given.get("time_limit"),
         callback=None if callback is None else report,
         verbose=bool(given.get("disp")),
@@ -178,6 +188,8 @@ def linprog(
     answer = describe(
         result.x, int(result.status), result.iterations, success=success, message=_MESSAGES[result.status]
     )
+    if not success and (result.primal_residual > tol or violation(model, result.x) > feasibility):
+        answer.fun = np.nan  # The objective of a point that is not feasible says nothing.
     if callback is not None:
         callback(OptimizeResult(answer, phase=2, complete=True))
     sensitivities: dict[str, tuple[Any, Any]] = {

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from numpy.typing import ArrayLike
 
-from ..compiler.jit import allocating
+from ..compiler.jit import jitable
 from ..engine.entries import solve_dense, solve_standard
 from ..problem.problem import General
 from ..records import Options, Result
 from .arguments import as_floats, as_request, as_start, record
 
 
-@allocating
+@jitable
 def solve(
     A: ArrayLike, b: ArrayLike, c: ArrayLike, options: Options = Options(), start: Result | None = None
 ) -> Result:
@@ -27,7 +27,7 @@ def solve(
     return solve_standard(matrix, sides, costs, as_request(options), as_start(start))
 
 
-@allocating
+@jitable
 def solve_general(
     A: ArrayLike,
     row_lower: ArrayLike,

@@ -14,12 +14,32 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compiler.arrays import assign, fill, integers, padded, record_array, scratch, single_scratch, zeros
+from ..compiler.arrays import (
+    assign,
+    dot,
+    fill,
+    integers,
+    padded,
+    record_array,
+    scratch,
+    single_scratch,
+    zeros,
+)
 from ..compiler.jit import allocating, kernel
 from ..compiler.lapack import LEFT, LOWER, PLAIN, TRANSPOSED, dgemv, dgetrf, dgetrs, dsyrk, dtrsm, ssyrk
-from ..compiler.simd import LANES, blocks, smaller, splat
+from ..compiler.simd import LANES, blocks, root, smaller, splat
 from ..linalg.columns import Columns, add_column
-from ..linalg.dense import BLAS_ORDER, EMPTY, add_gram, add_sparse_square, cholesky, solve_lower, solve_upper
+from ..linalg.dense import (
+    BLAS_ORDER,
+    BREAKDOWN,
+    EMPTY,
+    add_gram,
+    add_sparse_square,
+    cholesky,
+    solve_lower,
+    solve_upper,
+)
+from ..problem.fingerprints import probe
 from ..records import Indices, Matrix, Vector
 from .schur import Schur, condense, eliminate, new_schur, recover
 
@@ -29,10 +49,21 @@ _BLAS_PANEL, _LOOP_PANEL = 512, 64
 _REGULARISATION, _SINGLE_REGULARISATION = 1e-15, 1e-7
 # It grows a hundredfold each time the factorisation breaks down, this many times at the most.
 _MAX_BREAKDOWNS = 4
+# The rows of B are clearly independent if some G, scaled to a unit diagonal, has no eigenvalue below this.
+_INDEPENDENT, _SINGLE_INDEPENDENT = 1e-7, 1e-5
 
-_STATE = [("scale", "f8"), ("rank", "i8"), ("threaded", "?"), ("single", "?"), ("reusable", "?")]
-_STATE += [
-    (name, "i8") for name in ("rebuilds", "batch_updates", "columns_updated", "refreshed", "breakdowns")
+_STATE = [
+    ("scale", "f8"),
+    ("rank", "i8"),  # of the present update
+    ("threaded", "?"),
+    ("single", "?"),
+    ("reusable", "?"),  # whether the factor may be updated
+    ("independent", "?"),  # whether some factor has shown that
+    ("rebuilds", "i8"),
+    ("batch_updates", "i8"),
+    ("columns_updated", "i8"),
+    ("refreshed", "i8"),  # the columns that the last rebuild or update touched
+    ("breakdowns", "i8"),
 ]
 _new_state = record_array(_STATE)
 
@@ -40,6 +71,8 @@ _new_state = record_array(_STATE)
 class Factor(NamedTuple):
     R: Matrix
     pivots: Vector
+    diagonal: Vector  # of G
+    scratch: Vector
     weights: Vector  # those that R was built from
     panel: Matrix
     single_G: np.ndarray
@@ -75,6 +108,8 @@ def new_normal(B: Columns, order: int, disjoint: int, max_rank: int) -> Normal:
     factor = Factor(
         R=scratch((size, size)),
         pivots=zeros(size),
+        diagonal=zeros(size),
+        scratch=zeros(size),
         weights=zeros(padded(B.slot.size)),
         panel=scratch((count, size)),
         single_G=single_scratch((single_rows, size)),
@@ -133,6 +168,24 @@ def _gram_sparse(B: Columns, weights: Vector, G: Matrix) -> None:
 
 
 @kernel
+def _least_eigenvalue(factor: Factor) -> float:
+    """Of G with a unit diagonal, by two inverse iterations. Pivots alone can miss it by many decades."""
+    z, shrink = factor.scratch, 1.0
+    for i in range(factor.order):
+        z[i] = probe(i)
+    for _ in range(2):
+        length = math.sqrt(dot(z, z))
+        for i in blocks(0, z.size):
+            z[i] *= root(factor.diagonal[i]) / length
+        solve_lower(factor.R, factor.pivots, z)
+        solve_upper(factor.R, factor.pivots, z)
+        for i in blocks(0, z.size):
+            z[i] *= root(factor.diagonal[i])
+        shrink = 1.0 / math.sqrt(dot(z, z))
+    return shrink if factor.order > 0 else 1.0
+
+
+@kernel
 def rebuild(B: Columns, normal: Normal, weights: Vector, diagonal: Vector) -> None:
     """Form G and factor it. While that is allowed, its dense part is summed in single precision."""
     factor, state = normal.factor, normal.state[0]
@@ -143,15 +196,19 @@ def rebuild(B: Columns, normal: Normal, weights: Vector, diagonal: Vector) -> No
         _gram_sparse(B, weights, G)
         lift = _SINGLE_REGULARISATION if state.single else _REGULARISATION * 100.0**state.breakdowns
         for i in range(pivots.size):
-            G[i, i] = pivots[i] = (G[i, i] + diagonal[i]) * (1.0 + lift) + EMPTY
+            G[i, i] = pivots[i] = factor.diagonal[i] = (G[i, i] + diagonal[i]) * (1.0 + lift) + EMPTY
         eliminate(B, normal.schur, weights, diagonal, lift, G, factor.panel, state.threaded)
         state.rebuilds += 1
-        if cholesky(G, pivots, factor.order, state.threaded) or state.breakdowns == _MAX_BREAKDOWNS:
+        least = cholesky(G, pivots, factor.order, state.threaded)
+        if least > BREAKDOWN or state.breakdowns == _MAX_BREAKDOWNS:
             break
         if not state.single:
             state.breakdowns += 1
         state.single = False
     fill(pivots[factor.order :], 0.0)
+    enough = _SINGLE_INDEPENDENT if state.single else _INDEPENDENT
+    if not state.independent and least > enough:
+        state.independent = _least_eigenvalue(factor) > enough
     state.scale, state.rank, state.refreshed, state.reusable = 1.0, 0, 0, B.link.size == 0
     for j in range(B.slot.size):
         state.refreshed += weights[j] != 0.0

@@ -43,6 +43,8 @@ class Layout(NamedTuple):
     rows: int
     inequalities: int
     boxed: int
+    free: int
+    equalities: int
     transposed: bool
     order: int  # of the normal equations, without the disjoint rows
     disjoint: int
@@ -104,8 +106,9 @@ def lay_out(A: Rows, reduced: Reduced) -> Layout:
     size, n, degree = reduced.alive.size, reduced.cost.size, reduced.degree
     place, row_rank, column_rank, lost = integers(size), integers(size), integers(size), integers(size)
     columns, rows, inequalities, free, boxed = _place_lines(reduced, place)
+    equalities = rows - inequalities
     # Free variables need regularising on the one side and equalities on the other, so they count.
-    transposed = columns + rows - inequalities < rows + free and columns < rows
+    transposed = columns + equalities < rows + free and columns < rows
     by_rows = rows - choose_disjoint(A, place, degree, (rows, columns), row_rank, lost, transposed=False)
     by_columns = columns - choose_disjoint(
         A, place, degree, (columns, rows), column_rank, lost, transposed=True
@@ -120,7 +123,9 @@ def lay_out(A: Rows, reduced: Reduced) -> Layout:
     elif disjoint:
         move_last(place[n:], row_rank[n:], order)
         rows = inequalities = padded(order) + disjoint
-    return Layout(place, columns, rows, inequalities, boxed, transposed, order, disjoint, width)
+    return Layout(
+        place, columns, rows, inequalities, boxed, free, equalities, transposed, order, disjoint, width
+    )
 
 
 @allocating

@@ -21,24 +21,28 @@ from ..compiler.linking import entry
 from ..compiler.simd import larger, smaller
 from ..linalg.columns import gather_columns
 from ..problem.checks import too_large
+from ..problem.conditioning import SHORT, Substitution, is_conditioned, needs_conditioning
 from ..problem.host import Host, pause, show, wants_progress
 from ..problem.postsolve import reduce_point, restore_dual, restore_primal
 from ..problem.presolve import Reduced, presolve
 from ..problem.problem import MAX_ORDER, Problem, Start
+from ..problem.results import Attempt, assemble, no_result, undoubted
 from ..problem.scaling import Units
 from ..problem.verdict import (
+    Doubt,
     Figures,
     Point,
-    assemble,
+    doubt_of,
+    doubt_of_ray,
+    farkas_error,
     judge,
     new_point,
-    proves_infeasible,
-    proves_unbounded,
+    ray_error,
     worst,
 )
-from ..records import Indices, Options, Result, Status, Vector, Work
+from ..records import Options, Status, Vector, Work
 from .long_step import Solver, advance, new_solver
-from .prepare import lay_out, new_form
+from .prepare import Layout, lay_out, new_form
 from .start import start_cold, start_warm
 
 _WARM, _COLD, _HOMOGENEOUS, _FEASIBILITY = range(4)
@@ -53,7 +57,15 @@ _SUSPICIOUS = 1e4
 # Entries of a ray below each of these shares of the largest are tried as noise.
 _NOISE_LEVELS = (1e-4, 1e-6, 1e-8, 1e-10, 1e-12, 1e-14, 1e-16, 0.0)
 
-_TALLY = [("iterations", "i8"), ("score", "f8"), ("ray", "?"), ("ended", "?")]
+_TALLY = [
+    ("iterations", "i8"),
+    ("score", "f8"),  # of the best iterate
+    ("ray", "?"),  # whether an improving ray is known
+    ("ray_error", "f8"),  # of the last certificate that held
+    ("ended", "?"),  # whether this run is over
+    ("examined", "?"),  # whether ill conditioning has been ruled out, or found
+    ("ill_conditioned", "?"),
+]
 _new_tally = record_array(_TALLY)
 
 
@@ -63,12 +75,12 @@ class _Case(NamedTuple):
     problem: Problem
     units: Units
     reduced: Reduced
-    place: Indices
+    layout: Layout
+    back: Substitution
     point: Point  # the candidate before the judge
     figures: Vector  # what the judge last found
     records: Vector  # the least value of each measure of progress in this run
     best: Vector  # the best iterate's x and y, as the solver holds them
-    ray: Vector  # an improving ray in the first n entries, a Farkas certificate in the rest
     tally: np.ndarray
 
 
@@ -78,7 +90,7 @@ def _unscale(case: _Case, values: Vector, dual: bool, noise: float) -> None:
     n, unit = case.problem.c.size, case.units.primal
     out = case.point.dual if dual else case.point.primal
     for k in range(n if dual else 0, out.size if dual else n):
-        value = values[case.place[k]] if case.place[k] >= 0 else 0.0
+        value = values[case.layout.place[k]] if case.layout.place[k] >= 0 else 0.0
         out[k] = 0.0 if abs(value) < noise else value * (case.units.objective / unit[k] if dual else unit[k])
 
 
@@ -100,13 +112,14 @@ def _certify(case: _Case, dual: bool) -> bool:
     problem, point, n = case.problem, case.point, case.problem.c.size
     if dual:
         restore_dual(problem.A, case.reduced, point, weight=0.0)
-        holds = proves_infeasible(problem, case.units, point)
+        error = farkas_error(problem, case.units, point)
     else:
         restore_primal(problem.A, case.reduced, point.primal, weight=0.0)
-        holds = proves_unbounded(problem, case.units, point)
-    if holds:
-        assign(case.ray[n:] if dual else case.ray, point.dual[n:] if dual else point.primal[:n])
-    return holds
+        error = ray_error(problem, case.units, point)
+    if error < math.inf:
+        assign(point.ray[n:] if dual else point.ray, point.dual[n:] if dual else point.primal[:n])
+        case.tally[0].ray_error = error
+    return error < math.inf
 
 
 @kernel
@@ -179,7 +192,7 @@ def _run(case: _Case, solver: Solver, options: Options, host: Host) -> Status:
         if wants_progress(host) and tally.iterations > first:
             figures = _judge(case, solver.point.v, solver.point.y)
             x = case.point.primal[: case.problem.c.size]
-            show(host, tally.iterations, solver.normal.state[0].refreshed, figures, x)
+            show(host, tally.iterations, solver.normal.state[0].refreshed, figures, case.back, x)
         status, going = _inspect(case, solver, options.tol), pause(host)
         if status != Status.NUMERICAL:
             return status
@@ -200,16 +213,32 @@ def _load_start(case: _Case, solver: Solver, start: Start) -> None:
     assign(point.dual[n:], start.y)
     reduce_point(case.reduced, point)
     for k in range(unit.size):
-        if case.place[k] >= 0 and k < n:
-            solver.point.v[case.place[k]] = point.primal[k] / unit[k]
-        elif case.place[k] >= 0:
-            solver.point.y[case.place[k]] = point.dual[k] * unit[k] / case.units.objective
+        if case.layout.place[k] >= 0 and k < n:
+            solver.point.v[case.layout.place[k]] = point.primal[k] / unit[k]
+        elif case.layout.place[k] >= 0:
+            solver.point.y[case.layout.place[k]] = point.dual[k] * unit[k] / case.units.objective
+
+
+@kernel
+def _ill_conditioned(case: _Case, solver: Solver) -> bool:
+    """Whether free columns or equality rows are nearly dependent. A factor can clear those on its side."""
+    tally, layout = case.tally[0], case.layout
+    if not tally.examined:
+        cleared = solver.normal.state[0].independent
+        columns = layout.free > 1 and not (cleared and layout.transposed)
+        rows = layout.equalities > 1 and not (cleared and not layout.transposed)
+        tally.examined = True
+        tally.ill_conditioned = (columns and needs_conditioning(case.problem, case.units, columns=True)) or (
+            rows and needs_conditioning(case.problem, case.units, columns=False)
+        )
+    return tally.ill_conditioned
 
 
 @kernel
 def _search(case: _Case, solver: Solver, options: Options, start: Start, host: Host) -> Status:
     tally, hints = case.tally[0], case.reduced.tally[0]
     pause(host)
+    tally.examined = is_conditioned(case.back)
     assign(case.point.primal, case.reduced.hint)
     assign(case.point.dual, case.reduced.hint)
     if hints.conflict and _certify(case, dual=True):
@@ -224,7 +253,11 @@ def _search(case: _Case, solver: Solver, options: Options, start: Start, host: H
                 continue
         else:
             start_cold(solver, homogeneous=run != _COLD, cost_weight=0.0 if run == _FEASIBILITY else 1.0)
+            if _ill_conditioned(case, solver):
+                break
         status = _run(case, solver, options, host)
+        if _ill_conditioned(case, solver):  # A warm run has had no factor until now.
+            break
         if status != Status.NUMERICAL:
             return status
     return Status.NUMERICAL
@@ -238,14 +271,24 @@ def _crossed(problem: Problem) -> bool:
     return False
 
 
+@kernel
+def _has_short(degrees: Vector) -> bool:
+    for degree in degrees:
+        if degree <= SHORT:
+            return True
+    return False
+
+
 @entry("the interior-point method")
-def search(problem: Problem, units: Units, options: Options, start: Start, host: Host) -> Result:
+def search(
+    problem: Problem, units: Units, options: Options, start: Start, back: Substitution, host: Host
+) -> Attempt:
     """Solve a checked problem by long steps."""
     n, crossed = problem.c.size, _crossed(problem)
     reduced = presolve(problem, enabled=not crossed)
     layout = lay_out(problem.A, reduced)
     if layout.order > MAX_ORDER:
-        return too_large(layout.order)
+        return undoubted(too_large(layout.order))
     form, shape = new_form(reduced, units, layout), (layout.order, layout.disjoint, layout.width)
     B = gather_columns(
         problem.A, reduced.parallel, layout.place, units.primal, shape, layout.transposed, host.threaded
@@ -256,22 +299,31 @@ def search(problem: Problem, units: Units, options: Options, start: Start, host:
         problem=problem,
         units=units,
         reduced=reduced,
-        place=layout.place,
+        layout=layout,
+        back=back,
         point=new_point(problem),
-        figures=zeros(4),
+        figures=zeros(7),
         records=zeros(5),
         best=best,
-        ray=zeros(problem.lower.size),
         tally=_new_tally(1),
     )
     status = Status.INFEASIBLE if crossed else _search(case, solver, options, start, host)
+    tally, done = case.tally[0], solver.normal.state[0]
+    if tally.ill_conditioned:
+        return Attempt(no_result(Status.NUMERICAL, tally.iterations), Doubt(0.0, 0.0), True)
     if status != Status.OPTIMAL:  # An optimal point is the one that was judged last.
         _judge(case, best, best[split:])
-    figures = Figures(case.figures[0], case.figures[1], case.figures[2], case.figures[3])
+    kept = case.figures
+    figures = Figures(kept[0], kept[1], kept[2], kept[3], kept[4], kept[5], kept[6])
     undecided = status == Status.NUMERICAL or status == Status.ITERATION_LIMIT
-    if undecided and worst(figures) <= options.tol and not case.tally[0].ray:
+    if undecided and worst(figures) <= options.tol and not tally.ray:
         status = Status.OPTIMAL
-    done = solver.normal.state[0]
+    doubt = Doubt(0.0, 0.0)
+    if status == Status.OPTIMAL:
+        doubt = doubt_of(figures, _has_short(reduced.degree[n:]), _has_short(reduced.degree[:n]))
+    elif not undecided:
+        doubt = doubt_of_ray(status, tally.ray_error)
     work = Work(done.rebuilds, done.batch_updates, done.columns_updated, 0, 0, 0)
-    iterations = case.tally[0].iterations
-    return assemble(case.point, n, figures, status, iterations, case.ray, no_integers(), work)
+    return Attempt(
+        assemble(case.point, n, figures, status, tally.iterations, no_integers(), work), doubt, False
+    )

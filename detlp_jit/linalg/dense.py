@@ -25,8 +25,8 @@ EMPTY = 1e-30
 _NOISE = 5e-16
 # Such a pivot is replaced by this share, which is large enough not to amplify the noise in its row.
 _SUBSTITUTE = 1e-4
-# A pivot that is negative by this share is more than noise: earlier rows have amplified theirs.
-_BREAKDOWN = 1e-2
+# A pivot below this share is more than noise: earlier rows have amplified theirs.
+BREAKDOWN = -1e-2
 
 
 @kernel
@@ -84,16 +84,16 @@ def row_product(X: Matrix, i: int, vector: Vector, first: int) -> float:
 
 
 @kernel
-def _factor_rows(R: Matrix, pivots: Vector, first: int, last: int, end: int) -> bool:
-    """Finish rows first..last of R, up to column `end`."""
-    sound = True
+def _factor_rows(R: Matrix, pivots: Vector, first: int, last: int, end: int) -> float:
+    """Finish rows first..last of R, up to column `end`. Returns what `cholesky` does."""
+    least = 1.0
     for i in range(first, last, LANES):
         add_outer_products(R, -1.0, R, first, i, i, end)
         stop = smaller(i + LANES, last)
         for k in range(i, stop):
             pivot = R[k, k]
+            least = -math.inf if math.isnan(pivot) else smaller(least, pivot / pivots[k])
             if not pivot > _NOISE * pivots[k]:
-                sound &= pivot > -_BREAKDOWN * pivots[k]
                 pivot = _SUBSTITUTE * pivots[k]
             R[k, k] = pivot
             pivots[k] = inverse = 1.0 / math.sqrt(pivot)
@@ -106,22 +106,23 @@ def _factor_rows(R: Matrix, pivots: Vector, first: int, last: int, end: int) -> 
                 for k in range(r):
                     row = fma(-R[i + k, i + r], R[i + k, j], row)
                 R[i + r, j] = row * pivots[i + r]
-    return sound
+    return least
 
 
 @kernel
-def cholesky(R: Matrix, pivots: Vector, order: int, threaded: bool) -> bool:
+def cholesky(R: Matrix, pivots: Vector, order: int, threaded: bool) -> float:
     """Factor a positive semidefinite matrix in place. Unlike potrf, this survives dependent rows.
 
     `pivots` brings the matrix's diagonal, which must be positive, and gets 1/diag(R).
-    Returns False if rounding errors have grown so far that the factor is useless.
+    Returns the least share of a diagonal entry that was left as its pivot. Below `BREAKDOWN`, rounding
+    errors have grown so far that the factor is useless.
     """
-    size, first, sound = R.shape[0], 0, True
+    size, first, least = R.shape[0], 0, 1.0
     while first < order:
         wide = threaded and order - first > _WIDE_ORDER
         last = smaller(first + (_WIDE_BLOCK if wide else _BLOCK), order)
         rest, side = order - last, R[first, last:]
-        sound &= _factor_rows(R, pivots, first, last, last if wide else size)
+        least = smaller(least, _factor_rows(R, pivots, first, last, last if wide else size))
         if wide:
             dtrsm(
                 RIGHT, LOWER, TRANSPOSED, PLAIN, rest, last - first, 1.0, R[first, first:], size, side, size
@@ -132,7 +133,7 @@ def cholesky(R: Matrix, pivots: Vector, order: int, threaded: bool) -> bool:
             for i in range(last, order, LANES):
                 add_outer_products(R, -1.0, R, first, last, i, size)
         first = last
-    return sound
+    return least
 
 
 @kernel

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from ..compiler.arrays import flat, integers
+from ..compiler.arrays import flat, integers, scratch
 from ..compiler.jit import allocating, kernel
 from ..compiler.simd import fma, parts, positions, splat, total
 from ..records import Indices, Matrix, Vector
@@ -78,3 +78,32 @@ def reduced_costs(A: Rows, c: Vector, weight: float, y: Vector, s: Vector, size:
     for i in range(y.size):
         if y[i] != 0.0:
             add_row(A, i, -y[i], s, size)
+
+
+@kernel
+def leader_of(group: Indices, k: int) -> int:
+    """The root of k in a forest of connected lines."""
+    while group[k] != k:
+        group[k] = group[group[k]]
+        k = group[k]
+    return k
+
+
+@allocating
+def transpose(A: Rows, n: int) -> Rows:
+    """The columns of an A that has n of them, in compressed form and without zeros."""
+    starts = integers(n + 2)
+    for i in range(A.starts.size - 1):
+        for k in range(A.starts[i], A.starts[i + 1]):
+            if A.values[k] != 0.0:
+                starts[column_of(A, i, k) + 2] += 1
+    for j in range(n):
+        starts[j + 2] += starts[j + 1]
+    values, rows = scratch(starts[n + 1]), integers(starts[n + 1])
+    for i in range(A.starts.size - 1):
+        for k in range(A.starts[i], A.starts[i + 1]):
+            if A.values[k] != 0.0:
+                j = column_of(A, i, k)
+                values[starts[j + 1]], rows[starts[j + 1]] = A.values[k], i
+                starts[j + 1] += 1
+    return Rows(values, starts[: n + 1], rows)

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 
-from ..compiler.arrays import flat, magnitude, no_floats, no_integers
+from ..compiler.arrays import flat, magnitude
 from ..compiler.errors import require
 from ..compiler.jit import allocating, kernel
 from ..compiler.simd import smaller
 from ..linalg.rows import Rows, column_of
-from ..records import Matrix, Options, Result, Status, Vector, Work
+from ..records import Matrix, Options, Result, Status, Vector
 from .problem import INFINITE_BOUND, MAX_ORDER, General, Request, Start
+from .results import no_result
 
 
 @kernel
@@ -114,10 +115,7 @@ def checked_options(request: Request) -> Options:
 @allocating
 def too_large(order: int) -> Result:
     """What a method returns for a problem that turns out too large. To raise would leak its workspace."""
-    none, no_work = no_floats(), Work(0, 0, 0, 0, 0, 0)
-    return Result(
-        none, none, none, math.nan, Status.INVALID_INPUT, order, 0.0, 0.0, 0.0, none, no_integers(), no_work
-    )
+    return no_result(Status.INVALID_INPUT, order)
 
 
 @allocating

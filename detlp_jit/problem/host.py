@@ -13,10 +13,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..compiler.arrays import assign, no_floats
+from ..compiler.arrays import no_floats
 from ..compiler.jit import allocating, kernel
 from ..compiler.linking import call_address
 from ..records import Vector
+from .conditioning import Substitution, substitute
 from .verdict import Figures
 
 # The layout of the window. A watcher who wants no progress has the first entry alone.
@@ -34,18 +35,24 @@ def unwatched(threaded: bool) -> Host:
     return Host(threaded, 0, no_floats())
 
 
+@allocating
+def silent(host: Host) -> Host:
+    """For work that still pauses, and has no progress to show."""
+    return Host(host.threaded, host.address, host.window[: GO_ON + 1])
+
+
 @kernel
 def wants_progress(host: Host) -> bool:
     return host.address != 0 and host.window.size >= ITERATE
 
 
 @kernel
-def show(host: Host, iteration: int, columns: int, figures: Figures, x: Vector) -> None:
+def show(host: Host, iteration: int, columns: int, figures: Figures, back: Substitution, x: Vector) -> None:
     window = host.window
     window[ITERATION], window[COLUMNS] = iteration, columns
-    for k in range(len(figures)):
+    for k in range(ITERATE - FIGURES):
         window[FIGURES + k] = figures[k]
-    assign(window[ITERATE:], x)
+    substitute(back, x, window[ITERATE:], weight=1.0)
 
 
 @kernel

@@ -13,7 +13,7 @@ from .verdict import Point
 
 
 @kernel
-def _recede(bound: float, weight: float) -> float:
+def recede(bound: float, weight: float) -> float:
     return bound if math.isinf(bound) else weight * bound
 
 
@@ -29,10 +29,10 @@ def restore_primal(A: Rows, reduced: Reduced, x: Vector, weight: float) -> None:
             # The target's old value, merged - ratio·x[j], has to lie within its old bounds.
             known = step.kind == MERGE or step.chained
             merged = x[target] if known else row_dot(A, target - reduced.cost.size, x)[0]
-            old_lower, old_upper = _recede(step.lower, weight), _recede(step.upper, weight)
+            old_lower, old_upper = recede(step.lower, weight), recede(step.upper, weight)
             low, high = image(1.0 / step.ratio, merged - old_upper, merged - old_lower)
             x[j] = clip(
-                clip(0.0, low, high), _recede(reduced.lower[j], weight), _recede(reduced.upper[j], weight)
+                clip(0.0, low, high), recede(reduced.lower[j], weight), recede(reduced.upper[j], weight)
             )
             x[target] = merged - step.ratio * x[j]
 

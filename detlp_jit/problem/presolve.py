@@ -28,6 +28,7 @@ from ..compiler.simd import fma, if_positive, larger, parts, positions, smaller,
 from ..linalg.columns import Parallel, no_parallel
 from ..linalg.rows import Rows, add_row, column_of, entry_of, row_dot
 from ..records import Indices, Vector
+from .fingerprints import first_slot, hash_table, probe
 from .problem import Problem
 
 # Each round is one pass over A. The cap keeps a long chain of reductions from taking one each.
@@ -83,13 +84,13 @@ class _Survey(NamedTuple):
 @kernel
 def _survey(A: Rows, n: int, alive: Vector, survey: _Survey) -> None:
     count, partner, signed, size = survey.degree, survey.partner, survey.signed, survey.size
-    probe, index = survey.probe, survey.label
+    marks, index = survey.probe, survey.label
     for j in parts(0, n):
         count[j] = partner[j] = signed[j] = size[j] = 0.0
     for row in range(n, alive.size):
         if alive[row] == 0.0:
             continue
-        first, mark = A.starts[row - n], probe[row]
+        first, mark = A.starts[row - n], marks[row]
         row_count = row_partner = row_signed = row_size = splat(0.0)
         for k in parts(first, A.starts[row - n + 1]):
             j = positions(A.columns, k, first)
@@ -97,7 +98,7 @@ def _survey(A: Rows, n: int, alive: Vector, survey: _Survey) -> None:
             present = if_positive(abs(a), 1.0, 0.0)
             row_count += present
             row_partner = fma(present, index[j], row_partner)
-            row_signed = fma(a, probe[j], row_signed)
+            row_signed = fma(a, marks[j], row_signed)
             row_size += abs(a)
             count[j] += present
             partner[j] = fma(present, row, partner[j])
@@ -228,8 +229,7 @@ def _find_parallel(
         ):
             continue
         key[k] = math.floor(abs(survey.signed[k]) / survey.size[k] * 2.0**36)
-        # Mix the bits: with entries of ±1 the low ones are all zero, and the probing would be quadratic.
-        slot = int(key[k]) * 0x2545F4914F6CDD1D >> 32 & (table.size - 1)
+        slot = first_slot(table, int(key[k]))
         while table[slot] >= 0 and key[table[slot]] != key[k]:
             slot = (slot + 1) & (table.size - 1)
         if table[slot] < 0:
@@ -305,8 +305,7 @@ def _reduce(A: Rows, reduced: Reduced, survey: _Survey, table: Indices, original
     alive, tally, n = reduced.alive, reduced.tally[0], reduced.cost.size
     for k in range(alive.size):
         survey.label[k] = k
-        # A fixed sequence in (-1, 1) without linear structure. Nothing is random.
-        survey.probe[k] = ((k + 1) * (k + 40503) * 2654435761 >> 7 & 0xFFFFF) * 2.0**-19 - 1.0
+        survey.probe[k] = probe(k)
     _fix_columns(A, reduced, survey)
     for _ in range(_MAX_ROUNDS):
         before = tally.steps
@@ -344,9 +343,6 @@ def presolve(problem: Problem, enabled: bool) -> Reduced:
     )
     fill(reduced.alive, 1.0)
     if enabled:
-        slots = 2
-        while slots < 2 * size:
-            slots *= 2
         survey = _Survey(
             degree=reduced.degree,
             partner=zeros(size),
@@ -359,5 +355,5 @@ def presolve(problem: Problem, enabled: bool) -> Reduced:
             latest_slack=scratch(size),
             fixed=scratch(n),
         )
-        _reduce(problem.A, reduced, survey, integers(slots), integers(size))
+        _reduce(problem.A, reduced, survey, hash_table(size), integers(size))
     return reduced

@@ -17,6 +17,8 @@ from ..records import Indices, Matrix, Vector
 INFINITE_BOUND = 1e20
 # The order of the largest dense square matrix that we allocate: 3.2 GB.
 MAX_ORDER = 20_000
+# Bounds that cross by this share do so by rounding, as 0.1 + 0.2 and 0.3 do. They meet at the upper one.
+_ROUNDING = 1e-15
 
 
 class Problem(NamedTuple):
@@ -75,6 +77,9 @@ def general_form(A: Rows, vectors: General) -> Problem:
     _copy_bounds(bounds[1], vectors.upper)
     _copy_bounds(bounds[0, n:], vectors.row_lower)
     _copy_bounds(bounds[1, n:], vectors.row_upper)
+    for k in range(bounds.shape[1]):
+        if 0.0 < bounds[0, k] - bounds[1, k] <= _ROUNDING * abs(bounds[1, k]) < math.inf:
+            bounds[0, k] = bounds[1, k]
     return Problem(A, vectors.c, bounds[0], bounds[1])
 
 

@@ -9,10 +9,10 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from ..compiler.arrays import assign, clip, dot, fill, integers, scratch, zeros
+from ..compiler.arrays import MAX_EXPONENT, assign, clip, dot, fill, integers, power_of_two, scratch, zeros
 from ..compiler.jit import allocating, kernel
 from ..compiler.simd import if_positive, larger, parts, positions, rough_log2, splat, total
-from ..linalg.rows import Rows, column_of
+from ..linalg.rows import Rows, column_of, leader_of
 from ..records import Indices, Vector
 from .problem import Problem
 
@@ -24,9 +24,7 @@ _SETTLED = 0.75
 _BOUND_WEIGHT = 0.01
 # A huge bound is often a stand-in for none, and counts only if nothing else does.
 _HUGE, _HUGE_WEIGHT = 1e9, 1e-6
-# Keeps the product of any three units finite.
-_MAX_EXPONENT = 330.0
-_MAX_UNIT = 2.0**_MAX_EXPONENT
+_MAX_UNIT = 2.0**MAX_EXPONENT
 # In a mean of bounds or of costs, none counts as more than this many powers of two below the top.
 _SPAN = 26.0
 
@@ -49,11 +47,6 @@ class _Anchors(NamedTuple):
 @kernel
 def _log2(value: float) -> float:
     return total(rough_log2(splat(abs(value)))) * 0.125
-
-
-@kernel
-def power_of_two(exponent: float) -> float:
-    return math.ldexp(1.0, math.floor(clip(exponent, -_MAX_EXPONENT, _MAX_EXPONENT) + 0.5))
 
 
 @kernel
@@ -119,14 +112,6 @@ def _balance(A: Rows, n: int, unit: Vector, other: Vector, sums: Vector, counts:
 
 
 @kernel
-def _leader(group: Indices, k: int) -> int:
-    while group[k] != k:
-        group[k] = group[group[k]]
-        k = group[k]
-    return k
-
-
-@kernel
 def _connect(A: Rows, n: int, group: Indices) -> None:
     """Give one leader to each set of rows and columns that non-zeros connect."""
     for k in range(group.size):
@@ -136,7 +121,7 @@ def _connect(A: Rows, n: int, group: Indices) -> None:
         leader = -1
         for k in range(A.starts[i], A.starts[i + 1]):
             if A.values[k] != 0.0:
-                other = _leader(group, column_of(A, i, k))
+                other = leader_of(group, column_of(A, i, k))
                 if leader < 0:
                     group[n + i] = leader = other
                 elif other != leader:
@@ -145,7 +130,7 @@ def _connect(A: Rows, n: int, group: Indices) -> None:
                 if apart == 1:
                     break
     for k in range(group.size):
-        group[k] = _leader(group, k)
+        group[k] = leader_of(group, k)
 
 
 @kernel

@@ -20,10 +20,23 @@ from ..compiler.simd import smaller
 from ..linalg.columns import gather_columns, no_parallel
 from ..problem.host import Host, pause
 from ..problem.problem import MAX_ORDER, Problem
+from ..problem.results import Attempt, assemble, in_addition, no_result, undoubted
 from ..problem.scaling import Units
-from ..problem.verdict import Point, assemble, judge, new_point, proves_infeasible, proves_unbounded, worst
+from ..problem.verdict import Point, doubt_of, doubt_of_ray, farkas_error, judge, new_point, ray_error, worst
 from ..records import Indices, Options, Result, Status, Work
-from .basis import ORDER, PIVOTS, Basis, choose, factor, is_basic, largest, new_basis, pivot_column, pivot_row
+from .basis import (
+    ORDER,
+    PIVOTS,
+    Basis,
+    choose,
+    factor,
+    is_basic,
+    largest,
+    new_basis,
+    pivot_column,
+    pivot_row,
+    price,
+)
 from .revised import Tableau, dual_simplex, move, move_dual, pivot, simplex
 
 # Violations of this size, in natural units, are accepted. The finer is tried if the judge objects.
@@ -118,6 +131,22 @@ def _push_primals(basis: Basis, table: Tableau, host: Host) -> bool:
 
 
 @kernel
+def _push_equalities(basis: Basis, table: Tableau) -> bool:
+    """Make every independent equality tight. Only then is a basis of mixed rows one of the caller's rows."""
+    assign(table.reduced, table.cost)
+    price(basis, table.reduced, table.every)
+    for k in range(basis.A.slot.size, table.value.size):
+        if table.lower[k] == table.upper[k] and is_basic(basis, k):
+            step = move_dual(basis, table, k, 1.0, math.inf, _FINE_TOLERANCE)
+            if step == math.inf:
+                step = move_dual(basis, table, k, -1.0, math.inf, _FINE_TOLERANCE)
+            if math.isnan(step):
+                return False
+            table.value[k] = table.lower[k]
+    return True
+
+
+@kernel
 def _set_bounds(problem: Problem, units: Units, basis: Basis, table: Tableau, widening: float) -> None:
     """Widen each line's true bounds by its own amount. A non-basic line stays on its bound."""
     for k in range(table.value.size):
@@ -132,16 +161,14 @@ def _set_bounds(problem: Problem, units: Units, basis: Basis, table: Tableau, wi
 
 
 @kernel
-def _proves(problem: Problem, units: Units, table: Tableau, ray: Point, status: Status) -> bool:
+def _certificate_error(problem: Problem, units: Units, table: Tableau, ray: Point, status: Status) -> float:
     """Judge the certificate on which the simplex method ended."""
     size, price = magnitude(table.column), magnitude(table.reduced)
     for k in range(table.value.size):
         ray.primal[k] = table.column[k] * units.primal[k] if abs(table.column[k]) > _NOISE * size else 0.0
         ray.dual[k] = table.reduced[k] / units.primal[k] if abs(table.reduced[k]) > _NOISE * price else 0.0
     return (
-        proves_infeasible(problem, units, ray)
-        if status == Status.INFEASIBLE
-        else proves_unbounded(problem, units, ray)
+        farkas_error(problem, units, ray) if status == Status.INFEASIBLE else ray_error(problem, units, ray)
     )
 
 
@@ -166,14 +193,18 @@ def _basic_lines(basis: Basis, m: int) -> Indices:
 
 
 @entry("the crossover")
-def crossover(problem: Problem, units: Units, options: Options, interior: Result, host: Host) -> Result:
-    """An optimal basic solution near `interior`, or `interior` itself if none is found.
+def crossover(
+    problem: Problem, units: Units, options: Options, interior: Result, host: Host, strict: bool, mixed: bool
+) -> Attempt:
+    """An optimal basic solution near `interior`. The status is NUMERICAL if none is found.
 
-    If `interior` has no verdict, the simplex method may also end in a certificate.
+    If `interior` has no verdict, the simplex method may also end in a certificate. A `strict` answer has
+    no residuals beyond rounding. `mixed` says that the problem is a conditioned one.
     """
+    failure = undoubted(no_result(Status.NUMERICAL, 0))
     n, m = interior.x.size, interior.y.size
     if smaller(m, n) > MAX_ORDER:
-        return interior
+        return failure
     size = n + m
     point, place, every = new_point(problem), integers(size), integers(size)
     for k in range(size):
@@ -203,26 +234,35 @@ def crossover(problem: Problem, units: Units, options: Options, interior: Result
         and _push_duals(basis, table, host)
         and _push_primals(basis, table, host)
     ):
-        return interior
+        return failure
     if interior.status == Status.OPTIMAL and not dual_simplex(basis, table, _TOLERANCE, host):
-        return interior
+        return failure
     ray = new_point(problem)
     for stage in range(1 if interior.status == Status.OPTIMAL else 0, 3):
         _set_bounds(problem, units, basis, table, _WIDENING if stage == 0 else 0.0)
-        status = simplex(basis, table, _TOLERANCE if stage < 2 else _FINE_TOLERANCE, host)
+        tolerance = _TOLERANCE if stage < 2 else _FINE_TOLERANCE
+        status = simplex(basis, table, tolerance, host)
+        if mixed and status == Status.OPTIMAL and stage > 0 and _push_equalities(basis, table):
+            status = simplex(basis, table, tolerance, host)
         _read_off(basis, table, units, point)
         figures = judge(problem, units, point)
         if status == Status.NUMERICAL:
             break
         if status == Status.OPTIMAL:
-            holds = stage > 0 and worst(figures) <= options.tol
+            holds, doubt = (
+                stage > 0 and worst(figures) <= options.tol,
+                doubt_of(figures, short_rows=True, short_columns=True),
+            )
         else:
-            holds = interior.status != Status.OPTIMAL and _proves(problem, units, table, ray, status)
+            error = _certificate_error(problem, units, table, ray, status)
+            holds, doubt = interior.status != Status.OPTIMAL and error < math.inf, doubt_of_ray(status, error)
             holds &= status == Status.INFEASIBLE or figures.primal_residual <= options.tol
-        if holds:
+        if holds and not (strict and doubt.columns + doubt.rows > 0.0):
+            assign(point.ray, ray.primal[:n])
+            assign(point.ray[n:], ray.dual[n:])
             lines = _basic_lines(basis, m) if options.vertex and status == Status.OPTIMAL else no_integers()
-            done = interior.work
-            spent = Work(done.rebuilds, done.batch_updates, done.columns_updated, 0, 0, basis.counts[PIVOTS])
-            assign(ray.primal[n:], ray.dual[n:])
-            return assemble(point, n, figures, status, interior.iterations, ray.primal, lines, spent)
-    return interior
+            work = Work(0, 0, 0, 0, 0, basis.counts[PIVOTS])
+            return Attempt(
+                in_addition(assemble(point, n, figures, status, 0, lines, work), interior), doubt, False
+            )
+    return failure

@@ -1,0 +1,177 @@
+"""A seeded sweep of ill-conditioned problems: `python -m benchmarks.conditioning [count]`.
+
+Each problem is built from a matrix X whose columns may be mixed without changing the optimum. The truth
+is that of the same problem with orthogonal combinations of X, which are formed in rational arithmetic
+and then rounded, and which HiGHS can solve. It needs the extras `exact` and `peers`.
+"""
+
+from __future__ import annotations
+
+import collections
+import sys
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import flint
+import numpy as np
+import scipy.linalg
+import scipy.optimize
+import scipy.sparse as sp
+
+from detlp_jit import linprog
+
+FREE = (None, None)
+# Builds linprog's arguments from X, and from a row that is mixed along with it.
+Form = Callable[[np.ndarray, np.ndarray], dict[str, Any]]
+
+
+class Case(NamedTuple):
+    family: str
+    arguments: dict[str, Any]
+    kappa: float  # of X, with columns of length 1
+    status: int
+    objective: float | None
+
+
+def _rational(array: np.ndarray) -> flint.fmpq_mat:
+    return flint.fmpq_mat(
+        [[flint.fmpq(*value.as_integer_ratio()) for value in row] for row in array.tolist()]
+    )
+
+
+def good_basis(X: np.ndarray, extra: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    rounded = np.vstack([X, extra])
+    exact = _rational(rounded)
+    for _ in range(4):
+        R = np.linalg.qr(rounded[:-1], mode="r")
+        exact *= _rational(scipy.linalg.solve_triangular(R, np.eye(len(R))))
+        rounded = np.array([[int(value.p) / int(value.q) for value in row] for row in exact.tolist()])
+        if np.linalg.cond(rounded[:-1]) < 10:
+            return rounded[:-1], rounded[-1]
+    raise ValueError("X has dependent columns")
+
+
+def _with_coefficients(X: np.ndarray, split: bool) -> tuple[np.ndarray, list[Any]]:
+    k = X.shape[1]
+    return (np.c_[X, -X], [(0, None)] * 2 * k) if split else (X, [FREE] * k)
+
+
+def minimax(y: np.ndarray, split: bool) -> Form:
+    def form(X: np.ndarray, _: np.ndarray) -> dict[str, Any]:
+        (X, bounds), ones = _with_coefficients(X, split), np.ones((len(y), 1))
+        c, A = np.r_[np.zeros(X.shape[1]), 1], np.block([[X, -ones], [-X, -ones]])
+        return {"c": c, "A_ub": A, "b_ub": np.r_[y, -y], "bounds": [*bounds, FREE]}
+
+    return form
+
+
+def quantile(y: np.ndarray, level: float, split: bool, style: str) -> Form:
+    def form(X: np.ndarray, _: np.ndarray) -> dict[str, Any]:
+        (X, bounds), n = _with_coefficients(X, split), len(y)
+        none, unit = np.zeros(X.shape[1]), np.eye(n)
+        if style == "slacks":
+            c = np.r_[none, np.full(n, level), np.full(n, 1 - level)]
+            return {"c": c, "A_eq": np.c_[X, unit, -unit], "b_eq": y, "bounds": bounds + [(0, None)] * 2 * n}
+        # Both rows have the same X, since multiples of it would be rounded apart.
+        A = np.block([[-X, -unit / level], [X, -unit / (1 - level)]])
+        return {"c": np.r_[none, np.ones(n)], "A_ub": A, "b_ub": np.r_[-y, y], "bounds": bounds + [FREE] * n}
+
+    return form
+
+
+def equalities(c: np.ndarray, bounds: Any, as_pairs: bool) -> Form:
+    def form(X: np.ndarray, b: np.ndarray) -> dict[str, Any]:
+        if as_pairs:
+            return {"c": c, "A_ub": np.r_[X.T, -X.T], "b_ub": np.r_[b, -b], "bounds": bounds}
+        return {"c": c, "A_eq": X.T, "b_eq": b, "bounds": bounds}
+
+    return form
+
+
+def _regressors(rng: np.random.Generator, family: str, n: int) -> np.ndarray:
+    if "time" in family:
+        first, step = [(1985.0, 1.0), (1.7e9, 86400.0), (1.7e9, 3600.0), (2460000.5, 1.0), (2460000.5, 30.0)][
+            rng.integers(5)
+        ]
+        return np.vander(first + step * np.arange(n), rng.integers(2, 7), increasing=True)
+    points = np.sort(rng.uniform(0, 1, n)) if rng.random() < 0.5 else np.linspace(0, 1, n)
+    if "kernel" in family:
+        return np.exp(
+            -(((points[:, None] - np.linspace(0, 1, rng.integers(6, 20))) / rng.uniform(0.1, 0.8)) ** 2)
+        )
+    return np.vander(points + rng.choice([0.0, 1.0, -0.3]), rng.integers(4, 20), increasing=True)
+
+
+def _draw(rng: np.random.Generator, family: str) -> tuple[Form, np.ndarray, np.ndarray]:
+    n, coin = int(rng.integers(40, 120)), bool(rng.integers(2))
+    if family == "filter":
+        edge, gap = rng.uniform(0.1, 0.3), rng.uniform(0.02, 0.05)
+        bands = np.r_[np.linspace(0, edge, n), np.linspace(edge + gap, rng.uniform(0.45, 0.9), n)]
+        X = np.cos(np.pi * bands[:, None] * np.arange(rng.integers(8, 32)))
+        return minimax(1.0 * (bands <= edge), coin), X, np.zeros(X.shape[1])
+    if family == "mixed rows":
+        d = n // 3
+        A, (U, V) = rng.standard_normal((d, n)), np.linalg.qr(rng.standard_normal((2, d, d)))[0]
+        A = U * np.logspace(0, -rng.uniform(2, 17), d) @ V @ A
+        return equalities(rng.uniform(0.1, 1, n), (0, None), coin), A.T, A @ rng.uniform(0.1, 1, n)
+    X, y = _regressors(rng, family, n), 20 + 3 * np.sin(np.arange(n) / 7) + rng.standard_normal(n)
+    if family.startswith("moments"):
+        X[:, 0] = 1.0
+        return equalities(1.0 * (np.arange(n) < n / 2), (0, None), coin), X, rng.dirichlet(np.full(n, 5)) @ X
+    level, style = rng.choice([0.25, 0.5, 0.9]), rng.choice(["slacks", "epigraph", "dual"])
+    if family.startswith("minimax"):
+        return minimax(y, coin), X, np.zeros(X.shape[1])
+    if style == "dual":
+        return equalities(-y, (level - 1, level), coin), X, np.zeros(X.shape[1])
+    return quantile(y, level, coin, style), X, np.zeros(X.shape[1])
+
+
+FAMILIES = (
+    *(f"{fit}, {basis}" for fit in ("minimax", "quantile") for basis in ("monomials", "time", "kernel")),
+    *("moments, monomials", "moments, kernel", "filter", "mixed rows"),
+)
+
+
+def case(seed: int) -> Case:
+    rng, family = np.random.default_rng([seed, 11]), FAMILIES[seed % len(FAMILIES)]
+    form, X, extra = _draw(rng, family)
+    tight = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
+    truth = scipy.optimize.linprog(**form(*good_basis(X, extra)), options=tight)
+    arguments = form(X, extra)
+    if rng.random() < 0.5:
+        arguments |= {name: sp.csr_array(arguments[name]) for name in ("A_ub", "A_eq") if name in arguments}
+    return Case(family, arguments, np.linalg.cond(X / np.linalg.norm(X, axis=0)), truth.status, truth.fun)
+
+
+def outcome(problem: Case, result: Any) -> str:
+    """Right, false, or none. An objective may be off by what the condition number explains, up to 0.1%."""
+    if result.status not in (0, 2, 3):
+        return "no verdict"
+    if result.status != 0 or problem.status != 0:
+        return "right" if result.status == problem.status else "false"
+    allowed = min(max(1e-6, 1e-15 * problem.kappa), 1e-3) * max(abs(problem.objective), 1e-2)
+    return "right" if abs(result.fun - problem.objective) <= allowed else "false"
+
+
+def main(count: int) -> None:
+    solvers = {
+        "detlp_jit": lambda arguments: linprog(**arguments),
+        "detlp_jit, vertex=False": lambda arguments: linprog(**arguments, options={"vertex": False}),
+        "HiGHS": lambda arguments: scipy.optimize.linprog(**arguments, options={"time_limit": 10}),
+    }
+    tally: collections.Counter[tuple[str, bool, str]] = collections.Counter()
+    for seed in range(count):
+        problem = case(seed)
+        for name, solver in solvers.items():
+            found = outcome(problem, solver(problem.arguments))
+            tally[name, problem.kappa <= 1e12, found] += 1
+            if name != "HiGHS" and (found == "false" or (found != "right" and problem.kappa <= 1e12)):
+                print(f"seed {seed}, {problem.family}, κ = {problem.kappa:.0e}: {found} from {name}")
+    for name in solvers:
+        for mild in (True, False):
+            counts = (f"{tally[name, mild, found]} {found}" for found in ("right", "false", "no verdict"))
+            print(f"{name}, κ {'≤' if mild else '>'} 1e12: {', '.join(counts)}")
+
+
+if __name__ == "__main__":
+    main(int(sys.argv[1]) if sys.argv[1:] else 1200)

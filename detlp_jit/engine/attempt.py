@@ -1,0 +1,39 @@
+"""One statement of a problem, through the interior-point method and the crossover."""
+
+from __future__ import annotations
+
+from ..compiler.arrays import dot, no_integers
+from ..compiler.linking import entry
+from ..interior.search import search
+from ..problem.conditioning import Substitution, doubt_matters, is_conditioned
+from ..problem.host import Host
+from ..problem.problem import Problem, Start
+from ..problem.results import Attempt, revised, undoubted
+from ..problem.scaling import Units
+from ..records import Options, Status
+from ..simplex.crossover import crossover
+
+
+@entry()
+def attempt(
+    problem: Problem, units: Units, options: Options, start: Start, back: Substitution, host: Host
+) -> Attempt:
+    """Long steps, then a crossover if it was asked for, or if it may save a run that stalled.
+
+    `back` leads to the caller's variables, if the problem is a conditioned one.
+    """
+    found, mixed = search(problem, units, options, start, back, host), is_conditioned(back)
+    status = found.result.status
+    if found.ill_conditioned:
+        return found
+    if status == Status.NUMERICAL or (options.vertex and status == Status.OPTIMAL):
+        vertex = crossover(problem, units, options, found.result, host, strict=False, mixed=mixed)
+        if vertex.result.status != Status.NUMERICAL:
+            found = vertex
+    if not doubt_matters(problem, units, found.doubt):
+        return found
+
+    # Nearly dependent lines carry a residual. Only an answer without one, beyond rounding, will do.
+    undecided = revised(found.result, Status.NUMERICAL, dot(problem.c, found.result.x), no_integers())
+    vertex = crossover(problem, units, options, undecided, host, strict=True, mixed=mixed)
+    return undoubted(undecided) if vertex.result.status == Status.NUMERICAL else vertex

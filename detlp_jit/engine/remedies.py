@@ -1,0 +1,197 @@
+"""Other statements of a problem, for those that doubles cannot solve as they stand, and the way back.
+
+- Nearly dependent free columns or equality rows are mixed, by `conditioning`.
+- A small feasible set far from the origin is moved there.
+- Variables whose costs dwarf all others are held at their cheap bounds.
+"""
+
+from __future__ import annotations
+
+import math
+
+from ..compiler.arrays import (
+    add_scaled,
+    assign,
+    clip,
+    dot,
+    duplicate,
+    duplicate_integers,
+    integers,
+    magnitude,
+    no_floats,
+    no_integers,
+)
+from ..compiler.jit import allocating, kernel
+from ..compiler.linking import entry
+from ..linalg.exact_sums import distance_exactly
+from ..linalg.mixing import unmix
+from ..problem.conditioning import Conditioned, no_substitution, substitute, substitution
+from ..problem.host import Host, silent
+from ..problem.pairs import Pairs, split_multipliers
+from ..problem.problem import Problem, no_start
+from ..problem.results import after, assemble, in_addition, revised
+from ..problem.scaling import Units, find_units
+from ..problem.verdict import Point, judge, new_point, settled, worst
+from ..records import Indices, Options, Result, Status, Vector
+from .attempt import attempt
+
+# Costs count as forbidding if they exceed all cheaper ones by this many powers of two.
+_FORBIDDING = 20
+# Scaled costs lie within two to the power of plus or minus this.
+_EXPONENTS = 1100
+
+
+@allocating
+def _adopt(
+    problem: Problem, units: Units, options: Options, point: Point, other: Result, exact: bool
+) -> Result:
+    """Judge a point that comes from the answer to another problem.
+
+    If that is `exact`ly equivalent, it has settled the objective and the gap, whose terms may cancel
+    here beyond what doubles can sum. The residuals must still hold on the caller's data.
+    """
+    n, figures, status = problem.c.size, judge(problem, units, point), other.status
+    if exact and status == Status.OPTIMAL:
+        figures = settled(figures, other.objective, other.gap)
+    if status == Status.OPTIMAL and not worst(figures) <= options.tol:
+        status = Status.NUMERICAL
+    if status == Status.UNBOUNDED and not figures.primal_residual <= options.tol:
+        status = Status.NUMERICAL
+    basis = other.basis if status == Status.OPTIMAL else no_integers()
+    return assemble(point, n, figures, status, other.iterations, basis, other.work)
+
+
+@kernel
+def _restore_basis(problem: Problem, pairs: Pairs, point: Point, basis: Indices, basic: Indices) -> None:
+    """Of a pair, the line that has left its bound is basic, and the row without the multiplier."""
+    n = problem.c.size
+    for k in basis:
+        basic[k] = 1
+    for k in range(basic.size):
+        other = pairs.partner[k]
+        if other < 0:
+            continue
+        if k < n:
+            swap = problem.lower[other] < point.primal[other] < problem.upper[other]
+        else:
+            swap = point.dual[other] != 0.0
+        if swap:
+            basic[k], basic[other] = basic[other], basic[k]
+    count = 0
+    for k in range(basic.size):
+        if basic[k]:
+            basis[count] = k
+            count += 1
+
+
+@entry()
+def from_conditioned(
+    problem: Problem, units: Units, options: Options, conditioned: Conditioned, answer: Result
+) -> Result:
+    n, point, pairs = problem.c.size, new_point(problem), conditioned.pairs
+    x, y, back = point.primal[:n], point.dual[n:], substitution(problem, conditioned)
+    substitute(back, answer.x, x, weight=1.0)
+    unmix(conditioned.row_mixing, answer.y, y)
+    split_multipliers(problem, pairs, y)
+    if answer.status == Status.UNBOUNDED:
+        substitute(back, answer.ray, point.ray[:n], weight=0.0)
+    elif answer.status == Status.INFEASIBLE:
+        unmix(conditioned.row_mixing, answer.ray, point.ray[n:])
+        split_multipliers(problem, pairs, point.ray[n:])
+    basis = duplicate_integers(answer.basis)
+    if basis.size:
+        _restore_basis(problem, pairs, point, basis, integers(problem.lower.size))
+    status = answer.status
+    if conditioned.unresolved and status != Status.ITERATION_LIMIT:
+        status = Status.NUMERICAL
+    return _adopt(
+        problem, units, options, point, revised(answer, status, answer.objective, basis), exact=True
+    )
+
+
+@allocating
+def _with_forbidden_held(problem: Problem, units: Units, skipped: int) -> Problem:
+    """Hold the variables whose costs lie above a gap, after so many higher gaps. Empty if there is none."""
+    n, present = problem.c.size, integers(2 * _EXPONENTS)
+    exponents = integers(n)
+    for j in range(n):
+        if problem.c[j] != 0.0:
+            exponent = math.log2(abs(problem.c[j])) + math.log2(units.primal[j])
+            exponents[j] = int(clip(exponent + _EXPONENTS, 1.0, present.size - 1.0))
+            present[exponents[j]] = 1
+    above, gaps = 0, 0
+    for level in range(present.size - 1, 0, -1):
+        if present[level]:
+            gaps += above - level >= _FORBIDDING
+            if gaps > skipped:
+                break
+            above = level
+    if gaps <= skipped:
+        return Problem(problem.A, no_floats(), no_floats(), no_floats())
+    held = Problem(problem.A, duplicate(problem.c), duplicate(problem.lower), duplicate(problem.upper))
+    for j in range(n):
+        cheap = held.lower[j] if held.c[j] > 0.0 else held.upper[j]
+        if exponents[j] >= above and math.isfinite(cheap):
+            held.c[j], held.lower[j], held.upper[j] = 0.0, cheap, cheap
+    return held
+
+
+@allocating
+def _centred(problem: Problem, x: Vector) -> Problem:
+    """The problem in terms of the distance from x."""
+    n, lower, upper = x.size, duplicate(problem.lower), duplicate(problem.upper)
+    for bounds in (lower, upper):
+        add_scaled(bounds, -1.0, x)
+        for k in range(n, bounds.size):
+            bounds[k] = distance_exactly(problem.A, k - n, x, bounds[k])
+    return Problem(problem.A, problem.c, lower, upper)
+
+
+@allocating
+def _try(
+    problem: Problem,
+    units: Units,
+    options: Options,
+    other: Problem,
+    origin: Vector,
+    before: Result,
+    host: Host,
+) -> Result:
+    """Solve a variant. With an `origin`, it is the same problem around that; without, a restriction."""
+    n, point = problem.c.size, new_point(problem)
+    answer = attempt(
+        other, find_units(other), after(options, before), no_start(), no_substitution(), silent(host)
+    ).result
+    assign(point.primal, answer.x)
+    assign(point.dual[n:], answer.y)
+    for j in range(origin.size):  # A variable on a bound stays exactly there.
+        on_lower, on_upper = answer.x[j] == other.lower[j], answer.x[j] == other.upper[j]
+        point.primal[j] = (
+            problem.lower[j] if on_lower else problem.upper[j] if on_upper else origin[j] + answer.x[j]
+        )
+    # A certificate for a restriction proves nothing, and one around the origin may rest on rounded bounds.
+    status = Status.OPTIMAL if answer.status == Status.OPTIMAL else Status.NUMERICAL
+    answer = revised(
+        answer, status, answer.objective + dot(origin, problem.c), duplicate_integers(answer.basis)
+    )
+    return _adopt(problem, units, options, point, in_addition(answer, before), exact=origin.size > 0)
+
+
+@entry("the remedies for a solve that stalled")
+def rescue(problem: Problem, units: Units, options: Options, stalled: Result, host: Host) -> Result:
+    """An OPTIMAL result if a remedy finds one. Otherwise the last failure."""
+    result = stalled
+    for skipped in range(3):
+        held = _with_forbidden_held(problem, units, skipped)
+        if held.c.size == 0:
+            break
+        result = _try(problem, units, options, held, no_floats(), result, host)
+        if result.status == Status.OPTIMAL:
+            return result
+    origin = stalled.x
+    for _ in range(3):  # Each round gains about as many digits as the tolerance has.
+        result = _try(problem, units, options, _centred(problem, origin), origin, result, host)
+        if result.status == Status.OPTIMAL or not math.isfinite(magnitude(result.x)):
+            break
+        origin = result.x
+    return result

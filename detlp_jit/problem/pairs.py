@@ -1,0 +1,113 @@
+"""Pairs of lines that act as one: a free variable split in two, or an equality as two inequalities.
+
+Presolve finds parallel lines in what it has reduced. These are equal or opposite on the caller's own data.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+from ..compiler.arrays import clip, fill_integers, zeros
+from ..compiler.jit import allocating, kernel
+from ..compiler.simd import larger, smaller
+from ..linalg.rows import Rows, column_of
+from ..records import Indices, Vector
+from .fingerprints import first_slot, hash_table, probe
+from .postsolve import recede
+from .presolve import image
+from .problem import Problem
+
+
+class Pairs(NamedTuple):
+    """Over all lines. Line partner[k] is sign[k] times line k, or partner[k] is -1."""
+
+    partner: Indices
+    sign: Vector
+
+
+@kernel
+def _equal(A: Rows, i: int, other: int, sign: float) -> bool:
+    count = A.starts[i + 1] - A.starts[i]
+    if count != A.starts[other + 1] - A.starts[other]:
+        return False
+    for at in range(count):
+        ours, theirs = A.starts[i] + at, A.starts[other] + at
+        if A.values[ours] != sign * A.values[theirs] or column_of(A, i, ours) != column_of(A, other, theirs):
+            return False
+    return True
+
+
+@kernel
+def _join(problem: Problem, k: int, other: int, sign: float, lower: Vector, upper: Vector) -> bool:
+    """Give line k the part of both, if that makes it a free column or an equality."""
+    low, high = image(sign, lower[other], upper[other])
+    if k < problem.c.size:
+        if (
+            problem.c[other] != sign * problem.c[k]
+            or lower[k] + low > -math.inf
+            or upper[k] + high < math.inf
+        ):
+            return False
+        lower[k], upper[k], lower[other], upper[other] = -math.inf, math.inf, 0.0, 0.0
+        return True
+    if larger(lower[k], low) != smaller(upper[k], high):
+        return False
+    lower[k] = upper[k] = larger(lower[k], low)
+    lower[other], upper[other] = -math.inf, math.inf
+    return True
+
+
+@allocating
+def join_pairs(problem: Problem, lines: Rows, first: int, lower: Vector, upper: Vector, pairs: Pairs) -> None:
+    """Find the pairs among the lines from `first` on, whose entries are `lines`, and rewrite their bounds."""
+    count = lines.starts.size - 1
+    table, signature = hash_table(count), zeros(count)
+    fill_integers(table, -1)
+    for i in range(count):
+        k = first + i
+        if lower[k] == upper[k] or (math.isinf(lower[k]) and math.isinf(upper[k])):
+            continue
+        for at in range(lines.starts[i], lines.starts[i + 1]):
+            signature[i] += probe(column_of(lines, i, at)) * lines.values[at]
+        if not 0.0 < abs(signature[i]) < math.inf:
+            continue
+        slot = first_slot(table, int(math.frexp(abs(signature[i]))[0] * 2.0**53))
+        while table[slot] >= 0 and abs(signature[table[slot]]) != abs(signature[i]):
+            slot = (slot + 1) & (table.size - 1)
+        earlier = table[slot]
+        if earlier >= 0 and pairs.partner[first + earlier] < 0:
+            sign = signature[i] / signature[earlier]
+            if _equal(lines, i, earlier, sign) and _join(problem, first + earlier, k, sign, lower, upper):
+                pairs.partner[first + earlier], pairs.sign[first + earlier] = k, sign
+                continue
+        table[slot] = i
+
+
+@kernel
+def _finite_bound(lower: float, upper: float) -> float:
+    return lower if lower > -math.inf else upper
+
+
+@kernel
+def split_values(lower: Vector, upper: Vector, pairs: Pairs, x: Vector, weight: float) -> None:
+    """Share each joined variable out, so that one of the two is on its bound. `weight` is 0 for a ray."""
+    for j in range(x.size):
+        other, sign, joined = pairs.partner[j], pairs.sign[j], x[j]
+        if other >= 0:
+            x[other] = weight * _finite_bound(lower[other], upper[other])
+            x[j] = clip(joined - sign * x[other], recede(lower[j], weight), recede(upper[j], weight))
+            if x[j] != joined - sign * x[other]:
+                x[other] = sign * (joined - x[j])
+
+
+@kernel
+def split_multipliers(problem: Problem, pairs: Pairs, y: Vector) -> None:
+    """Give each joined row's multiplier to the one that has the tighter bound on that side."""
+    n = problem.c.size
+    for k in range(n, pairs.partner.size):
+        other, multiplier = pairs.partner[k], y[k - n]
+        if other >= 0:
+            low, high = image(pairs.sign[k], problem.lower[other], problem.upper[other])
+            if low > problem.lower[k] if multiplier >= 0.0 else high < problem.upper[k]:
+                y[k - n], y[other - n] = 0.0, pairs.sign[k] * multiplier

@@ -1,0 +1,225 @@
+"""Ill-conditioned, badly scaled and noisy problems get the right verdict, or none."""
+
+import os
+from fractions import Fraction
+
+import cvxpy as cp
+import numpy as np
+import pytest
+import scipy.optimize
+import scipy.sparse as sp
+from oracle import INF, check_basis, check_feasible
+
+from benchmarks import conditioning
+from benchmarks.conditioning import good_basis, minimax, quantile
+from detlp_jit import (
+    Model,
+    Options,
+    Status,
+    linprog,
+    solve,
+    solve_batch,
+    solve_exact,
+    solve_general,
+    solve_model,
+)
+from detlp_jit.cvxpy_solver import DetLP
+
+pytestmark = pytest.mark.kernels
+
+COUNT = int(os.environ.get("DETLP_ILL_PROBLEMS", 150))
+WAVE = 20 + 3 * np.sin(np.arange(50) / 7) + np.random.default_rng(5).standard_normal(50)
+DAYS = 1.7e9 + 86400 * np.arange(50.0)
+
+
+def as_model(arguments):
+    A = [sp.csr_array(arguments[name]).toarray() for name in ("A_ub", "A_eq") if name in arguments]
+    above, equal = arguments.get("b_ub", []), arguments.get("b_eq", [])
+    bounds = np.broadcast_to(np.array(arguments["bounds"], float), (arguments["c"].size, 2))
+    lower, upper = np.where(np.isnan(bounds), (-INF, INF), bounds).T
+    return Model(
+        np.vstack(A),
+        np.r_[np.full(len(above), -INF), equal],
+        np.r_[above, equal],
+        arguments["c"],
+        lower,
+        upper,
+    )
+
+
+def truth(form, X):
+    return scipy.optimize.linprog(**form(*good_basis(X, np.zeros(X.shape[1])))).fun
+
+
+def exact_optimum(A, b, c):
+    rational = np.frompyfunc(Fraction, 1, 1)
+    return float(solve_exact(rational(A), rational(b), rational(c)).objective)
+
+
+@pytest.mark.parametrize("seed", range(COUNT))
+def test_the_sweep(seed):
+    problem = conditioning.case(seed)
+    allowed = ("right",) if problem.kappa <= 1e12 else ("right", "no verdict")
+    for vertex in (True, False):
+        assert (
+            conditioning.outcome(problem, linprog(**problem.arguments, options={"vertex": vertex})) in allowed
+        )
+    model = as_model(problem.arguments)
+    result = solve_general(*model[:6], Options(vertex=True))
+    if result.status == Status.OPTIMAL:
+        assert max(result.primal_residual, result.dual_residual, result.gap) <= 1e-8
+        check_feasible(model, result.x)
+        check_basis(model, result)
+
+
+@pytest.mark.parametrize("degree", [2, 3, 4, 5])
+@pytest.mark.parametrize("form", ["signs", "box", "bounds as rows", "penalty"])
+def test_coefficients_that_are_almost_free_give_no_false_optimum(form, degree):
+    """None of these restrictions binds. The columns cannot be mixed, so the verdict may be NUMERICAL."""
+    X = np.vander(DAYS, degree + 1, increasing=True)
+    X /= 2.0 ** np.round(np.log2(X[0]))
+    expected, arguments = truth(minimax(WAVE, False), X), minimax(WAVE, form == "penalty")(X, None)
+    if form == "signs":
+        signs = np.sign(np.polynomial.Polynomial.fit(DAYS, WAVE, degree).convert().coef)
+        arguments["bounds"][:-1] = [(0, None) if sign > 0 else (None, 0) for sign in signs]
+        unsigned = linprog(**minimax(WAVE, False)(X, None))
+        if not (unsigned.success and np.array_equal(np.sign(unsigned.x[:-1]), signs)):
+            arguments["bounds"][:-1] = [(-9e19, None)] * (degree + 1)
+    elif form == "box":
+        arguments["bounds"][:-1] = [(-1e19, 1e19)] * (degree + 1)
+    elif form == "bounds as rows":
+        arguments["A_ub"] = np.r_[arguments["A_ub"], np.eye(degree + 2)]
+        arguments["b_ub"] = np.r_[arguments["b_ub"], np.full(degree + 2, 1e19)]
+    else:
+        arguments["c"][:-1] = 1e-28
+    result = linprog(**arguments, options={"vertex": False})
+    assert result.status == 4 or result.fun == pytest.approx(expected, rel=1e-5)
+    assert result.success or degree > 2
+
+
+def test_a_fit_that_holds_only_far_away_is_not_infeasible():
+    X = np.vander(DAYS, 4, increasing=True)
+    best, free = truth(minimax(WAVE, False), X), np.full(4, INF)
+    for width, status in ((1.001 * best, Status.OPTIMAL), (0.999 * best, Status.INFEASIBLE)):
+        assert solve_general(X, WAVE - width, WAVE + width, np.zeros(4), -free, free).status == status
+
+
+@pytest.mark.parametrize("count", [8, 11, 14])
+def test_the_rounded_moments_of_a_few_atoms_are_feasible(count):
+    """They lie on the edge of what a distribution can have, and rounding pushes them over."""
+    points = np.linspace(0, 1, 101)
+    A, atoms = np.vander(points, count, increasing=True).T, [13, 47, 90]
+    result = solve(A, A[:, atoms] @ [0.3, 0.3, 0.4], np.sin(5 * points))
+    assert result.status == Status.OPTIMAL
+    assert result.objective == pytest.approx(np.sin(5 * points[atoms]) @ [0.3, 0.3, 0.4], abs=1e-6)
+
+
+def test_an_ill_conditioned_problem_that_is_unbounded():
+    X = np.vander(DAYS, 4, increasing=True)
+    model = Model(np.c_[X, -X], WAVE, np.full(50, INF), -np.r_[X[9], -X[9]], np.zeros(8), np.full(8, INF))
+    result = solve_model(model)
+    assert result.status == Status.UNBOUNDED and result.ray.min() >= 0
+    rational = np.frompyfunc(Fraction, 1, 1)
+    change = (rational(model.A) @ rational(result.ray)).astype(float)
+    assert change[9] > 0 and change.min() >= -1e-4 * change[9]
+
+
+def test_exactly_dependent_columns_beside_nearly_dependent_ones():
+    X, groups = np.vander(DAYS, 4, increasing=True), np.eye(2)[np.arange(50) % 2]
+    form = quantile(WAVE, 0.5, False, "slacks")
+    result = linprog(**form(np.c_[X, groups, X[:, 3]], None))
+    assert result.success and result.fun == pytest.approx(truth(form, np.c_[X, groups[:, 0]]), rel=1e-7)
+
+
+def test_separate_fits_in_one_sparse_model():
+    X, form = np.vander(DAYS, 4, increasing=True), quantile(WAVE, 0.5, True, "slacks")
+    one = as_model(form(X, None))
+    many = Model(sp.block_diag([sp.csr_array(one.A)] * 60), *(np.tile(part, 60) for part in one[1:6]))
+    result = solve_model(many)
+    assert result.status == Status.OPTIMAL and result.objective == pytest.approx(
+        60 * truth(form, X), rel=1e-7
+    )
+
+
+def test_every_door_sees_the_callers_variables():
+    X = np.vander(DAYS, 4, increasing=True)
+    model, history = as_model(quantile(WAVE, 0.5, True, "slacks")(X, None)), []
+    result = solve_model(model, callback=history.append)
+    assert np.array_equal(history[-1].x, result.x) and result.status == Status.OPTIMAL
+    A, b, c = model.A, model.row_lower, model.c
+    found = solve(A, b, c, start=result).objective, solve_batch(A[None], b[None], c[None]).objective[0]
+    assert (result.objective, *found) == pytest.approx([exact_optimum(A, b, c)] * 3, rel=1e-7)
+
+
+@pytest.mark.parametrize("huge", [[1e12], [1e20], [1e30], [1e20, 1e30]])
+@pytest.mark.parametrize("n", [6, 25, 70])
+def test_costs_that_forbid_a_route(n, huge):
+    rng = np.random.default_rng(n)
+    cost, closed = rng.uniform(1, 100, (n, n)), (rng.random((n, n)) < 0.6) & ~np.eye(n, dtype=bool)
+    best = cost[scipy.optimize.linear_sum_assignment(np.where(closed, INF, cost))].mean()
+    A = np.r_[np.kron(np.eye(n), np.ones(n)), np.kron(np.ones(n), np.eye(n))]
+    for vertex in (False, True):
+        result = solve(
+            A,
+            np.full(2 * n, 1 / n),
+            np.where(closed, rng.choice(huge, (n, n)), cost).ravel(),
+            Options(vertex=vertex),
+        )
+        assert result.status == Status.OPTIMAL and result.objective == pytest.approx(best, rel=1e-7)
+
+
+@pytest.mark.parametrize("distance", [1e6, 1e8, 1e9, 1e12])
+@pytest.mark.parametrize("seed", range(5))
+def test_a_small_ball_far_from_the_origin(seed, distance):
+    rng = np.random.default_rng(seed)
+    A = rng.standard_normal((30, 3))
+    b, A = A @ (distance * rng.uniform(1, 2, 3)) + rng.random(30) + 0.1, np.c_[A, np.linalg.norm(A, axis=1)]
+    c = np.array([0, 0, 0, -1.0])
+    expected = exact_optimum(np.c_[A, -A[:, :3], np.eye(30)], b, np.r_[c, np.zeros(33)])
+    for vertex in (False, True):
+        result = linprog(c, A, b, bounds=[(None, None)] * 3 + [(0, None)], options={"vertex": vertex})
+        assert result.success and result.fun == pytest.approx(expected, rel=1e-6)
+
+
+def noisy_problems():
+    rng = np.random.default_rng(0)
+    supply, demand = (rng.dirichlet(np.ones(8)).astype(np.float32) for _ in range(2))
+    routes = np.r_[np.kron(np.eye(8), np.ones(8)), np.kron(np.ones(8), np.eye(8))]
+    A = rng.uniform(0, 1, (12, 5))
+    typed = {"A_eq": A.round(6), "b_eq": (A @ rng.uniform(1, 2, 5)).round(6)}
+    return [
+        {"c": [1, 1], "A_ub": [[1, 1]], "b_ub": [0.3 - (0.1 + 0.2)]},
+        {"c": [1], "bounds": (0.1 + 0.2, 0.3)},
+        {"c": [1], "bounds": (0.3 + 1e-9, 0.3)},
+        {"c": rng.random(64), "A_eq": routes, "b_eq": np.r_[supply, demand]},
+        {"c": np.ones(5), **typed, "options": {"primal_feasibility_tolerance": 1e-4}},
+        {"c": np.ones(5), **typed, "options": {"primal_feasibility_tolerance": 1e-9}},
+        {"c": [1, 1], "A_ub": [[1, 1]], "b_ub": [-1e-5]},
+        {"c": [1], "A_eq": [[1]], "b_eq": [1e20]},
+        {"c": [1], "A_ub": [[1]], "b_ub": [-1e25]},
+        {"c": [-1, 0], "A_ub": [[0, 1]], "b_ub": [-1e-12]},
+    ]
+
+
+@pytest.mark.parametrize("problem", noisy_problems())
+def test_noise_is_forgiven_as_scipy_does(problem):
+    found, expected = linprog(**problem), scipy.optimize.linprog(**problem)
+    assert found.status == expected.status
+    assert found.fun == (pytest.approx(expected.fun, abs=1e-6, rel=1e-4) if expected.success else None)
+
+
+def test_noise_in_cvxpy_and_in_our_own_functions():
+    x = cp.Variable(2, nonneg=True)
+    assert cp.Problem(cp.Minimize(cp.sum(x)), [cp.sum(x) <= 0.3 - (0.1 + 0.2)]).solve(
+        solver=DetLP()
+    ) == pytest.approx(0)
+    assert solve_general([[1]], [0.1 + 0.2], [0.3], [1], [0.1 + 0.2], [0.3]).objective == 0.3
+    assert solve_general([[1]], [0], [1], [1], [0.3 + 1e-9], [0.3]).status == Status.INFEASIBLE
+
+
+def test_a_result_without_a_verdict_does_not_pass_for_an_answer():
+    rng = np.random.default_rng(0)
+    A = rng.standard_normal((20, 40))
+    stopped = linprog(np.ones(40), A_eq=A, b_eq=A @ rng.random(40), options={"maxiter": 0})
+    assert stopped.status == 1 and np.isnan(stopped.fun) and stopped.x.size == 40
+    assert np.isnan(solve([[1, 1]], [-1], [1, 1]).objective)
