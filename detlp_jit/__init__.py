@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from . import kernels as kernels
 from . import moved as _moved  # noqa: F401
 from .compiler import defaults as _defaults  # noqa: F401
-from .interface.batch import solve_batch
+from .interface.batch import solve_batch, solve_general_batch
 from .interface.precompile import precompile
 from .interface.projections import projection_init, projection_update, projection_work
 from .interface.short_steps import (
@@ -22,6 +22,7 @@ from .interface.solve import solve, solve_general
 from .records import (
     BatchResult,
     ExactResult,
+    Method,
     Model,
     Options,
     Path,
@@ -46,6 +47,7 @@ __version__ = "0.1.0"
 __all__ = [
     "BatchResult",
     "ExactResult",
+    "Method",
     "Model",
     "Options",
     "Path",
@@ -70,6 +72,7 @@ __all__ = [
     "solve_batch",
     "solve_exact",
     "solve_general",
+    "solve_general_batch",
     "solve_model",
     "solve_short_step",
     "tuned_schedule",

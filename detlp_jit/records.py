@@ -27,13 +27,22 @@ class Status(enum.IntEnum):
     INVALID_INPUT = 5
 
 
+class Method(enum.IntEnum):
+    """Which method comes first. What the judge rejects of a simplex method goes to the interior-point one."""
+
+    AUTO = 0
+    INTERIOR = 1
+    SIMPLEX = 2
+
+
 class Options(NamedTuple):
-    """Settings of the long-step solver."""
+    """Settings of `solve` and its kin."""
 
     tol: float = 1e-8
     max_iter: int = 200
     lazy: bool = True
     vertex: bool = False
+    method: int = Method.AUTO  # a Method; jitted code holds its number, which can enter a prange
 
 
 class Schedule(NamedTuple):

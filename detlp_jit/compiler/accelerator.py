@@ -18,7 +18,10 @@ from .calls import Compiled
 from .lean import lean_target
 
 # Most hot loops are vectorised by hand, so only these modules are optimised for speed, not size.
-_UNROLLED = ("_ZN9detlp_jit6linalg5dense",)
+_UNROLLED = tuple(
+    "_ZN9detlp_jit" + "".join(f"{len(part)}{part}" for part in module.split("."))
+    for module in ("linalg.dense", "simplex.tableau", "simplex.tableau_methods", "simplex.tableau_start")
+)
 
 
 class _Translation(codegen.JITCodeLibrary):

@@ -112,6 +112,30 @@ def flat(typing: Any, matrix: Any) -> Any:
     return kind(matrix), generate
 
 
+@intrinsic
+def as_matrix(typing: Any, vector: Any, rows: Any, columns: Any) -> Any:
+    """The front of a vector, viewed as a C-ordered matrix."""
+    kind = vector.copy(ndim=2)
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        source, view = (
+            context.make_array(vector)(context, builder, args[0]),
+            context.make_array(kind)(context, builder),
+        )
+        strides = [builder.mul(args[2], source.itemsize), source.itemsize]
+        context.populate_array(
+            view,
+            data=source.data,
+            shape=args[1:],
+            strides=strides,
+            itemsize=source.itemsize,
+            meminfo=source.meminfo,
+        )
+        return impl_ret_borrowed(context, builder, kind, view._getvalue())
+
+    return kind(vector, types.int64, types.int64), generate
+
+
 def record_array(layout: list[tuple[str, str]]) -> Any:
     """A function that allocates zeroed records with these NumPy fields.
 
@@ -215,9 +239,28 @@ def duplicate(source: Vector) -> Vector:
     return target
 
 
+@kernel
+def copy_integers(target: Indices, source: Indices) -> None:
+    for k in range(source.size):
+        target[k] = source[k]
+
+
 @allocating
 def duplicate_integers(source: Indices) -> Indices:
     target = integers(source.size)
-    for k in range(source.size):
-        target[k] = source[k]
+    copy_integers(target, source)
     return target
+
+
+@allocating
+def marked(flags: Indices) -> Indices:
+    """The indices of the entries that are not zero."""
+    count = 0
+    for flag in flags:
+        count += flag != 0
+    indices, count = integers(count), 0
+    for k in range(flags.size):
+        if flags[k]:
+            indices[count] = k
+            count += 1
+    return indices

@@ -7,7 +7,7 @@ from typing import Any
 from numba import types
 from numba.extending import intrinsic, overload, typeof_impl
 
-from ..records import Options, Schedule
+from ..records import Method, Options, Schedule
 
 _typeof_class = typeof_impl.dispatch(type)
 
@@ -16,6 +16,13 @@ _typeof_class = typeof_impl.dispatch(type)
 def _typeof_class_or_ours(value: type, context: Any) -> Any:
     """Without a type of their own, our two classes count as the functions that are overloaded below."""
     return None if value is Options or value is Schedule else _typeof_class(value, context)
+
+
+@typeof_impl.register(Options)
+def _typeof_options(value: Options, context: Any) -> Any:
+    """With the method as an integer, since Numba cannot pass a tuple that holds an enum into a prange."""
+    fields = [types.int64 if isinstance(field, Method) else typeof_impl(field, context) for field in value]
+    return None if any(kind is None for kind in fields) else types.BaseTuple.from_types(fields, Options)
 
 
 def _constructor(record: type) -> Any:
@@ -35,15 +42,15 @@ def _constructor(record: type) -> Any:
 _new_options, _new_schedule = _constructor(Options), _constructor(Schedule)
 
 
-def _options(tol: float, max_iter: int, lazy: bool, vertex: bool) -> Options:
-    return _new_options((tol, max_iter, lazy, vertex))
+def _options(tol: float, max_iter: int, lazy: bool, vertex: bool, method: int) -> Options:
+    return _new_options((tol, max_iter, lazy, vertex, method + 0))
 
 
 def _schedule(eps: float, eps_mp: float, lam: float, a: float, lazy: bool) -> Schedule:
     return _new_schedule((eps, eps_mp, lam, a, lazy))
 
 
-_options.__defaults__ = tuple(Options._field_defaults.values())
+_options.__defaults__ = Options(method=int(Method.AUTO))[:]
 _schedule.__defaults__ = tuple(Schedule._field_defaults.values())
 overload(Options, jit_options={"_nrt": True}, strict=False)(lambda *fields, **named: _options)
 overload(Schedule, jit_options={"_nrt": True}, strict=False)(lambda *fields, **named: _schedule)

@@ -21,6 +21,8 @@ from numba.core.typing.templates import AbstractTemplate, infer_global, signatur
 from numba.extending import intrinsic, lower_builtin, models, register_model
 
 LANES = 8
+# A tag takes the last twenty bits of a score.
+_TAG = 2**20 - 1
 
 _WORD, _INT32 = ir.IntType(64), ir.IntType(32)
 _DOUBLES, _WORDS = ir.VectorType(ir.DoubleType(), LANES), ir.VectorType(_WORD, LANES)
@@ -290,6 +292,60 @@ def rough_log2(typing: Any, a: Any) -> Any:
         return builder.fsub(builder.fmul(high, _DOUBLES([2.0**-20] * LANES)), _DOUBLES([1023.0] * LANES))
 
     return _lanewise(build, a)
+
+
+@intrinsic
+def numbers(typing: Any, index: Any) -> Any:
+    """The numbers of the entries that a block or a part stands for."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        first = builder.sitofp(builder.extract_value(args[0], 0), ir.DoubleType())
+        return builder.fadd(_repeat(builder, first), _DOUBLES([float(lane) for lane in range(LANES)]))
+
+    return _lanes(index), generate
+
+
+@intrinsic
+def tagged(typing: Any, scores: Any, index: Any) -> Any:
+    """Scores that are not negative, with their entries' numbers in place of their last bits.
+
+    The largest of them then tells where it came from, through `tag_of_peak`.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        entries = builder.add(_repeat(builder, builder.extract_value(args[1], 0)), _IOTA)
+        bits = builder.and_(builder.bitcast(args[0], _WORDS), _WORDS([~_TAG] * LANES))
+        return builder.bitcast(builder.or_(bits, entries), _DOUBLES)
+
+    return _lanes(_lanes, index), generate
+
+
+@intrinsic
+def tag_of_peak(typing: Any, scores: Any) -> Any:
+    """The entry with the largest of these tagged scores, or -1 if that is zero."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        top = _reduction(lambda builder, low, high: _pick(builder, ">", low, high))[1](
+            context, builder, signature, args
+        )
+        bits = builder.bitcast(top, _WORD)
+        return builder.select(
+            builder.icmp_signed(">", bits, _WORD(_TAG)), builder.and_(bits, _WORD(_TAG)), _WORD(-1)
+        )
+
+    return types.int64(_lanes), generate
+
+
+@intrinsic
+def leading_power(typing: Any, a: Any) -> Any:
+    """The largest power of two that is no greater than a positive number."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.bitcast(
+            builder.and_(builder.bitcast(args[0], _WORD), _WORD(0x7FF << 52)), ir.DoubleType()
+        )
+
+    return types.float64(types.float64), generate
 
 
 def _pick(builder: Any, comparison: str, a: Any, b: Any) -> Any:

@@ -16,6 +16,7 @@ from ..problem.checks import (
 from ..problem.host import Host, unwatched
 from ..problem.problem import General, Request, Start, general_form, standard_form
 from ..records import Matrix, Result, Vector
+from ..simplex.tableau_start import nothing_shared
 from .pipeline import solve_problem
 
 
@@ -24,7 +25,9 @@ def solve_standard(A: Matrix, b: Vector, c: Vector, request: Request, start: Sta
     options = checked_options(request)
     require_standard(A, b, c)
     require_start(start, b.size, c.size)
-    return unless_too_large(solve_problem(standard_form(A, b, c), options, start, unwatched(threaded=True)))
+    return unless_too_large(
+        solve_problem(standard_form(A, b, c), options, start, nothing_shared(), unwatched(threaded=True))
+    )
 
 
 @entry(from_python=True)
@@ -34,7 +37,9 @@ def solve_dense(A: Matrix, vectors: General, request: Request, start: Start) -> 
     require_dense(A)
     require_start(start, m, n)
     problem = general_form(dense_rows(A), vectors)
-    return unless_too_large(solve_problem(problem, options, start, unwatched(threaded=True)))
+    return unless_too_large(
+        solve_problem(problem, options, start, nothing_shared(), unwatched(threaded=True))
+    )
 
 
 @entry(from_python=True)
@@ -44,4 +49,4 @@ def solve_watched(A: Rows, n: int, vectors: General, request: Request, start: St
     require_general(vectors, m, n)
     require_rows(A)
     require_start(start, m, n)
-    return unless_too_large(solve_problem(general_form(A, vectors), options, start, host))
+    return unless_too_large(solve_problem(general_form(A, vectors), options, start, nothing_shared(), host))

@@ -1,47 +1,79 @@
-"""The path of one checked problem through the methods."""
+"""The choice of method for a checked problem."""
 
 from __future__ import annotations
 
 import math
 
-from ..compiler.arrays import magnitude, no_integers
-from ..compiler.jit import allocating
+from ..compiler.jit import kernel
 from ..compiler.linking import entry
-from ..problem.conditioning import blurred, condition, no_substitution, substitution
-from ..problem.host import Host, pause, silent
-from ..problem.problem import Problem, Start, no_start
-from ..problem.results import after, in_addition, revised
-from ..problem.scaling import Units, find_units
-from ..records import Options, Result, Status
-from .attempt import attempt
-from .remedies import from_conditioned, rescue
+from ..compiler.simd import LANES, larger, smaller
+from ..problem.host import Host, pause, wants_progress
+from ..problem.problem import Problem, Start, crossed_bounds
+from ..records import Method, Options, Result, Status
+from ..simplex.small import solve_small
+from ..simplex.tableau import tableau_entries
+from ..simplex.tableau_start import Shared
+from .large import solve_large
+
+# Nanoseconds on one core, of which only the ratios matter. A pivot costs so much for each entry of the
+# tableau, more once that has left the cache, and so much for each line.
+_ENTRY, _DISTANT_ENTRY, _CACHED_ENTRIES, _PIVOT_LINE = 0.07, 0.2, 1e5, 0.6
+# Long steps cost so much for each flop of the normal equations, each non-zero and each line, and to set up.
+_FLOP, _NONZERO, _LINE, _SETUP = 0.2, 35.0, 300.0, 1e4
+# The most entries of a tableau, at 256 MB, and the most lines that its pivot rules can number.
+_MAX_ENTRIES, _MAX_LINES = 2**25, 2**20
+_DEFAULT_MAX_ITER = Options().max_iter
 
 
-@allocating
-def _solve_or_rescue(problem: Problem, units: Units, options: Options, found: Result, host: Host) -> Result:
-    if found.status != Status.NUMERICAL or not math.isfinite(magnitude(found.x)) or not pause(host):
-        return found
-    rescued = rescue(problem, units, options, found, host)
-    return rescued if rescued.status == Status.OPTIMAL else found
+@kernel
+def _tableau_is_faster(problem: Problem) -> bool:
+    n = float(problem.c.size)
+    m = problem.lower.size - n
+    short, long, nonzeros = smaller(m, n), larger(m, n), float(problem.A.values.size)
+    density = nonzeros / larger(m * n, 1.0)
+    long_steps = (
+        _SETUP
+        + _FLOP * short * short * (short / 3.0 + long * density)
+        + _NONZERO * nonzeros
+        + _LINE * (m + n)
+    )
+    pivot = (_ENTRY if m * n <= _CACHED_ENTRIES else _DISTANT_ENTRY) * m * (n + LANES) + _PIVOT_LINE * (m + n)
+    if 2.0 * (m + n) * pivot < long_steps:  # So few pivots are needed in any case.
+        return True
+    # Paths lengthen slowly with the long side, and a line with two bounds may have to cross between them.
+    boxed = 0
+    for k in range(problem.lower.size):
+        boxed += 0.0 < problem.upper[k] - problem.lower[k] < math.inf
+    return (short * (1.0 + math.log2(1.0 + long / larger(short, 1.0))) + 0.5 * boxed) * pivot < long_steps
 
 
-@entry()
-def solve_problem(problem: Problem, options: Options, start: Start, host: Host) -> Result:
-    units = find_units(problem)
-    found = attempt(problem, units, options, start, no_substitution(), host)
-    if not found.ill_conditioned:
-        return _solve_or_rescue(problem, units, options, found.result, host)
+@kernel
+def _wants_iterations(options: Options, host: Host) -> bool:
+    """Whether the caller counts or watches interior-point iterations, which a simplex method has none of."""
+    return options.max_iter < _DEFAULT_MAX_ITER or wants_progress(host)
 
-    conditioned = condition(problem, units)
-    other, other_units = conditioned.problem, find_units(conditioned.problem)
-    back, rest = substitution(problem, conditioned), after(options, found.result)
-    answer = in_addition(attempt(other, other_units, rest, no_start(), back, host).result, found.result)
-    unsolved = answer.status == Status.INFEASIBLE or answer.status == Status.NUMERICAL
-    if unsolved and magnitude(conditioned.blur) > 0.0:
-        # Mixing magnifies rounding, which may have pushed the rows just outside what x can reach.
-        other, rest = blurred(conditioned), after(options, answer)
-        wider = attempt(other, other_units, rest, no_start(), back, silent(host)).result
-        answer = in_addition(revised(wider, wider.status, wider.objective, no_integers()), answer)
-    if not conditioned.unresolved:
-        answer = _solve_or_rescue(other, other_units, options, answer, host)
-    return from_conditioned(problem, units, options, conditioned, answer)
+
+@kernel
+def _takes_tableau(problem: Problem, options: Options, host: Host) -> bool:
+    n, lines = problem.c.size, problem.lower.size
+    if (
+        options.method == Method.INTERIOR
+        or lines > _MAX_LINES
+        or tableau_entries(lines - n, n) > _MAX_ENTRIES
+    ):
+        return False
+    if crossed_bounds(problem):
+        return False
+    return options.method == Method.SIMPLEX or (
+        not _wants_iterations(options, host) and _tableau_is_faster(problem)
+    )
+
+
+@entry("the simplex method for small problems")
+def solve_problem(problem: Problem, options: Options, start: Start, shared: Shared, host: Host) -> Result:
+    """What the judge rejects of a simplex method goes on to the interior-point method."""
+    if _takes_tableau(problem, options, host) and pause(host):
+        result = solve_small(problem, options, start, shared, host)
+        if result.status != Status.NUMERICAL:
+            return result
+    return solve_large(problem, options, start, host)

@@ -18,10 +18,11 @@ from ..compiler.arrays import (
     duplicate_integers,
     integers,
     magnitude,
+    marked,
     no_floats,
     no_integers,
 )
-from ..compiler.jit import allocating, kernel
+from ..compiler.jit import allocating
 from ..compiler.linking import entry
 from ..linalg.exact_sums import distance_exactly
 from ..linalg.mixing import unmix
@@ -61,10 +62,10 @@ def _adopt(
     return assemble(point, n, figures, status, other.iterations, basis, other.work)
 
 
-@kernel
-def _restore_basis(problem: Problem, pairs: Pairs, point: Point, basis: Indices, basic: Indices) -> None:
+@allocating
+def _restore_basis(problem: Problem, pairs: Pairs, point: Point, basis: Indices) -> Indices:
     """Of a pair, the line that has left its bound is basic, and the row without the multiplier."""
-    n = problem.c.size
+    n, basic = problem.c.size, integers(problem.lower.size)
     for k in basis:
         basic[k] = 1
     for k in range(basic.size):
@@ -77,11 +78,7 @@ def _restore_basis(problem: Problem, pairs: Pairs, point: Point, basis: Indices,
             swap = point.dual[other] != 0.0
         if swap:
             basic[k], basic[other] = basic[other], basic[k]
-    count = 0
-    for k in range(basic.size):
-        if basic[k]:
-            basis[count] = k
-            count += 1
+    return marked(basic)
 
 
 @entry()
@@ -98,9 +95,7 @@ def from_conditioned(
     elif answer.status == Status.INFEASIBLE:
         unmix(conditioned.row_mixing, answer.ray, point.ray[n:])
         split_multipliers(problem, pairs, point.ray[n:])
-    basis = duplicate_integers(answer.basis)
-    if basis.size:
-        _restore_basis(problem, pairs, point, basis, integers(problem.lower.size))
+    basis = _restore_basis(problem, pairs, point, answer.basis) if answer.basis.size else no_integers()
     status = answer.status
     if conditioned.unresolved and status != Status.ITERATION_LIMIT:
         status = Status.NUMERICAL
@@ -171,9 +166,10 @@ def _try(
         )
     # A certificate for a restriction proves nothing, and one around the origin may rest on rounded bounds.
     status = Status.OPTIMAL if answer.status == Status.OPTIMAL else Status.NUMERICAL
-    answer = revised(
-        answer, status, answer.objective + dot(origin, problem.c), duplicate_integers(answer.basis)
-    )
+    objective = answer.objective + dot(origin, problem.c)
+    if not answer.gap * (1.0 + abs(answer.objective)) <= options.tol * (1.0 + abs(objective)):
+        status = Status.NUMERICAL  # The gap was small only beside the distance from the origin.
+    answer = revised(answer, status, objective, duplicate_integers(answer.basis))
     return _adopt(problem, units, options, point, in_addition(answer, before), exact=origin.size > 0)
 
 

@@ -13,10 +13,13 @@ import numpy as np
 from numba import types
 from numba.extending import overload
 
+from ..compiler.arrays import scratch
 from ..compiler.errors import require
+from ..compiler.jit import jitable
 from ..problem.problem import Request, Start, no_start
-from ..records import Options, Result
+from ..records import Matrix, Method, Options, Result, Vector
 
+DEFAULTS = Options()
 _NO_START = (False, np.zeros(0), np.zeros(0), np.zeros(0, np.int64))
 _FLOAT = np.dtype(np.float64)
 
@@ -75,18 +78,87 @@ def _as_number(value, name):  # type: ignore[no-untyped-def]
     return lambda value, name: np.float64(value)
 
 
+def as_bounds(value: Any, size: int, name: str) -> Vector:
+    """A vector of bounds, or one number for all `size` of them."""
+    if isinstance(value, float | int):
+        return np.full(size, as_number(value, name))
+    return np.full(size, as_floats(value, 0, name)) if _dimensions(value) == 0 else as_floats(value, 1, name)
+
+
+@jitable
+def _repeated(value: float, size: int) -> Vector:
+    values = scratch(size)
+    for k in range(size):
+        values[k] = value
+    return values
+
+
+@overload(as_bounds, prefer_literal=True)
+def _as_bounds(value, size, name):  # type: ignore[no-untyped-def]
+    if isinstance(value, types.Number):
+        return lambda value, size, name: _repeated(np.float64(value), size)
+    if not isinstance(name, types.StringLiteral):
+        return None
+    return lambda value, size, name: as_floats(value, 1, name)
+
+
+def _dimensions(value: Any) -> int | None:
+    try:
+        return np.ndim(value)
+    except ValueError:  # It is ragged, and `as_floats` will say so.
+        return None
+
+
+def as_members(value: Any, ndim: int, name: str) -> Any:
+    """An array with the members of a batch along its first axis. One without that axis is shared."""
+    return (
+        as_floats(value, ndim - 1, name)[None]
+        if _dimensions(value) == ndim - 1
+        else as_floats(value, ndim, name)
+    )
+
+
+@overload(as_members, prefer_literal=True)
+def _as_members(value, ndim, name):  # type: ignore[no-untyped-def]
+    if not (isinstance(ndim, types.IntegerLiteral) and isinstance(name, types.StringLiteral)):
+        return None
+    fewer = ndim.literal_value - 1
+    if isinstance(value, types.Array) and value.ndim == fewer:
+        return lambda value, ndim, name: np.expand_dims(as_floats(value, fewer, name), 0)
+    return lambda value, ndim, name: as_floats(value, ndim, name)
+
+
+def as_member_bounds(value: Any, size: int, name: str) -> Matrix:
+    return as_bounds(value, size, name)[None] if _dimensions(value) == 0 else as_members(value, 2, name)
+
+
+@overload(as_member_bounds, prefer_literal=True)
+def _as_member_bounds(value, size, name):  # type: ignore[no-untyped-def]
+    if not isinstance(name, types.StringLiteral):
+        return None
+    if isinstance(value, types.Number):
+        return lambda value, size, name: _repeated(np.float64(value), size).reshape(1, size)
+    return lambda value, size, name: as_members(value, 2, name)
+
+
 def as_request(options: Options) -> Any:
     """The fields of `options` as a Request, which Python passes as a plain tuple."""
+    if options is DEFAULTS:
+        return _DEFAULT_REQUEST
     as_record(options, Options, "options")
-    max_iter = as_number(options.max_iter, "options.max_iter")
-    return as_number(options.tol, "options.tol"), max_iter, bool(options.lazy), bool(options.vertex)
+    if not isinstance(options.method, int | np.integer) or not 0 <= options.method < len(Method):
+        raise ValueError(f"options.method must be a Method, not {options.method!r}")
+    tol, max_iter = as_number(options.tol, "options.tol"), as_number(options.max_iter, "options.max_iter")
+    return tol, max_iter, bool(options.lazy), bool(options.vertex), int(options.method)
 
 
 @overload(as_request)
 def _as_request(options):  # type: ignore[no-untyped-def]
-    return lambda options: Request(
-        np.float64(options.tol), np.float64(options.max_iter), bool(options.lazy), bool(options.vertex)
-    )
+    def convert(options):  # type: ignore[no-untyped-def]
+        tol, max_iter = np.float64(options.tol), np.float64(options.max_iter)
+        return Request(tol, max_iter, bool(options.lazy), bool(options.vertex), options.method + 0)
+
+    return convert
 
 
 def as_start(start: Result | None) -> Any:
@@ -133,3 +205,6 @@ def as_record(value: Any, kind: type, name: str) -> Any:
 @overload(as_record)
 def _as_record(value, kind, name):  # type: ignore[no-untyped-def]
     return lambda value, kind, name: value
+
+
+_DEFAULT_REQUEST = as_request(Options())

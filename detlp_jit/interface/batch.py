@@ -1,6 +1,9 @@
-"""`solve_batch`: many problems of one shape, spread over the cores."""
+"""`solve_batch` and `solve_general_batch`: many problems of one shape, spread over the cores."""
 
 from __future__ import annotations
+
+import math
+from typing import Any
 
 import numpy as np
 from numba.extending import overload
@@ -9,7 +12,7 @@ from numpy.typing import ArrayLike
 from ..compiler.jit import jitable
 from ..engine.batch import Batch, count_members, solve_members
 from ..records import BatchResult, Options
-from .arguments import as_floats, as_request, record
+from .arguments import as_member_bounds, as_members, as_request, record
 
 
 def _shows_bar(progress: bool) -> bool:
@@ -22,20 +25,56 @@ def _shows_bar_jitted(progress):  # type: ignore[no-untyped-def]
 
 
 @jitable
+def _solve_all(batch: Any, m: int, n: int, options: Options, progress: bool) -> BatchResult:
+    request = as_request(options)
+    count = count_members(batch, request)
+    x, y, objective = np.zeros((count, n)), np.zeros((count, m)), np.zeros(count)
+    status, iterations = np.zeros(count, np.int64), np.zeros(count, np.int64)
+    out = record(BatchResult, x, y, objective, status, iterations)
+    solve_members(batch, request, out, _shows_bar(progress))
+    return BatchResult(x, y, objective, status, iterations)
+
+
+@jitable
 def solve_batch(
     A: ArrayLike, b: ArrayLike, c: ArrayLike, options: Options = Options(), progress: bool = False
 ) -> BatchResult:
     """Solve k problems in standard form, given as arrays of shape (k, d, n), (k, d) and (k, n).
 
-    An array with a leading 1 is shared by all. A member with a NaN or an infinity gets the status
-    INVALID_INPUT. `numba.set_num_threads` sets the threads. From Python, `progress` shows a bar.
+    An array without that first axis, or with a leading 1, is shared by all. A member with a NaN or an
+    infinity gets the status INVALID_INPUT. `numba.set_num_threads` sets the threads. From Python,
+    `progress` shows a bar.
     """
-    matrices, request = as_floats(A, 3, "A"), as_request(options)
-    batch = record(Batch, matrices, as_floats(b, 2, "b"), as_floats(c, 2, "c"))
-    count, (_, d, n) = count_members(batch, request), matrices.shape
-    x, y, objective = np.zeros((count, n)), np.zeros((count, d)), np.zeros(count)
-    status, iterations = np.zeros(count, np.int64), np.zeros(count, np.int64)
-    solve_members(
-        batch, request, record(BatchResult, x, y, objective, status, iterations), _shows_bar(progress)
+    matrices, sides, costs = as_members(A, 3, "A"), as_members(b, 2, "b"), as_members(c, 2, "c")
+    _, m, n = matrices.shape
+    lower, upper = as_member_bounds(0.0, n, "lower"), as_member_bounds(math.inf, n, "upper")
+    return _solve_all(
+        record(Batch, matrices, sides, sides, costs, lower, upper, True), m, n, options, progress
     )
-    return BatchResult(x, y, objective, status, iterations)
+
+
+@jitable
+def solve_general_batch(
+    A: ArrayLike,
+    row_lower: ArrayLike,
+    row_upper: ArrayLike,
+    c: ArrayLike,
+    lower: ArrayLike = 0.0,
+    upper: ArrayLike = math.inf,
+    options: Options = Options(),
+    progress: bool = False,
+) -> BatchResult:
+    """As `solve_batch`, for the problems of `solve_general`. A bound may also be one number."""
+    matrices = as_members(A, 3, "A")
+    _, m, n = matrices.shape
+    batch = record(
+        Batch,
+        matrices,
+        as_member_bounds(row_lower, m, "row_lower"),
+        as_member_bounds(row_upper, m, "row_upper"),
+        as_members(c, 2, "c"),
+        as_member_bounds(lower, n, "lower"),
+        as_member_bounds(upper, n, "upper"),
+        False,
+    )
+    return _solve_all(batch, m, n, options, progress)

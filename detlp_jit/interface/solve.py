@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
+import math
+
 from numpy.typing import ArrayLike
 
 from ..compiler.jit import jitable
 from ..engine.entries import solve_dense, solve_standard
 from ..problem.problem import General
 from ..records import Options, Result
-from .arguments import as_floats, as_request, as_start, record
+from .arguments import DEFAULTS, as_bounds, as_floats, as_request, as_start, record
 
 
 @jitable
 def solve(
-    A: ArrayLike, b: ArrayLike, c: ArrayLike, options: Options = Options(), start: Result | None = None
+    A: ArrayLike, b: ArrayLike, c: ArrayLike, options: Options = DEFAULTS, start: Result | None = None
 ) -> Result:
     """Minimise c·x subject to Ax = b and x ≥ 0.
 
@@ -33,26 +35,28 @@ def solve_general(
     row_lower: ArrayLike,
     row_upper: ArrayLike,
     c: ArrayLike,
-    lower: ArrayLike,
-    upper: ArrayLike,
-    options: Options = Options(),
+    lower: ArrayLike = 0.0,
+    upper: ArrayLike = math.inf,
+    options: Options = DEFAULTS,
     start: Result | None = None,
 ) -> Result:
     """Minimise c·x subject to row_lower ≤ Ax ≤ row_upper and lower ≤ x ≤ upper.
 
+    Each of the four bounds may be one number, for all.
     A bound of magnitude 1e20 or more is infinite. Callable from `@njit` code.
 
-    >>> result = solve_general([[1, 2]], [-1e20], [4], [-1, -1], [0, 0], [3, 3])
+    >>> result = solve_general([[1, 2]], -math.inf, 4, [-1, -1], upper=3)
     >>> result.x.round(6).tolist()
     [3.0, 0.5]
     """
     matrix = as_floats(A, 2, "A")
+    m, n = matrix.shape
     vectors = record(
         General,
-        as_floats(row_lower, 1, "row_lower"),
-        as_floats(row_upper, 1, "row_upper"),
+        as_bounds(row_lower, m, "row_lower"),
+        as_bounds(row_upper, m, "row_upper"),
         as_floats(c, 1, "c"),
-        as_floats(lower, 1, "lower"),
-        as_floats(upper, 1, "upper"),
+        as_bounds(lower, n, "lower"),
+        as_bounds(upper, n, "upper"),
     )
     return solve_dense(matrix, vectors, as_request(options), as_start(start))

@@ -25,7 +25,7 @@ from ..problem.conditioning import SHORT, Substitution, is_conditioned, needs_co
 from ..problem.host import Host, pause, show, wants_progress
 from ..problem.postsolve import reduce_point, restore_dual, restore_primal
 from ..problem.presolve import Reduced, presolve
-from ..problem.problem import MAX_ORDER, Problem, Start
+from ..problem.problem import MAX_ORDER, Problem, Start, crossed_bounds
 from ..problem.results import Attempt, assemble, no_result, undoubted
 from ..problem.scaling import Units
 from ..problem.verdict import (
@@ -264,14 +264,6 @@ def _search(case: _Case, solver: Solver, options: Options, start: Start, host: H
 
 
 @kernel
-def _crossed(problem: Problem) -> bool:
-    for k in range(problem.lower.size):
-        if problem.lower[k] > problem.upper[k]:
-            return True
-    return False
-
-
-@kernel
 def _has_short(degrees: Vector) -> bool:
     for degree in degrees:
         if degree <= SHORT:
@@ -284,7 +276,7 @@ def search(
     problem: Problem, units: Units, options: Options, start: Start, back: Substitution, host: Host
 ) -> Attempt:
     """Solve a checked problem by long steps."""
-    n, crossed = problem.c.size, _crossed(problem)
+    n, crossed = problem.c.size, crossed_bounds(problem)
     reduced = presolve(problem, enabled=not crossed)
     layout = lay_out(problem.A, reduced)
     if layout.order > MAX_ORDER:

@@ -15,6 +15,8 @@ from .exact_sums import combine_exactly
 _NOISE = 1e-14
 # In twice the working precision, it is nothing at all below this.
 _NOTHING = 1e-20
+# A term below this share of its sum does not make that more orthogonal, and would spread noise into zeros.
+_IMMATERIAL = 1e-3
 
 
 class Orthogonal(NamedTuple):
@@ -76,9 +78,9 @@ def combine(X: Matrix, found: Orthogonal, k: int, rows: Indices, factors: Vector
 
     Returns the number of terms, which are left in `rows` and `factors`.
     """
-    terms = smaller(k, found.rank)
+    terms, least = smaller(k, found.rank), _IMMATERIAL * found.lengths[k] if k < found.rank else 0.0
     for p in range(terms):
-        rows[p], factors[p] = found.order[p], found.T[k, p]
+        rows[p], factors[p] = found.order[p], found.T[k, p] if abs(found.T[k, p]) > least else 0.0
     rows[terms], factors[terms] = found.order[k], 1.0
     combine_exactly(X, rows[: terms + 1], factors, out)
     return terms + 1

@@ -7,9 +7,9 @@ import math
 from ..compiler.arrays import flat, magnitude
 from ..compiler.errors import require
 from ..compiler.jit import allocating, kernel
-from ..compiler.simd import smaller
+from ..compiler.simd import if_positive, parts, smaller, splat, total
 from ..linalg.rows import Rows, column_of
-from ..records import Matrix, Options, Result, Status, Vector
+from ..records import Matrix, Method, Options, Result, Status, Vector
 from .problem import INFINITE_BOUND, MAX_ORDER, General, Request, Start
 from .results import no_result
 
@@ -66,6 +66,13 @@ def require_standard(A: Matrix, b: Vector, c: Vector) -> None:
 @kernel
 def first_bad_bounds(lower: Vector, upper: Vector) -> int:
     """The first index with a NaN, or with the same infinity on both sides, or -1."""
+    bad = splat(0.0)
+    for part in parts(0, lower.size):  # A quick look, which NaN fails, and crossing infinities too.
+        bad += if_positive(
+            INFINITE_BOUND - lower[part], if_positive(INFINITE_BOUND + upper[part], 0.0, 1.0), 1.0
+        )
+    if total(bad) == 0.0:
+        return -1
     for k in range(lower.size):
         if not (lower[k] < INFINITE_BOUND or upper[k] < INFINITE_BOUND):
             return k
@@ -109,7 +116,12 @@ def checked_options(request: Request) -> Options:
     require(0.0 < tol < 1.0, "options.tol must lie in (0, 1), not {}", tol)
     require(max_iter % 1.0 == 0.0, "options.max_iter must be a whole number, not {}", max_iter)
     require(max_iter >= 0.0, "options.max_iter must not be negative: {}", max_iter)
-    return Options(tol, int(smaller(max_iter, 2.0**62)), request.lazy, request.vertex)
+    require(
+        Method.AUTO <= request.method <= Method.SIMPLEX,
+        "options.method must be a Method, not {}",
+        request.method,
+    )
+    return Options(tol, int(smaller(max_iter, 2.0**62)), request.lazy, request.vertex, request.method)
 
 
 @allocating

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from ..compiler.arrays import assign, fill, no_floats, no_integers, scratch
 from ..compiler.jit import allocating, kernel
-from ..compiler.simd import if_positive, parts
+from ..compiler.simd import if_positive, larger, parts, peak, smaller, splat
 from ..linalg.rows import Rows, dense_rows
 from ..records import Indices, Matrix, Vector
 
@@ -47,6 +47,7 @@ class Request(NamedTuple):
     max_iter: float
     lazy: bool
     vertex: bool
+    method: int
 
 
 class Start(NamedTuple):
@@ -77,9 +78,11 @@ def general_form(A: Rows, vectors: General) -> Problem:
     _copy_bounds(bounds[1], vectors.upper)
     _copy_bounds(bounds[0, n:], vectors.row_lower)
     _copy_bounds(bounds[1, n:], vectors.row_upper)
-    for k in range(bounds.shape[1]):
-        if 0.0 < bounds[0, k] - bounds[1, k] <= _ROUNDING * abs(bounds[1, k]) < math.inf:
-            bounds[0, k] = bounds[1, k]
+    for k in parts(0, bounds.shape[1]):
+        low, high = bounds[0, k], bounds[1, k]
+        bounds[0, k] = if_positive(
+            _ROUNDING * smaller(abs(low), abs(high)) - (low - high), smaller(low, high), low
+        )
     return Problem(A, vectors.c, bounds[0], bounds[1])
 
 
@@ -91,3 +94,11 @@ def standard_form(A: Matrix, b: Vector, c: Vector) -> Problem:
     assign(bounds[0, n:], b)
     assign(bounds[1, n:], b)
     return Problem(dense_rows(A), c, bounds[0], bounds[1])
+
+
+@kernel
+def crossed_bounds(problem: Problem) -> bool:
+    excess = splat(0.0)
+    for k in parts(0, problem.lower.size):
+        excess = larger(excess, problem.lower[k] - problem.upper[k])
+    return peak(excess) > 0.0

@@ -26,21 +26,21 @@ def undoubted(result: Result) -> Attempt:
 def assemble(
     point: Point, n: int, figures: Figures, status: Status, iterations: int, basis: Indices, work: Work
 ) -> Result:
-    """The Result for a judged point."""
+    """The Result for a judged point, whose arrays it keeps."""
     ray = no_floats()
     if status == Status.UNBOUNDED:
         ray = duplicate(point.ray[:n])
     elif status == Status.INFEASIBLE:
         ray = duplicate(point.ray[n:])
-    if magnitude(ray) > 0.0:
+    if ray.size and magnitude(ray) > 0.0:
         scale = 1.0 / power_of_two(math.log2(magnitude(ray)))
         for k in range(ray.size):
             ray[k] *= scale
     objective = math.nan if status == Status.INFEASIBLE else figures.objective
     return Result(
-        x=duplicate(point.primal[:n]),
-        y=duplicate(point.dual[n:]),
-        s=duplicate(point.dual[:n]),
+        x=point.primal[:n],
+        y=point.dual[n:],
+        s=point.dual[:n],
         objective=objective,
         status=status,
         iterations=iterations,
@@ -114,4 +114,6 @@ def in_addition(result: Result, before: Result) -> Result:
 @allocating
 def after(options: Options, before: Result) -> Options:
     """The options with what an earlier result has left of the iterations."""
-    return Options(options.tol, options.max_iter - before.iterations, options.lazy, options.vertex)
+    return Options(
+        options.tol, options.max_iter - before.iterations, options.lazy, options.vertex, options.method
+    )

@@ -9,12 +9,12 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from ..compiler.arrays import clip, dot, magnitude, zeros
+from ..compiler.arrays import dot, magnitude, zeros
 from ..compiler.jit import allocating, kernel
-from ..compiler.simd import larger, smaller
+from ..compiler.simd import fma, if_positive, larger, numbers, parts, peak, smaller, splat, total
 from ..linalg.rows import add_row, reduced_costs, row_dot
 from ..records import Status, Vector
-from .problem import Problem
+from .problem import INFINITE_BOUND, Problem
 from .scaling import Units
 
 # A bound this many times farther away than the variable's size says nothing about the gap.
@@ -79,46 +79,65 @@ def _signed(value: float, may_rise: bool, may_fall: bool) -> float:
 
 
 @kernel
-def judge(problem: Problem, units: Units, point: Point) -> Figures:
-    """Put x within its bounds, give y its legal signs, fill in Ax and s, and measure the result."""
+def _multiply_out(problem: Problem, point: Point) -> float:
+    """Put x within its bounds, give y its legal signs, and fill in Ax and s. Returns |c|·|x|."""
     A, c, lower, upper = problem.A, problem.c, problem.lower, problem.upper
-    primal, dual, size = point.primal, point.dual, point.size
-    n, unit = c.size, units.primal
-    terms = leverage = primal_residual = dual_residual = gap = 0.0
-    column_margin = row_margin = math.inf
-    for k in range(lower.size):
-        if k < n:
-            primal[k] = clip(primal[k], lower[k], upper[k])
-            terms += abs(c[k] * primal[k])
-            dual[k], size[k] = c[k], abs(c[k])
-            continue
-        dual[k] = _signed(dual[k], lower[k] > -math.inf, upper[k] < math.inf)
+    primal, dual, size, n, terms = point.primal, point.dual, point.size, c.size, splat(0.0)
+    for j in parts(0, n):
+        primal[j] = x = smaller(larger(primal[j], lower[j]), upper[j])
+        dual[j], size[j] = c[j], abs(c[j])
+        terms += abs(c[j] * x)
+    for k in range(n, lower.size):
+        dual[k] = y = _signed(dual[k], lower[k] > -math.inf, upper[k] < math.inf)
         primal[k], size[k] = row_dot(A, k - n, primal)
-        add_row(A, k - n, -dual[k], dual, size)  # While the row is in the cache.
-        nearest = clip(primal[k], lower[k], upper[k])
-        scale = _floor(unit[k]) + abs(nearest) + size[k]
-        primal_residual = larger(primal_residual, abs(primal[k] - nearest) / scale)
-        leverage += abs(dual[k]) * size[k]
-        if lower[k] < upper[k]:
-            row_margin = smaller(row_margin, smaller(nearest - lower[k], upper[k] - nearest) / scale)
-    for k in range(lower.size):
-        far = _FAR * (unit[k] + abs(primal[k]))
-        distance = abs(primal[k] - (lower[k] if dual[k] > 0.0 else upper[k]))
-        scale = _floor(units.objective / unit[k]) + (size[k] if k < n else 0.0)
-        if distance > far:
-            dual_residual = larger(dual_residual, abs(dual[k]) / scale)
-            if k < n and (lower[k] > -math.inf or upper[k] < math.inf):
-                column_margin = 0.0
-            distance = abs(primal[k])
-        elif k < n and upper[k] - lower[k] > far:
-            column_margin = smaller(column_margin, abs(dual[k]) / scale)
-        gap += abs(dual[k]) * distance
-    objective = dot(c, primal)
-    if not math.isfinite(objective + gap + leverage + magnitude(primal) + magnitude(dual)):
+        if y != 0.0:
+            add_row(A, k - n, -y, dual, size)  # While the row is in the cache.
+    return total(terms)
+
+
+@kernel
+def judge(problem: Problem, units: Units, point: Point) -> Figures:
+    """Complete the point, of which x and y are given, and measure it."""
+    lower, upper, unit, n = problem.lower, problem.upper, units.primal, problem.c.size
+    primal, dual, size, terms = point.primal, point.dual, point.size, _multiply_out(problem, point)
+
+    primal_error = leverage = splat(0.0)
+    row_margin = splat(math.inf)
+    for k in parts(n, lower.size):
+        nearest = smaller(larger(primal[k], lower[k]), upper[k])
+        share = 1.0 / (smaller(unit[k], 1.0) + abs(nearest) + size[k])
+        primal_error = larger(primal_error, abs(primal[k] - nearest) * share)
+        leverage = fma(abs(dual[k]), size[k], leverage)
+        slack = smaller(nearest - lower[k], upper[k] - nearest) * share
+        row_margin = smaller(row_margin, if_positive(upper[k] - lower[k], slack, math.inf))
+
+    dual_error = gap = poison = splat(0.0)
+    column_margin = splat(math.inf)
+    for k in parts(0, lower.size):
+        is_column, far = n - numbers(k), _FAR * (unit[k] + abs(primal[k]))
+        distance = abs(primal[k] - if_positive(dual[k], lower[k], upper[k]))
+        wrong = distance - far  # Positive where the multiplier points to no bound, or to a far one.
+        share = abs(dual[k]) / (
+            smaller(units.objective / unit[k], 1.0) + if_positive(is_column, size[k], 0.0)
+        )
+        dual_error = larger(dual_error, if_positive(wrong, share, 0.0))
+        gap = fma(abs(dual[k]), if_positive(wrong, abs(primal[k]), distance), gap)
+        poison = fma(primal[k] + dual[k], 0.0, poison)
+        bounded = INFINITE_BOUND - smaller(abs(lower[k]), abs(upper[k]))
+        needs_sign = smaller(smaller(is_column, bounded), upper[k] - lower[k] - far)
+        column_margin = smaller(
+            column_margin, if_positive(needs_sign, if_positive(wrong, 0.0, share), math.inf)
+        )
+
+    objective, primal_residual, dual_residual = dot(problem.c, primal), peak(primal_error), peak(dual_error)
+    if not math.isfinite(objective + total(gap + leverage + poison)):
         return Figures(objective, math.inf, math.inf, math.inf, math.inf, 0.0, 0.0)
     scale = _floor(units.objective) + abs(objective) + _CANCELLATION * terms
-    risk = larger(larger(primal_residual, dual_residual), _EPSILON) * leverage / (_RISK * scale)
-    return Figures(objective, primal_residual, dual_residual, gap / scale, risk, column_margin, row_margin)
+    risk = larger(larger(primal_residual, dual_residual), _EPSILON) * total(leverage) / (_RISK * scale)
+    margins = -peak(0.0 - column_margin), -peak(0.0 - row_margin)
+    return Figures(
+        objective, primal_residual, dual_residual, total(gap) / scale, risk, margins[0], margins[1]
+    )
 
 
 @kernel

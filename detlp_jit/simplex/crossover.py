@@ -37,7 +37,7 @@ from .basis import (
     pivot_row,
     price,
 )
-from .revised import Tableau, dual_simplex, move, move_dual, pivot, simplex
+from .revised import LineVectors, dual_simplex, move, move_dual, pivot, simplex
 
 # Violations of this size, in natural units, are accepted. The finer is tried if the judge objects.
 _TOLERANCE, _FINE_TOLERANCE = 1e-10, 1e-13
@@ -52,7 +52,7 @@ _NOISE = 1e-14
 
 
 @kernel
-def _split(problem: Problem, units: Units, point: Point, table: Tableau) -> None:
+def _split(problem: Problem, units: Units, point: Point, table: LineVectors) -> None:
     """Scale the solution and make it complementary. `column` marks the lines between bounds."""
     for k in range(problem.lower.size):
         unit = units.primal[k]
@@ -69,12 +69,12 @@ def _split(problem: Problem, units: Units, point: Point, table: Tableau) -> None
 
 
 @kernel
-def _between(table: Tableau, k: int) -> bool:
+def _between(table: LineVectors, k: int) -> bool:
     return table.lower[k] < table.value[k] < table.upper[k]
 
 
 @kernel
-def _first_basis(basis: Basis, table: Tableau, host: Host) -> bool:
+def _first_basis(basis: Basis, table: LineVectors, host: Host) -> bool:
     n, column = basis.A.slot.size, table.column
     dense = basis.A.threaded and basis.A.values.size < basis.A.dense.size
     if dense and choose(basis, column) and basis.counts[ORDER] >= _LAPACK_ORDER and factor(basis):
@@ -98,7 +98,7 @@ def _first_basis(basis: Basis, table: Tableau, host: Host) -> bool:
 
 
 @kernel
-def _push_duals(basis: Basis, table: Tableau, host: Host) -> bool:
+def _push_duals(basis: Basis, table: LineVectors, host: Host) -> bool:
     for k in range(table.value.size):
         reduced = table.reduced[k]
         if abs(reduced) <= _FINE_TOLERANCE or not is_basic(basis, k):
@@ -110,7 +110,7 @@ def _push_duals(basis: Basis, table: Tableau, host: Host) -> bool:
 
 
 @kernel
-def _push_primals(basis: Basis, table: Tableau, host: Host) -> bool:
+def _push_primals(basis: Basis, table: LineVectors, host: Host) -> bool:
     lower, upper, value, column = table.lower, table.upper, table.value, table.column
     assign(table.low, lower)
     assign(table.high, upper)
@@ -131,7 +131,7 @@ def _push_primals(basis: Basis, table: Tableau, host: Host) -> bool:
 
 
 @kernel
-def _push_equalities(basis: Basis, table: Tableau) -> bool:
+def _push_equalities(basis: Basis, table: LineVectors) -> bool:
     """Make every independent equality tight. Only then is a basis of mixed rows one of the caller's rows."""
     assign(table.reduced, table.cost)
     price(basis, table.reduced, table.every)
@@ -147,7 +147,7 @@ def _push_equalities(basis: Basis, table: Tableau) -> bool:
 
 
 @kernel
-def _set_bounds(problem: Problem, units: Units, basis: Basis, table: Tableau, widening: float) -> None:
+def _set_bounds(problem: Problem, units: Units, basis: Basis, table: LineVectors, widening: float) -> None:
     """Widen each line's true bounds by its own amount. A non-basic line stays on its bound."""
     for k in range(table.value.size):
         margin = widening * (1.0 + (k * 40503 & 0xFFFF) * 2.0**-16)
@@ -161,7 +161,9 @@ def _set_bounds(problem: Problem, units: Units, basis: Basis, table: Tableau, wi
 
 
 @kernel
-def _certificate_error(problem: Problem, units: Units, table: Tableau, ray: Point, status: Status) -> float:
+def _certificate_error(
+    problem: Problem, units: Units, table: LineVectors, ray: Point, status: Status
+) -> float:
     """Judge the certificate on which the simplex method ended."""
     size, price = magnitude(table.column), magnitude(table.reduced)
     for k in range(table.value.size):
@@ -173,7 +175,7 @@ def _certificate_error(problem: Problem, units: Units, table: Tableau, ray: Poin
 
 
 @kernel
-def _read_off(basis: Basis, table: Tableau, units: Units, point: Point) -> None:
+def _read_off(basis: Basis, table: LineVectors, units: Units, point: Point) -> None:
     for k in range(table.value.size):
         value, basic = table.value[k], is_basic(basis, k)
         for bound in (table.lower[k], table.upper[k]):
@@ -213,7 +215,7 @@ def crossover(
         problem.A, no_parallel(n), place, units.primal, (m, 0, n), transposed=False, threaded=host.threaded
     )
     basis = new_basis(columns, m, n)
-    table = Tableau(
+    table = LineVectors(
         cost=zeros(size),
         lower=zeros(size),
         upper=zeros(size),

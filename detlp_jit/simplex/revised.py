@@ -22,7 +22,7 @@ _STALL = 200
 _DUAL_PIVOTS = 200
 
 
-class Tableau(NamedTuple):
+class LineVectors(NamedTuple):
     """Vectors over all lines, in natural units."""
 
     cost: Vector
@@ -39,7 +39,7 @@ class Tableau(NamedTuple):
 
 @kernel
 def _ratio_test(
-    table: Tableau, value: Vector, change: Vector, lines: Indices, sign: float, limit: float, slack: float
+    table: LineVectors, value: Vector, change: Vector, lines: Indices, sign: float, limit: float, slack: float
 ) -> tuple[int, float]:
     """The line that first blocks value + step·sign·change, or -1, and the step.
 
@@ -64,7 +64,7 @@ def _ratio_test(
 
 
 @kernel
-def pivot(basis: Basis, table: Tableau, entering: int, leaving: int) -> bool:
+def pivot(basis: Basis, table: LineVectors, entering: int, leaving: int) -> bool:
     """Exchange two lines, given their column and row. Returns False if the basis broke down."""
     by_column, by_row = table.column[leaving], table.row[entering]
     exchange(basis, entering, table.column, leaving, table.row)
@@ -74,7 +74,7 @@ def pivot(basis: Basis, table: Tableau, entering: int, leaving: int) -> bool:
 
 
 @kernel
-def move(basis: Basis, table: Tableau, entering: int, sign: float, slack: float) -> float:
+def move(basis: Basis, table: LineVectors, entering: int, sign: float, slack: float) -> float:
     """Move a non-basic line to a bound or into the basis.
 
     Returns the step: infinite if nothing blocks, and NaN if the basis broke down.
@@ -96,7 +96,9 @@ def move(basis: Basis, table: Tableau, entering: int, sign: float, slack: float)
 
 
 @kernel
-def move_dual(basis: Basis, table: Tableau, leaving: int, sign: float, limit: float, slack: float) -> float:
+def move_dual(
+    basis: Basis, table: LineVectors, leaving: int, sign: float, limit: float, slack: float
+) -> float:
     """Move the multiplier of a basic line by `limit`, or until another blocks and takes its place.
 
     Returns the step, as `move` does.
@@ -121,14 +123,14 @@ def move_dual(basis: Basis, table: Tableau, leaving: int, sign: float, limit: fl
 
 
 @kernel
-def _violation(table: Tableau, k: int, tolerance: float) -> float:
+def _violation(table: LineVectors, k: int, tolerance: float) -> float:
     """The change that would bring a line within its bounds, or 0 if it is close enough."""
     change = clip(table.value[k], table.lower[k], table.upper[k]) - table.value[k]
     return change if abs(change) > tolerance * (1.0 + abs(table.value[k])) else 0.0
 
 
 @kernel
-def dual_simplex(basis: Basis, table: Tableau, tolerance: float, host: Host) -> bool:
+def dual_simplex(basis: Basis, table: LineVectors, tolerance: float, host: Host) -> bool:
     """Remove violations of bounds while the multipliers keep their signs, as far as that goes.
 
     The primal method would give up those signs, and at a degenerate vertex never find them again.
@@ -154,7 +156,7 @@ def dual_simplex(basis: Basis, table: Tableau, tolerance: float, host: Host) -> 
 
 
 @kernel
-def _set_costs(table: Tableau, tolerance: float) -> bool:
+def _set_costs(table: LineVectors, tolerance: float) -> bool:
     """Cost and bounds for the next pivot: the true ones if feasible, else the sum of violations."""
     lower, upper, low, high = table.lower, table.upper, table.low, table.high
     cost, value, reduced = table.cost, table.value, table.reduced
@@ -172,7 +174,7 @@ def _set_costs(table: Tableau, tolerance: float) -> bool:
 
 
 @kernel
-def simplex(basis: Basis, table: Tableau, tolerance: float, host: Host) -> Status:
+def simplex(basis: Basis, table: LineVectors, tolerance: float, host: Host) -> Status:
     """Pivot to a verdict, which is a proposal for the judge."""
     value, reduced, stalled = table.value, table.reduced, 0
     for _ in range(1000 + value.size):

@@ -1,0 +1,47 @@
+"""The path of a problem that no tableau has solved: as it stands, and then in other terms."""
+
+from __future__ import annotations
+
+import math
+
+from ..compiler.arrays import magnitude, no_integers
+from ..compiler.jit import allocating
+from ..compiler.linking import entry
+from ..problem.conditioning import blurred, condition, no_substitution, substitution
+from ..problem.host import Host, pause, silent
+from ..problem.problem import Problem, Start, no_start
+from ..problem.results import after, in_addition, revised
+from ..problem.scaling import Units, find_units
+from ..records import Options, Result, Status
+from .attempt import attempt
+from .remedies import from_conditioned, rescue
+
+
+@allocating
+def _solve_or_rescue(problem: Problem, units: Units, options: Options, found: Result, host: Host) -> Result:
+    if found.status != Status.NUMERICAL or not math.isfinite(magnitude(found.x)) or not pause(host):
+        return found
+    rescued = rescue(problem, units, options, found, host)
+    return rescued if rescued.status == Status.OPTIMAL else found
+
+
+@entry()
+def solve_large(problem: Problem, options: Options, start: Start, host: Host) -> Result:
+    units = find_units(problem)
+    found = attempt(problem, units, options, start, no_substitution(), host)
+    if not found.ill_conditioned:
+        return _solve_or_rescue(problem, units, options, found.result, host)
+
+    conditioned = condition(problem, units)
+    other, other_units = conditioned.problem, find_units(conditioned.problem)
+    back, rest = substitution(problem, conditioned), after(options, found.result)
+    answer = in_addition(attempt(other, other_units, rest, no_start(), back, host).result, found.result)
+    unsolved = answer.status == Status.INFEASIBLE or answer.status == Status.NUMERICAL
+    if unsolved and magnitude(conditioned.blur) > 0.0:
+        # Mixing magnifies rounding, which may have pushed the rows just outside what x can reach.
+        other, rest = blurred(conditioned), after(options, answer)
+        wider = attempt(other, other_units, rest, no_start(), back, silent(host)).result
+        answer = in_addition(revised(wider, wider.status, wider.objective, no_integers()), answer)
+    if not conditioned.unresolved:
+        answer = _solve_or_rescue(other, other_units, options, answer, host)
+    return from_conditioned(problem, units, options, conditioned, answer)

@@ -1,0 +1,259 @@
+"""From a problem to its first tableau: scaled, and with a basis found by Gaussian elimination."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+from ..compiler.arrays import (
+    assign,
+    clip,
+    copy_integers,
+    fill,
+    integers,
+    magnitude,
+    no_floats,
+    no_integers,
+    scratch,
+)
+from ..compiler.jit import allocating, kernel
+from ..compiler.simd import (
+    LANES,
+    block,
+    blocks,
+    if_positive,
+    larger,
+    leading_power,
+    numbers,
+    parts,
+    peak,
+    smaller,
+    splat,
+    tag_of_peak,
+    tagged,
+)
+from ..linalg.rows import Rows
+from ..problem.problem import INFINITE_BOUND, Problem, Start
+from ..problem.scaling import Units
+from ..records import Indices, Vector
+from .tableau import (
+    COST_SIZE,
+    VALUE_SIZE,
+    WIDTH,
+    Tableau,
+    compute_basics,
+    exchange_lines,
+    freeze,
+    place_nonbasic,
+    price_columns,
+    read_column,
+    read_row,
+    tableau_entries,
+)
+from .tableau_methods import LEAST_PIVOT, TABLEAU_NOISE
+
+# A needs no scaling if the largest entry of every row and column is within this factor of 1.
+_BALANCED = 256.0
+# How much elimination likes a column as a pivot: one of the start's basis, a free one, or any other.
+_OF_THE_START, _FREE, _OTHER = 1e4, 8.0, 1.0
+# A start's value is off its bound, and its multiplier not zero, beyond this share of the largest.
+_APART = 1e-6
+# A line does not start on a bound this many units away, since its size would swamp the others.
+_REMOTE = 1e9
+
+
+class Shared(NamedTuple):
+    """The first tableau of one problem, for others with the same A. Empty if nothing is shared."""
+
+    T: Vector
+    lines: Indices  # the non-basic ones, then the basic ones
+    preference: Vector  # of each line, under which it was found; NaN while there is none
+
+
+@allocating
+def new_shared(m: int, n: int) -> Shared:
+    shared = Shared(scratch(tableau_entries(m, n)), integers(n + m), scratch(n + m))
+    fill(shared.preference, math.nan)
+    return shared
+
+
+@allocating
+def nothing_shared() -> Shared:
+    return Shared(no_floats(), no_integers(), no_floats())
+
+
+@kernel
+def copy_matrix(A: Rows, n: int, T: Vector) -> bool:
+    """Copy A to T. Returns whether it is balanced as it is."""
+    m = A.starts.size - 1
+    stride, values, low, high = LANES * (m + (m & 1)), A.values, 1.0, 1.0
+    if A.columns.size:
+        fill(T, 0.0)
+    for i in range(m):
+        first, top, place = A.starts[i], splat(0.0), LANES * i
+        if A.columns.size:
+            for k in range(first, A.starts[i + 1]):
+                T[(A.columns[k] >> 3) * stride + place + (A.columns[k] & 7)] = values[k]
+                top = larger(top, abs(values[k]))
+        else:
+            for part in parts(first, A.starts[i + 1]):
+                T[block(place)] = entries = values[part]
+                top = larger(top, abs(entries))
+                place += stride
+        low = smaller(low, peak(top))
+    first, lows, highs = 0, splat(1.0), splat(1.0)
+    for j in blocks(0, n):
+        if m & 1:
+            T[block(first + LANES * m)] = 0.0
+        top = splat(0.0)
+        for i in range(m):
+            top = larger(top, abs(T[block(first + LANES * i)]))
+        lows, highs = smaller(lows, if_positive(n - numbers(j), top, 1.0)), larger(highs, top)
+        first += stride
+    low, high = smaller(low, -peak(0.0 - lows)), peak(highs)
+    return low * _BALANCED > 1.0 and high < _BALANCED
+
+
+@kernel
+def _least_power(values: Vector, other: Vector) -> float:
+    """A power of two just below the least magnitude in both that is not zero; 1 if there is none."""
+    least = splat(math.inf)
+    for k in parts(0, values.size):
+        for size in (abs(values[k]), abs(other[k])):
+            least = smaller(least, if_positive(size, size, math.inf))
+    found = -peak(0.0 - least)
+    return leading_power(clip(found, 1e-90, 1e90)) if found < math.inf else 1.0
+
+
+@kernel
+def uniform_units(problem: Problem, unit: Vector) -> float:
+    """Units for a balanced A, no larger than `find_units` would give. Returns that of the objective."""
+    common = _least_power(problem.lower, problem.upper)
+    fill(unit, common)
+    return common * _least_power(problem.c, problem.c)
+
+
+@kernel
+def load(table: Tableau, problem: Problem, units: Units, balanced: bool) -> None:
+    """Scale the bounds and costs, and T unless it is balanced. The rows are basic."""
+    unit, n, side = units.primal, table.n, table.nonbasic
+    for k in parts(0, unit.size):
+        inverse = 1.0 / unit[k]
+        table.lower[k], table.upper[k] = problem.lower[k] * inverse, problem.upper[k] * inverse
+    largest = splat(1.0)
+    for j in parts(0, n):
+        table.cost[j] = cost = problem.c[j] * unit[j] * (1.0 / units.objective)
+        largest = larger(largest, abs(cost))
+    table.sizes[COST_SIZE], table.counts[WIDTH] = peak(largest), n
+    for q in range(n):
+        side.line[q] = q
+    for i in range(table.m):
+        table.basic.line[i] = n + i
+    if not balanced:
+        assign(side.row, unit[:n])
+        first = 0
+        for columns in blocks(0, n):
+            for i in range(table.m):
+                table.T[block(first + LANES * i)] *= side.row[columns] * (1.0 / unit[n + i])
+            first += table.stride
+
+
+@kernel
+def _prefer(table: Tableau, problem: Problem, start: Start, preference: Vector) -> None:
+    """For a column, how much it is wanted in the basis. For a row, 1 if it is to leave, else 0."""
+    n, lower, upper = table.n, problem.lower, problem.upper
+    for k in parts(0, preference.size):
+        moves = if_positive(upper[k] - lower[k], 1.0, 0.0)
+        bounded = if_positive(INFINITE_BOUND - smaller(abs(lower[k]), abs(upper[k])), _OTHER, _FREE)
+        preference[k] = if_positive(n - numbers(k), moves * bounded, 1.0 - moves)
+    if not start.given:
+        return
+    if start.basis.size == table.m > 0:
+        fill(preference[n:], 1.0)
+        for k in start.basis:
+            if 0 <= k < preference.size:
+                preference[k] = _OF_THE_START if k < n else 0.0
+        return
+    apart, active = _APART * magnitude(start.x), _APART * magnitude(start.y)
+    for j in range(n):
+        if lower[j] + apart < start.x[j] < upper[j] - apart:
+            preference[j] = _OF_THE_START
+    for i in range(table.m):
+        if abs(start.y[i]) > active:
+            preference[n + i] = 1.0
+
+
+@kernel
+def _eliminate(table: Tableau, preference: Vector) -> bool:
+    """Let each row that is to leave pivot on its best column. Returns False if a row is nearly dependent."""
+    side, n = table.nonbasic, table.n
+    liking = side.shifted
+    assign(liking, preference[:n])
+    for r in range(table.m):
+        k = n + r
+        if preference[k] == 0.0 or (table.lower[k] == -math.inf and table.upper[k] == math.inf):
+            continue
+        read_row(table, r)
+        best = splat(0.0)
+        for j in blocks(0, n):
+            size = abs(side.row[j])
+            best = larger(best, tagged(if_positive(size - TABLEAU_NOISE, size * liking[j], 0.0), j))
+        q = tag_of_peak(best)
+        if q < 0:
+            continue
+        read_column(table, q)
+        if not abs(table.basic.column[r]) > 10.0 * LEAST_PIVOT:
+            return False
+        exchange_lines(table, r, q)
+        liking[q] = 0.0
+    return True
+
+
+@kernel
+def _same(a: Vector, b: Vector) -> bool:
+    for k in range(a.size):
+        if a[k] != b[k]:
+            return False
+    return True
+
+
+@kernel
+def _first_basis(table: Tableau, preference: Vector, shared: Shared, sharing: bool) -> bool:
+    n, nonbasic, basic = table.n, table.nonbasic.line, table.basic.line
+    if sharing and _same(shared.preference, preference):
+        assign(table.T, shared.T)
+        copy_integers(nonbasic, shared.lines[:n])
+        copy_integers(basic, shared.lines[n:])
+        return True
+    if not _eliminate(table, preference):
+        return False
+    if sharing:
+        assign(shared.T, table.T)
+        assign(shared.preference, preference)
+        copy_integers(shared.lines, nonbasic[:n])
+        copy_integers(shared.lines[n:], basic[: table.m])
+    return True
+
+
+@kernel
+def begin(
+    table: Tableau, problem: Problem, start: Start, shared: Shared, balanced: bool, preference: Vector
+) -> bool:
+    """Find the first basis, and put each non-basic line on the bound that its cost points to, if it can."""
+    side = table.nonbasic
+    _prefer(table, problem, start, preference)
+    if not _first_basis(table, preference, shared, sharing=balanced and shared.T.size > 0):
+        return False
+    price_columns(table)
+    for q in range(table.n):
+        lower, upper = table.lower[side.line[q]], table.upper[side.line[q]]
+        near_lower, near_upper = lower > -_REMOTE, upper < _REMOTE
+        if near_lower and not (near_upper and side.reduced[q] < 0.0):
+            place_nonbasic(table, q, lower)
+        else:
+            place_nonbasic(table, q, upper if near_upper else 0.0)
+    compute_basics(table)
+    table.sizes[VALUE_SIZE] = larger(1.0, larger(magnitude(side.value), magnitude(table.basic.value)))
+    table.sizes[COST_SIZE] = larger(table.sizes[COST_SIZE], magnitude(side.reduced))
+    freeze(table)
+    return True
