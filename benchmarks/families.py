@@ -28,6 +28,13 @@ def bounded(d: int, n: int, seed: int = 0) -> tuple[np.ndarray, np.ndarray, np.n
     return A, A @ x, rng.standard_normal(n), x.sum()
 
 
+def polytope(m: int, n: int, seed: int = 0) -> Model:
+    """min c·x with Ax ≤ b around the origin, and x free."""
+    rng = np.random.default_rng(seed)
+    A, b, free = rng.standard_normal((m, n)), rng.uniform(0.5, 1.5, m), np.full(n, np.inf)
+    return Model(A, np.full(m, -np.inf), b, -A.T @ rng.random(m) / m, -free, free)
+
+
 def basis_pursuit(seed: int = 0) -> Model:
     """min ‖z‖₁ with Φz = measurements. Φ is 256×1024; the signal has 42 non-zeros; noise is 0.1."""
     rng = np.random.default_rng(seed)
@@ -96,8 +103,7 @@ def is_standard(model: Model) -> bool:
 def ours(model: Model, options: Options = Options(), start: Result | None = None) -> Callable[[], Result]:
     """The call that a user would make for this problem."""
     if scipy.sparse.issparse(model.A):
-        assert start is None, "solve_model has no warm start"
-        return lambda: solve_model(model, options)
+        return lambda: solve_model(model, options, start=start)
     if is_standard(model):
         return lambda: solve(model.A, model.row_lower, model.c, options, start)
     return lambda: solve_general(*model[:6], options, start)

@@ -22,7 +22,7 @@ from .files.mps import read_mps
 from .interface.model import solve_model
 from .interface.precompile import precompile
 from .interface.report import log_verdict, plot_progress, printable
-from .records import Model, Options, Progress, Result, Status
+from .records import Method, Model, Options, Progress, Result, Status
 
 # Those that matplotlib writes without an outside program.
 _PLOT_FORMATS = (".png", ".svg", ".pdf", ".eps", ".ps", ".jpg", ".jpeg", ".tif", ".tiff", ".webp")
@@ -130,7 +130,7 @@ def _run(args: argparse.Namespace) -> int:
             print(f"{printable(title)}: {m} rows, {n} columns, {model.A.nnz} non-zeros", flush=True)
         result = solve_model(
             model,
-            Options(tol=args.tol, vertex=args.vertex),
+            Options(tol=args.tol, vertex=args.vertex, method=Method.INTERIOR),
             relax=args.relax,
             time_limit=args.time_limit,
             callback=None if args.plot is None else history.append,

@@ -9,6 +9,7 @@ import numpy as np
 import scipy.sparse
 
 from .extras import import_extra
+from .interface.report import steps
 from .interface.tolerant import FEASIBILITY_TOLERANCE, solve_tolerantly
 from .records import Indices, Model, Options, Status, Vector
 
@@ -92,7 +93,7 @@ class DetLP(ConicSolver):
         status = _STATUSES[result.status]
         details = {
             settings.SOLVE_TIME: seconds,
-            settings.NUM_ITERS: result.iterations,
+            settings.NUM_ITERS: steps(result),
             settings.EXTRA_STATS: result,
         }
         if status not in settings.SOLUTION_PRESENT:

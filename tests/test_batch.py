@@ -6,7 +6,7 @@ import pytest
 from oracle import general, highs
 
 from benchmarks.families import planted
-from detlp_jit import Options, Status, solve, solve_batch
+from detlp_jit import Model, Options, Status, solve, solve_batch, solve_general, solve_general_batch
 
 
 def stacked(count, d, n):
@@ -49,15 +49,39 @@ def test_a_leading_one_is_shared(capsys):
     batch = solve_batch(A, b * np.arange(1, 6)[:, None], c, progress=True)
     np.testing.assert_allclose(batch.objective, batch.objective[0] * np.arange(1, 6), rtol=1e-7)
     assert "5/5" in capsys.readouterr().err
+    assert solve_batch(A[0], b[0], c[0]).objective.tolist() == [batch.objective[0]]
     assert solve_batch(A, b[:0], c).x.shape == (0, 9)
 
 
 def test_bad_shapes_are_named():
     A, b, c = stacked(3, 4, 9)
     for problem, message in (
-        ((A[0], b, c), "A must"),
+        ((A[0, 0], b, c), "A must"),
         ((A, b[:2], c), "b has 2 members"),
         ((A, b, c[:, 1:]), "c has 8"),
     ):
         with pytest.raises(ValueError, match=message):
             solve_batch(*problem)
+
+
+@pytest.mark.parametrize("count", [1, 7, 3000])
+def test_general_members_that_share_arguments(count):
+    rng = np.random.default_rng(0)
+    A, c = rng.standard_normal((9, 20)), rng.standard_normal((count, 20))
+    low, upper = A @ rng.uniform(0, 1, (count, 20)).T, rng.uniform(1, 2, 20)
+    high = low + (rng.random((9, count)) < 0.02)  # Now and then, a member has other equalities.
+    batch = solve_general_batch(A, low.T, high.T, c, -1, upper)
+    for k in range(0, count, 1 + count // 100):
+        single = solve_general(A, low[:, k], high[:, k], c[k], -1, upper)
+        assert np.array_equal(batch.x[k], single.x) and batch.status[k] == Status.OPTIMAL
+        expected = highs(Model(A, low[:, k], high[:, k], c[k], np.full(20, -1.0), upper))[1]
+        assert batch.objective[k] == pytest.approx(expected)
+
+
+def test_general_members_in_jitted_code_and_bad_ones():
+    A, upper = np.ones((1, 2)), np.array([[1.0, 5], [np.nan, 1], [1, 1], [-1, 9]])
+    for function in (solve_general_batch, numba.njit(lambda *given: solve_general_batch(*given))):
+        batch = function(A, 3, np.inf, np.array([1.0, 2]), 0.0, upper)
+        assert batch.status.tolist() == [0, 5, 2, 2] and batch.x[0].tolist() == [1, 2]
+        with pytest.raises(ValueError, match="upper has 4 members, and needs 1 or 3"):
+            function(A, 3, np.inf, np.ones((3, 2)), 0.0, upper)

@@ -13,6 +13,7 @@ from oracle import INF, check_basis, check_feasible
 from benchmarks import conditioning
 from benchmarks.conditioning import good_basis, minimax, quantile
 from detlp_jit import (
+    Method,
     Model,
     Options,
     Status,
@@ -65,11 +66,18 @@ def test_the_sweep(seed):
             conditioning.outcome(problem, linprog(**problem.arguments, options={"vertex": vertex})) in allowed
         )
     model = as_model(problem.arguments)
-    result = solve_general(*model[:6], Options(vertex=True))
-    if result.status == Status.OPTIMAL:
-        assert max(result.primal_residual, result.dual_residual, result.gap) <= 1e-8
-        check_feasible(model, result.x)
-        check_basis(model, result)
+    for method in (Method.INTERIOR, Method.SIMPLEX):
+        result = solve_general(*model[:6], Options(vertex=True, method=method))
+        assert (
+            conditioning.outcome(
+                problem, scipy.optimize.OptimizeResult(status=result.status, fun=result.objective)
+            )
+            in allowed
+        )
+        if result.status == Status.OPTIMAL:
+            assert max(result.primal_residual, result.dual_residual, result.gap) <= 1e-8
+            check_feasible(model, result.x)
+            check_basis(model, result)
 
 
 @pytest.mark.parametrize("degree", [2, 3, 4, 5])

@@ -47,7 +47,9 @@ def test_no_solution_gives_none_as_in_scipy():
 def test_options_and_methods():
     problem = ([-3, -2], [[2, 1], [1, 1], [1, -1]], [10, 8, 4])
     assert linprog(*problem, options={"time_limit": 0}).status == 1
-    loose = linprog(*problem, method="Revised Simplex", options={"tol": 1e-2, "presolve": False}, x0=[0, 0])
-    assert loose.nit < linprog(*problem).nit
+    loose = linprog(
+        *problem, method="Revised Simplex", options={"tol": 1e-2, "presolve": False, "maxiter": 99}, x0=[0, 0]
+    )
+    assert loose.nit < linprog(*problem, options={"maxiter": 99}).nit
     with pytest.raises(ValueError, match="method"):
         linprog(*problem, method="guess")

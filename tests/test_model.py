@@ -4,7 +4,7 @@ import scipy.sparse
 from oracle import INF, check
 
 from benchmarks.families import ours, planted
-from detlp_jit import Model, Options, Status, plot_progress, solve_model
+from detlp_jit import Method, Model, Options, Status, plot_progress, solve_model
 
 MODEL = planted(20, 40)
 
@@ -43,7 +43,7 @@ def test_callback_and_log(capsys):
     result = solve_model(MODEL, callback=history.append, verbose=True)
     assert [step.iteration for step in history] == list(range(1, result.iterations + 1))
     assert np.array_equal(history[-1].x, result.x) and history[-1].gap == result.gap < history[0].gap
-    assert np.array_equal(result.x, ours(MODEL)().x)
+    assert np.array_equal(result.x, ours(MODEL, Options(method=Method.INTERIOR))().x)
     assert len(capsys.readouterr().out.splitlines()) == result.iterations + 2
 
 

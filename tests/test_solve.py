@@ -10,9 +10,11 @@ from oracle import check, check_basis, general, highs
 
 from benchmarks import families
 from benchmarks.families import ours, planted
-from detlp_jit import Model, Options, Status, solve, solve_general
+from detlp_jit import Method, Model, Options, Status, solve, solve_general
 
 pytestmark = pytest.mark.kernels
+
+LONG_STEPS = Options(method=Method.INTERIOR)
 
 MODELS = {
     "tiny": planted(5, 10),
@@ -29,7 +31,7 @@ MODELS = {
 @pytest.mark.parametrize("lazy", [True, False])
 @pytest.mark.parametrize("name", MODELS)
 def test_dense_families(name, lazy):
-    result = ours(MODELS[name], Options(lazy=lazy))()
+    result = ours(MODELS[name], Options(lazy=lazy, method=Method.INTERIOR))()
     assert result.status == Status.OPTIMAL and result.work.pivots == 0 and result.basis.size == 0
     assert max(result.primal_residual, result.dual_residual, result.gap) <= 1e-8
     check(MODELS[name], result)
@@ -37,14 +39,15 @@ def test_dense_families(name, lazy):
 
 
 @pytest.mark.parametrize("name", MODELS)
-def test_vertices_of_dense_families(name):
-    result = ours(MODELS[name], Options(vertex=True))()
+@pytest.mark.parametrize("method", [Method.INTERIOR, Method.SIMPLEX])
+def test_vertices_of_dense_families(name, method):
+    result = ours(MODELS[name], Options(vertex=True, method=method))()
     check(MODELS[name], result, tol=1e-11)
     check_basis(MODELS[name], result)
 
 
 def test_lazy_weights_save_factorisations():
-    result = ours(MODELS["blas"])()
+    result = ours(MODELS["blas"], LONG_STEPS)()
     assert result.work.batch_updates > 0 and result.work.rebuilds < result.iterations
 
 
@@ -81,7 +84,8 @@ def test_assignment_with_ties_gives_a_permutation():
 
 
 @pytest.mark.parametrize("seed", range(12))
-def test_a_correlated_equilibrium_whose_vertex_is_very_degenerate(seed):
+@pytest.mark.parametrize("method", [Method.INTERIOR, Method.SIMPLEX])
+def test_a_correlated_equilibrium_whose_vertex_is_very_degenerate(seed, method):
     payoffs, eye = np.random.default_rng([seed, 7]).standard_normal((2, 20, 20)), np.eye(20)
     swaps = list(itertools.permutations(range(20), 2))
     rows = [np.outer(eye[i], payoffs[0, i] - payoffs[0, k]) for i, k in swaps]
@@ -89,7 +93,7 @@ def test_a_correlated_equilibrium_whose_vertex_is_very_degenerate(seed):
     A = np.vstack([np.reshape(rows, (760, 400)), np.ones(400)])
     model = general(A, np.eye(761)[-1], -payoffs.sum(axis=0).ravel())
     model = model._replace(row_upper=np.r_[np.full(760, np.inf), 1])
-    result = ours(model, Options(vertex=True))()
+    result = ours(model, Options(vertex=True, method=method))()
     check(model, result)
     check_basis(model, result)
 
@@ -99,15 +103,18 @@ def test_a_warm_start_saves_iterations(name):
     model, rng = MODELS[name], np.random.default_rng(1)
     shift = 1e-4 * rng.standard_normal(model.row_lower.size)
     nearby = model._replace(row_lower=model.row_lower + shift, row_upper=model.row_upper + shift)
-    cold, warm = ours(nearby)(), ours(nearby, start=ours(model)())()
+    cold, warm = ours(nearby, LONG_STEPS)(), ours(nearby, LONG_STEPS, ours(model, LONG_STEPS)())()
     check(nearby, warm)
     assert warm.status == Status.OPTIMAL and warm.iterations < cold.iterations
 
 
 @pytest.mark.parametrize("junk", [0.0, -3.0, 1e300, np.nan])
-def test_a_useless_start_costs_little(junk):
-    cold = ours(MODELS["loops"])()
-    warm = ours(MODELS["loops"], start=cold._replace(x=np.full(130, junk), y=np.full(60, junk)))()
+@pytest.mark.parametrize("method", Method)
+def test_a_useless_start_costs_little(junk, method):
+    cold = ours(MODELS["loops"], Options(method=method))()
+    warm = ours(
+        MODELS["loops"], Options(method=method), cold._replace(x=np.full(130, junk), y=np.full(60, junk))
+    )()
     assert warm.objective == pytest.approx(cold.objective) and warm.iterations <= cold.iterations + 4
 
 
@@ -170,6 +177,8 @@ def test_every_kind_of_array_gives_the_same_bits():
         ({"options": Options(max_iter=-1)}, "options.max_iter"),
         ({"options": Options(max_iter=2.5)}, "options.max_iter"),
         ({"options": {"tol": 1e-6}}, "options must be"),
+        ({"options": Options(method=3)}, "options.method"),
+        ({"options": Options(method="simplex")}, "options.method"),
         ({"start": (1, 2)}, "start must be"),
     ],
 )

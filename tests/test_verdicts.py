@@ -11,7 +11,7 @@ from hypothesis.extra.numpy import arrays
 from oracle import INF, check, check_basis, general, highs, random_model, rescaled
 
 from benchmarks.families import planted
-from detlp_jit import Model, Options, Status, solve, solve_general, solve_model
+from detlp_jit import Method, Model, Options, Status, solve, solve_general, solve_model
 
 pytestmark = pytest.mark.kernels
 
@@ -92,9 +92,10 @@ CASES = {
 
 @pytest.mark.parametrize("vertex", [False, True])
 @pytest.mark.parametrize("name", CASES)
-def test_awkward_problem(name, vertex):
+@pytest.mark.parametrize("method", [Method.INTERIOR, Method.AUTO])
+def test_awkward_problem(name, vertex, method):
     problem, status, objective = CASES[name]
-    result = solve_general(*problem[:6], Options(vertex=vertex))
+    result = solve_general(*problem[:6], Options(vertex=vertex, method=method))
     expect(problem, result, status, objective)
     assert result.basis.size == (len(problem.A) if vertex and status == OPTIMAL else 0)
 
@@ -122,23 +123,30 @@ def test_scaling_by_eight_decades(part, factor):
 
 
 @pytest.mark.parametrize(("size", "count"), [(9, COUNT), (40, COUNT // 6)])
-def test_random_problems(size, count):
-    seen = set()
+@pytest.mark.parametrize("method", Method)
+def test_random_problems(size, count, method):
+    seen, second_method, plain = set(), 0, Options(method=method)
     # 1563 gets a start with a huge y, and long steps alone cannot certify 4828.
     for seed in [*range(count), 1563, 4828]:
         problem = random_model(seed, size)
-        answer, interior = highs(problem), solve_general(*problem[:6])
-        expect(problem, interior, *answer)
-        vertex = solve_model(problem._replace(A=scipy.sparse.csr_array(problem.A)), Options(vertex=True))
-        expect(problem, vertex, *answer)
+        answer, scaled = highs(problem), rescaled(problem, seed, 4)
+        vertex = solve_model(
+            problem._replace(A=scipy.sparse.csr_array(problem.A)), plain._replace(vertex=True)
+        )
         if answer[0] == OPTIMAL:
             check_basis(problem, vertex)
-        scaled = rescaled(problem, seed, 4)
-        expect(scaled, solve_general(*scaled[:6]), *answer)
-        flipped = solve_general(*problem._replace(c=-problem.c)[:6])
-        expect(problem, solve_general(*problem[:6], start=flipped), *answer)
+        flipped = solve_general(*problem._replace(c=-problem.c)[:6], plain._replace(vertex=seed % 2))
+        for solved, result in (
+            (problem, solve_general(*problem[:6], plain)),
+            (problem, vertex),
+            (scaled, solve_general(*scaled[:6], plain)),
+            (problem, solve_general(*problem[:6], plain, start=flipped)),
+        ):
+            expect(solved, result, *answer)
+            second_method += result.work.rebuilds > 0
         seen.add(answer[0])
     assert seen == {OPTIMAL, INFEASIBLE, UNBOUNDED}
+    assert method == Method.INTERIOR or second_method < 0.01 * 4 * count
 
 
 @given(
@@ -151,8 +159,9 @@ def test_random_problems(size, count):
 )
 def test_extreme_numbers_end_with_evidence_or_without_a_verdict(data):
     A, b, c = data[1:, 1:], np.clip(data[1:, 0], -1e19, 1e19), data[0, 1:]
-    result = solve(A, b, c, Options(vertex=True))
-    assert result.iterations <= 200
-    if result.status in (OPTIMAL, INFEASIBLE, UNBOUNDED):
-        with np.errstate(all="ignore"):
-            check(general(A, b, c), result)
+    for method in (Method.AUTO, Method.INTERIOR):
+        result = solve(A, b, c, Options(vertex=True, method=method))
+        assert result.iterations <= 200
+        if result.status in (OPTIMAL, INFEASIBLE, UNBOUNDED):
+            with np.errstate(all="ignore"):
+                check(general(A, b, c), result)

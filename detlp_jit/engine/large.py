@@ -34,14 +34,21 @@ def solve_large(problem: Problem, options: Options, start: Start, host: Host) ->
 
     conditioned = condition(problem, units)
     other, other_units = conditioned.problem, find_units(conditioned.problem)
-    back, rest = substitution(problem, conditioned), after(options, found.result)
-    answer = in_addition(attempt(other, other_units, rest, no_start(), back, host).result, found.result)
-    unsolved = answer.status == Status.INFEASIBLE or answer.status == Status.NUMERICAL
-    if unsolved and magnitude(conditioned.blur) > 0.0:
+    back, answer = substitution(problem, conditioned), found.result
+    blurry = magnitude(conditioned.blur) > 0.0
+    if not (conditioned.unresolved and blurry):
+        answer = in_addition(
+            attempt(other, other_units, after(options, answer), no_start(), back, host).result, answer
+        )
+    if blurry and (answer.status == Status.INFEASIBLE or answer.status == Status.NUMERICAL):
         # Mixing magnifies rounding, which may have pushed the rows just outside what x can reach.
-        other, rest = blurred(conditioned), after(options, answer)
-        wider = attempt(other, other_units, rest, no_start(), back, silent(host)).result
+        # A vertex leaves no traces of x in rows that must be zero. Its basis is none of the caller's.
+        other, left = blurred(conditioned), options.max_iter - answer.iterations
+        to_vertex = Options(options.tol, left, options.lazy, True, options.method)
+        wider = attempt(other, other_units, to_vertex, no_start(), back, silent(host)).result
         answer = in_addition(revised(wider, wider.status, wider.objective, no_integers()), answer)
+    if answer.status == Status.INVALID_INPUT:
+        return answer
     if not conditioned.unresolved:
         answer = _solve_or_rescue(other, other_units, options, answer, host)
     return from_conditioned(problem, units, options, conditioned, answer)

@@ -20,13 +20,15 @@ from .large import solve_large
 _ENTRY, _DISTANT_ENTRY, _CACHED_ENTRIES, _PIVOT_LINE = 0.07, 0.2, 1e5, 0.6
 # Long steps cost so much for each flop of the normal equations, each non-zero and each line, and to set up.
 _FLOP, _NONZERO, _LINE, _SETUP = 0.2, 35.0, 300.0, 1e4
+# To rebuild a start's tableau, and pivot after a small change, costs as much as this share of a full basis.
+_WARM_PIVOTS = 0.25
 # The most entries of a tableau, at 256 MB, and the most lines that its pivot rules can number.
 _MAX_ENTRIES, _MAX_LINES = 2**25, 2**20
 _DEFAULT_MAX_ITER = Options().max_iter
 
 
 @kernel
-def _tableau_is_faster(problem: Problem) -> bool:
+def _tableau_is_faster(problem: Problem, start: Start) -> bool:
     n = float(problem.c.size)
     m = problem.lower.size - n
     short, long, nonzeros = smaller(m, n), larger(m, n), float(problem.A.values.size)
@@ -40,6 +42,8 @@ def _tableau_is_faster(problem: Problem) -> bool:
     pivot = (_ENTRY if m * n <= _CACHED_ENTRIES else _DISTANT_ENTRY) * m * (n + LANES) + _PIVOT_LINE * (m + n)
     if 2.0 * (m + n) * pivot < long_steps:  # So few pivots are needed in any case.
         return True
+    if start.basis.size == m:
+        return _WARM_PIVOTS * short * pivot < long_steps
     # Paths lengthen slowly with the long side, and a line with two bounds may have to cross between them.
     boxed = 0
     for k in range(problem.lower.size):
@@ -54,7 +58,7 @@ def _wants_iterations(options: Options, host: Host) -> bool:
 
 
 @kernel
-def _takes_tableau(problem: Problem, options: Options, host: Host) -> bool:
+def _takes_tableau(problem: Problem, options: Options, start: Start, host: Host) -> bool:
     n, lines = problem.c.size, problem.lower.size
     if (
         options.method == Method.INTERIOR
@@ -65,14 +69,14 @@ def _takes_tableau(problem: Problem, options: Options, host: Host) -> bool:
     if crossed_bounds(problem):
         return False
     return options.method == Method.SIMPLEX or (
-        not _wants_iterations(options, host) and _tableau_is_faster(problem)
+        not _wants_iterations(options, host) and _tableau_is_faster(problem, start)
     )
 
 
 @entry("the simplex method for small problems")
 def solve_problem(problem: Problem, options: Options, start: Start, shared: Shared, host: Host) -> Result:
     """What the judge rejects of a simplex method goes on to the interior-point method."""
-    if _takes_tableau(problem, options, host) and pause(host):
+    if _takes_tableau(problem, options, start, host) and pause(host):
         result = solve_small(problem, options, start, shared, host)
         if result.status != Status.NUMERICAL:
             return result

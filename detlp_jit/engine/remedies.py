@@ -157,6 +157,8 @@ def _try(
     answer = attempt(
         other, find_units(other), after(options, before), no_start(), no_substitution(), silent(host)
     ).result
+    if answer.x.size < n:  # The variant is ill-conditioned, or too large.
+        return before
     assign(point.primal, answer.x)
     assign(point.dual[n:], answer.y)
     for j in range(origin.size):  # A variable on a bound stays exactly there.

@@ -16,6 +16,10 @@ from ..records import Model, Options, Progress, Result, Status, Vector
 from .arguments import as_floats, as_number, as_record, as_request, as_start
 from .report import log_line, log_verdict
 
+# A problem with fewer entries is over before Ctrl-C is missed, and a watcher would take longer than it.
+_BRIEF = 10_000
+_UNWATCHED = (True, 0, np.zeros(0))
+
 
 def _as_rows(A: Any) -> tuple[Any, int]:
     """A as Rows, and the number of its columns."""
@@ -57,6 +61,7 @@ def solve_model(
     model: Model,
     options: Options = Options(),
     *,
+    start: Result | None = None,
     relax: bool = False,
     time_limit: float | None = None,
     callback: Callable[[Progress], object] | None = None,
@@ -64,6 +69,7 @@ def solve_model(
 ) -> Result:
     """Solve a `Model`, whose matrix may be sparse. Ctrl-C is answered within an iteration.
 
+    `start` is the Result of a model of the same shape, to continue from.
     `callback` gets a `Progress` after every iteration, and stops the solve by returning True. That,
     like `time_limit` in seconds, ends in ITERATION_LIMIT. `verbose` prints the iteration log.
     The objective, y and s are those of the model as stated, with its offset and sense.
@@ -97,14 +103,19 @@ def solve_model(
         stopped = stopped or seconds >= limit
         return not stopped
 
-    with watching(n if reporting else None, look) as host:
-        result = solve_watched(rows, n, vectors, request, as_start(None), host)
-    result = result._replace(
-        objective=sense * result.objective + offset,
-        y=sense * result.y + 0.0,
-        s=sense * result.s + 0.0,
-        status=Status.ITERATION_LIMIT if stopped and result.status == Status.NUMERICAL else result.status,
-    )
+    earlier = as_start(start)
+    if model.maximize and start is not None:
+        earlier = as_start(start._replace(y=-as_floats(start.y, 1, "start.y")))
+    if reporting or limit < math.inf or (n + 1) * rows[1].size > _BRIEF:
+        with watching(n if reporting else None, look) as host:
+            result = solve_watched(rows, n, vectors, request, earlier, host)
+    else:
+        result = solve_watched(rows, n, vectors, request, earlier, _UNWATCHED)
+    if model.maximize or offset:
+        objective = sense * result.objective + offset
+        result = result._replace(objective=objective, y=sense * result.y + 0.0, s=sense * result.s + 0.0)
+    if stopped and result.status == Status.NUMERICAL:
+        result = result._replace(status=Status.ITERATION_LIMIT)
     if verbose:
         print(log_verdict(result))
     return result

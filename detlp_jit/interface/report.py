@@ -29,6 +29,15 @@ def log_line(progress: Progress) -> str:
     return f"{_HEADER}\n{line}" if iteration == 1 else line
 
 
+def steps(result: Result) -> int:
+    """The long steps of a result, or the pivots of an optimum that needed none."""
+    return (
+        result.work.pivots
+        if result.iterations == 0 and result.status == Status.OPTIMAL
+        else result.iterations
+    )
+
+
 def log_verdict(result: Result) -> str:
     status = Status(result.status)
     verdict = f"{status.name.lower().replace('_', ' ')} after {result.iterations} iterations"

@@ -12,6 +12,7 @@ from scipy.optimize import OptimizeResult, OptimizeWarning
 
 from ..problem.problem import INFINITE_BOUND
 from ..records import Model, Options, Progress, Status, Vector
+from .report import steps
 from .tolerant import FEASIBILITY_TOLERANCE, solve_tolerantly, violation
 
 _METHODS = ("highs", "highs-ds", "highs-ipm", "interior-point", "revised simplex", "simplex")
@@ -58,6 +59,8 @@ def _vector(value: Any, name: str) -> Vector:
 
 
 def _constraints(A: Any, b: Any, kind: str, n: int) -> tuple[Any, Vector]:
+    if A is None and b is None:
+        return np.zeros((0, n)), np.zeros(0)
     if scipy.sparse.issparse(A):
         _finite(A.tocoo().data, f"A_{kind}.data")
     else:
@@ -75,11 +78,9 @@ def _constraints(A: Any, b: Any, kind: str, n: int) -> tuple[Any, Vector]:
 def _as_bounds(lower: Vector, upper: Vector) -> tuple[Vector, Vector]:
     """SciPy calls a lower bound of +inf, or an upper bound of -inf, infeasible. So they are made to cross."""
     impossible = (lower >= INFINITE_BOUND) | (upper <= -INFINITE_BOUND)
-    lower, upper = (
-        np.where(lower <= -INFINITE_BOUND, -np.inf, lower),
-        np.where(upper >= INFINITE_BOUND, np.inf, upper),
-    )
-    return np.where(impossible, 1e19, lower), np.where(impossible, -1e19, upper)
+    if impossible.any():
+        return np.where(impossible, 1e19, lower), np.where(impossible, -1e19, upper)
+    return lower, upper
 
 
 def _bounds(bounds: Any, n: int) -> tuple[Vector, Vector]:
@@ -92,11 +93,12 @@ def _bounds(bounds: Any, n: int) -> tuple[Vector, Vector]:
     if pairs.size == 0:
         pairs = np.array([[0.0, np.inf]])
     if pairs.shape in ((1, 2), (2, 1)):
-        pairs = np.tile(pairs.reshape(1, 2), (n, 1))
+        pairs = pairs.reshape(1, 2).repeat(n, axis=0)
     if pairs.shape != (n, 2):
         raise ValueError(f"bounds must have shape (2,) or ({n}, 2), not {pairs.shape}")
-    pairs = np.where(np.isnan(pairs), (-np.inf, np.inf), pairs)  # None has become NaN.
-    return _as_bounds(pairs[:, 0], pairs[:, 1])
+    # None has become NaN, which fails both comparisons.
+    lower = np.where(pairs[:, 0] > -INFINITE_BOUND, pairs[:, 0], -np.inf)
+    return _as_bounds(lower, np.where(pairs[:, 1] < INFINITE_BOUND, pairs[:, 1], np.inf))
 
 
 def _settings(method: Any, options: Mapping[str, Any] | None) -> dict[str, Any]:
@@ -130,7 +132,7 @@ def linprog(
     array([10., -3.])
     """
     given = _settings(method, options)
-    if np.any(integrality):
+    if integrality is not None and np.any(integrality):
         raise ValueError("integrality must be zero: detlp_jit solves linear programs only")
     c = _vector(c, "c")
     if c.size == 0:
@@ -186,7 +188,7 @@ def linprog(
     )
     success = result.status == Status.OPTIMAL
     answer = describe(
-        result.x, int(result.status), result.iterations, success=success, message=_MESSAGES[result.status]
+        result.x, int(result.status), steps(result), success=success, message=_MESSAGES[result.status]
     )
     if not success and (result.primal_residual > tol or violation(model, result.x) > feasibility):
         answer.fun = np.nan  # The objective of a point that is not feasible says nothing.
@@ -203,5 +205,5 @@ def linprog(
         sensitivities = dict.fromkeys(sensitivities, (None, None))
     for name, (residual, marginals) in sensitivities.items():
         answer[name] = OptimizeResult(residual=residual, marginals=marginals)
-    answer.crossover_nit = result.work.pivots
+    answer.crossover_nit = result.work.pivots if result.iterations else 0
     return answer

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from ..compiler.arrays import flat, integers, scratch
+from ..compiler.arrays import flat, integers, no_integers, scratch
 from ..compiler.jit import allocating, kernel
 from ..compiler.simd import fma, parts, positions, splat, total
 from ..records import Indices, Matrix, Vector
@@ -23,7 +23,7 @@ def dense_rows(A: Matrix) -> Rows:
     starts = integers(A.shape[0] + 1)
     for i in range(starts.size):
         starts[i] = i * A.shape[1]
-    return Rows(flat(A), starts, starts[:0])
+    return Rows(flat(A), starts, no_integers())
 
 
 @kernel

@@ -70,29 +70,38 @@ def _copy_bounds(target: Vector, bounds: Vector) -> None:
         target[k] = if_positive(INFINITE_BOUND - abs(bounds[k]), bounds[k], bounds[k] * math.inf)
 
 
-@allocating
-def general_form(A: Rows, vectors: General) -> Problem:
+@kernel
+def _fill_general(bounds: Matrix, vectors: General) -> None:
     n = vectors.c.size
-    bounds = scratch((2, n + vectors.row_lower.size))
     _copy_bounds(bounds[0], vectors.lower)
     _copy_bounds(bounds[1], vectors.upper)
     _copy_bounds(bounds[0, n:], vectors.row_lower)
     _copy_bounds(bounds[1, n:], vectors.row_upper)
     for k in parts(0, bounds.shape[1]):
         low, high = bounds[0, k], bounds[1, k]
-        bounds[0, k] = if_positive(
-            _ROUNDING * smaller(abs(low), abs(high)) - (low - high), smaller(low, high), low
-        )
-    return Problem(A, vectors.c, bounds[0], bounds[1])
+        meet = _ROUNDING * smaller(abs(low), abs(high)) - (low - high)
+        bounds[0, k] = if_positive(meet, smaller(low, high), low)
 
 
 @allocating
-def standard_form(A: Matrix, b: Vector, c: Vector) -> Problem:
-    bounds, n = scratch((2, c.size + b.size)), c.size
+def general_form(A: Rows, vectors: General) -> Problem:
+    bounds = scratch((2, vectors.c.size + vectors.row_lower.size))
+    _fill_general(bounds, vectors)
+    return Problem(A, vectors.c, bounds[0], bounds[1])
+
+
+@kernel
+def _fill_standard(bounds: Matrix, b: Vector, n: int) -> None:
     fill(bounds[0, :n], 0.0)
     fill(bounds[1, :n], math.inf)
     assign(bounds[0, n:], b)
     assign(bounds[1, n:], b)
+
+
+@allocating
+def standard_form(A: Matrix, b: Vector, c: Vector) -> Problem:
+    bounds = scratch((2, c.size + b.size))
+    _fill_standard(bounds, b, c.size)
     return Problem(dense_rows(A), c, bounds[0], bounds[1])
 
 

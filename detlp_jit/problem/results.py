@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from ..compiler.arrays import duplicate, magnitude, no_floats, no_integers, power_of_two
 from ..compiler.jit import allocating
-from ..records import Indices, Options, Result, Status, Work
+from ..records import Indices, Options, Result, Status, Vector, Work
 from .verdict import Doubt, Figures, Point
 
 
@@ -23,34 +23,54 @@ def undoubted(result: Result) -> Attempt:
 
 
 @allocating
+def certificate(rays: Vector, n: int, status: Status) -> Vector:
+    """The part of a point's `ray` that proves the status, with its largest entry near 1; else nothing."""
+    if status != Status.UNBOUNDED and status != Status.INFEASIBLE:
+        return no_floats()
+    ray = duplicate(rays[:n] if status == Status.UNBOUNDED else rays[n:])
+    if magnitude(ray) > 0.0:
+        scale = 1.0 / power_of_two(math.log2(magnitude(ray)))
+        for k in range(ray.size):
+            ray[k] *= scale
+    return ray
+
+
+@allocating
+def result_of(
+    x: Vector,
+    y: Vector,
+    s: Vector,
+    figures: Figures,
+    status: Status,
+    iterations: int,
+    ray: Vector,
+    basis: Indices,
+    work: Work,
+) -> Result:
+    objective = math.nan if status == Status.INFEASIBLE else figures.objective
+    return Result(
+        x,
+        y,
+        s,
+        objective,
+        status,
+        iterations,
+        figures.primal_residual,
+        figures.dual_residual,
+        figures.gap,
+        ray,
+        basis,
+        work,
+    )
+
+
+@allocating
 def assemble(
     point: Point, n: int, figures: Figures, status: Status, iterations: int, basis: Indices, work: Work
 ) -> Result:
     """The Result for a judged point, whose arrays it keeps."""
-    ray = no_floats()
-    if status == Status.UNBOUNDED:
-        ray = duplicate(point.ray[:n])
-    elif status == Status.INFEASIBLE:
-        ray = duplicate(point.ray[n:])
-    if ray.size and magnitude(ray) > 0.0:
-        scale = 1.0 / power_of_two(math.log2(magnitude(ray)))
-        for k in range(ray.size):
-            ray[k] *= scale
-    objective = math.nan if status == Status.INFEASIBLE else figures.objective
-    return Result(
-        x=point.primal[:n],
-        y=point.dual[n:],
-        s=point.dual[:n],
-        objective=objective,
-        status=status,
-        iterations=iterations,
-        primal_residual=figures.primal_residual,
-        dual_residual=figures.dual_residual,
-        gap=figures.gap,
-        ray=ray,
-        basis=basis,
-        work=work,
-    )
+    x, y, s = point.primal[:n], point.dual[n:], point.dual[:n]
+    return result_of(x, y, s, figures, status, iterations, certificate(point.ray, n, status), basis, work)
 
 
 @allocating

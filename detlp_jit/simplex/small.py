@@ -22,7 +22,7 @@ from ..compiler.jit import allocating, kernel
 from ..compiler.simd import LANES, blocks, if_positive, parts
 from ..problem.host import Host
 from ..problem.problem import Problem, Start
-from ..problem.results import assemble
+from ..problem.results import certificate, result_of
 from ..problem.scaling import Units, find_units
 from ..problem.verdict import Figures, Point, farkas_error, judge, ray_error, worst
 from ..records import Indices, Options, Result, Status, Vector, Work
@@ -110,13 +110,12 @@ def _run(
 
 @kernel
 def _workspace_size(m: int, n: int) -> int:
-    return 7 * padded(n) + 4 * padded(m) + 8 * padded(n + m) + LANES
+    return 7 * padded(n) + 4 * padded(m) + 7 * padded(n + m) + LANES * m + LANES
 
 
 @kernel
 def _solve_in(
-    T: Vector,
-    floats: Vector,
+    workspace: Vector,
     lists: Indices,
     problem: Problem,
     given: Units,
@@ -124,14 +123,15 @@ def _solve_in(
     start: Start,
     shared: Shared,
     host: Host,
-    primal: Vector,
-    dual: Vector,
+    answer: Vector,
 ) -> tuple[Status, Figures]:
     """Cut the records from the workspace, and run. `given` is empty if A is balanced."""
-    n, m, balanced = problem.c.size, primal.size - problem.c.size, given.primal.size == 0
+    n, m, balanced = problem.c.size, problem.lower.size - problem.c.size, given.primal.size == 0
+    T, floats = workspace[: tableau_entries(m, n)], workspace[tableau_entries(m, n) :]
     wide, tall, both = padded(n), padded(m), padded(n + m)
-    by_line, rest = as_matrix(floats, 8, both), floats[8 * both :]
+    by_line, rest = as_matrix(floats, 7, both), floats[7 * both :]
     by_column, by_row = as_matrix(rest, 7, wide), as_matrix(rest[7 * wide :], 4, tall)
+    fill(floats[: 7 * both + 7 * wide + 4 * tall], 0.0)
     nonbasic = Columnwise(
         line=lists[2 : 2 + n],
         value=by_column[0],
@@ -148,7 +148,7 @@ def _solve_in(
         lower=by_row[1],
         upper=by_row[2],
         column=by_row[3],
-        first_line=lists[2 + n + m :],
+        first_line=lists[2 + n + m : 2 + n + 2 * m],
     )
     table = Tableau(
         T=T,
@@ -162,13 +162,20 @@ def _solve_in(
         cost=by_line[3],
         change=by_line[4],
         room=by_line[5],
+        factors=rest[7 * wide + 4 * tall :],
+        pivoted=lists[2 + n + 2 * m :],
         counts=lists[:2],
         sizes=floats[floats.size - LANES :],
     )
-    point = Point(primal=primal, dual=dual, size=by_line[6][: n + m], ray=by_line[0][: n + m])
+    point = Point(
+        primal=answer[: n + m],
+        dual=answer[n + m : 2 * (n + m)],
+        size=by_line[6, : n + m],
+        ray=answer[2 * (n + m) :],
+    )
     unit, objective = given.primal, given.objective
     if balanced:
-        unit = by_line[7][: n + m]
+        unit = by_line[0, : n + m]
         objective = uniform_units(problem, unit)
     units = Units(unit, objective)
     load(table, problem, units, balanced)
@@ -190,21 +197,14 @@ def _basis_of(lines: Indices, size: int) -> Indices:
 def solve_small(problem: Problem, options: Options, start: Start, shared: Shared, host: Host) -> Result:
     """The status is NUMERICAL unless the judge has accepted a verdict."""
     n, size = problem.c.size, problem.lower.size
-    m, entries = size - n, tableau_entries(size - n, n)
-    workspace, lists, answer = (
-        scratch(entries + _workspace_size(m, n)),
-        integers(2 + size + m),
-        scratch(2 * size),
-    )
-    T, floats = workspace[:entries], workspace[entries:]
-    fill(floats, 0.0)
-    units = Units(no_floats(), 0.0) if copy_matrix(problem.A, n, T) else find_units(problem)
-    primal, dual = answer[:size], answer[size:]
-    status, figures = _solve_in(T, floats, lists, problem, units, options, start, shared, host, primal, dual)
-    basis = (
-        _basis_of(lists[2 + n : 2 + size], size)
-        if options.vertex and status == Status.OPTIMAL
-        else no_integers()
-    )
-    point = Point(primal, dual, no_floats(), floats[:size])
-    return assemble(point, n, figures, status, 0, basis, Work(0, 0, 0, 0, 0, lists[PIVOTS_TAKEN]))
+    workspace = scratch(tableau_entries(size - n, n) + _workspace_size(size - n, n))
+    lists, answer = integers(2 + 2 * size - n + LANES), scratch(3 * size)
+    units = Units(no_floats(), 0.0) if copy_matrix(problem.A, n, workspace) else find_units(problem)
+    status, figures = _solve_in(workspace, lists, problem, units, options, start, shared, host, answer)
+    basis, ray = no_integers(), no_floats()
+    if status == Status.OPTIMAL and options.vertex:
+        basis = _basis_of(lists[2 + n : 2 + size], size)
+    elif status != Status.OPTIMAL:
+        ray = certificate(answer[2 * size :], n, status)
+    x, s, y = answer[:n], answer[size : size + n], answer[size + n : 2 * size]
+    return result_of(x, y, s, figures, status, 0, ray, basis, Work(0, 0, 0, 0, 0, lists[PIVOTS_TAKEN]))

@@ -11,9 +11,9 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from ..compiler.arrays import dot, padded
+from ..compiler.arrays import dot, fill, padded
 from ..compiler.jit import kernel
-from ..compiler.simd import LANES, block, blocks, fma, if_positive, numbers, smaller, splat, total
+from ..compiler.simd import LANES, block, blocks, fma, if_positive, larger, numbers, smaller, splat, total
 from ..records import Indices, Vector
 
 # The entries of `Tableau.counts` and of `Tableau.sizes`.
@@ -60,6 +60,8 @@ class Tableau(NamedTuple):
     cost: Vector
     change: Vector  # this and the next are scratch for ratio tests
     room: Vector
+    factors: Vector  # scratch for `catch_up`, as is `pivoted`
+    pivoted: Indices
     counts: Indices
     sizes: Vector  # the largest value and cost met so far, to which tolerances are relative
 
@@ -76,9 +78,10 @@ def at(table: Tableau, i: int, j: int) -> int:
 
 
 @kernel
-def read_column(table: Tableau, q: int) -> None:
+def read_column(table: Tableau, q: int, top: int, bottom: int) -> None:
+    """In the rows from `top` to `bottom`."""
     T, column, first = table.T, table.basic.column, at(table, 0, q)
-    for i in range(table.m):
+    for i in range(top, bottom):
         column[i] = T[first + LANES * i]
 
 
@@ -91,8 +94,11 @@ def read_row(table: Tableau, r: int) -> None:
 
 
 @kernel
-def exchange_lines(table: Tableau, r: int, q: int) -> None:
-    """Pivot on T[r, q], whose row and column have been read. The row becomes that of the new basic line."""
+def exchange_lines(table: Tableau, r: int, q: int, top: int, bottom: int) -> None:
+    """Pivot on T[r, q], whose row and column have been read. The row becomes that of the new basic line.
+
+    Only the rows from `top`, which is even, to `bottom` are updated.
+    """
     T, stride, column, side = table.T, table.stride, table.basic.column, table.nonbasic
     row, norm, inverse = side.row, side.norm, 1.0 / column[r]
     column[r] = 1.0  # With its old entries cleared, the pivot row is updated like the others.
@@ -102,7 +108,7 @@ def exchange_lines(table: Tableau, r: int, q: int) -> None:
         row[j] = new = if_positive(keep, row[j] * -inverse, inverse)
         T[block(first + LANES * r)] = 0.0
         even, odd = splat(1.0), splat(0.0)
-        for i in range(0, stride >> 3, 2):
+        for i in range(top, bottom, 2):
             here, below = block(first + LANES * i), block(first + LANES * i + LANES)
             T[here] = upper = fma(column[i], new, T[here] * keep)
             T[below] = lower = fma(column[i + 1], new, T[below] * keep)
@@ -110,6 +116,38 @@ def exchange_lines(table: Tableau, r: int, q: int) -> None:
         norm[j] = even + odd
         first += stride
     table.basic.line[r], side.line[q] = side.line[q], table.basic.line[r]
+
+
+@kernel
+def catch_up(table: Tableau, top: int, pivoted: Indices, factors: Vector) -> None:
+    """Bring the other rows up to date with a panel of eight, in one pass over T for all its pivots.
+
+    Row top + k has pivoted on column pivoted[k], unless that is -1. `factors` is scratch.
+    """
+    T, keeps, m, stride = table.T, table.nonbasic.row, table.m, table.stride
+    fill(keeps, 1.0)
+    for k in range(LANES):
+        q = pivoted[k]
+        if q >= 0:
+            keeps[q] = 0.0
+        first = at(table, 0, larger(q, 0))
+        for i in range(0, LANES * m, LANES):
+            factors[i + k] = T[first + i] if q >= 0 else 0.0
+    first, last, below = 0, LANES * (m - 1), LANES * (top + LANES)
+    for j in blocks(0, table.n):
+        keep, panel = keeps[j], LANES * top
+        p0, p1 = T[block(first + panel)], T[block(first + smaller(panel + 8, last))]
+        p2, p3 = T[block(first + smaller(panel + 16, last))], T[block(first + smaller(panel + 24, last))]
+        p4, p5 = T[block(first + smaller(panel + 32, last))], T[block(first + smaller(panel + 40, last))]
+        p6, p7 = T[block(first + smaller(panel + 48, last))], T[block(first + smaller(panel + 56, last))]
+        for begin, end in ((0, panel), (below, LANES * m)):
+            for i in range(begin, end, LANES):
+                even = fma(factors[i], p0, T[block(first + i)] * keep)
+                odd = fma(factors[i + 3], p3, factors[i + 1] * p1)
+                even, odd = fma(factors[i + 2], p2, even), fma(factors[i + 5], p5, odd)
+                even, odd = fma(factors[i + 4], p4, even), fma(factors[i + 7], p7, odd)
+                T[block(first + i)] = fma(factors[i + 6], p6, even) + odd
+        first += stride
 
 
 @kernel

@@ -102,7 +102,7 @@ def _pivot_to(table: Tableau, r: int, q: int, bound: float) -> None:
     step = (bound - table.basic.value[r]) / table.basic.column[r]
     entering = table.nonbasic.value[q] + step
     _advance(table, step)
-    exchange_lines(table, r, q)
+    exchange_lines(table, r, q, 0, table.m)
     update_costs(table, table.nonbasic.reduced, q)
     place_basic(table, r, entering)
     place_nonbasic(table, q, bound)
@@ -154,12 +154,12 @@ def _shift_costs(table: Tableau) -> None:
 def dual_method(table: Tableau, host: Host) -> Status:
     """OPTIMAL stands for feasible. With INFEASIBLE, `nonbasic.row` and `basic.column` hold the proof."""
     side, basic, width, stalled = table.nonbasic, table.basic, table.counts[WIDTH], 0
-    slack = _FLAT * table.sizes[COST_SIZE]
+    slack, needs_shift = _FLAT * table.sizes[COST_SIZE], True
     for done in range(_BUDGET * (table.m + table.n) + 1):
         r = _most_violated(table, stalled > _STALL)
         if r < 0:
             return Status.OPTIMAL
-        if done == 0:
+        if needs_shift:
             _shift_costs(table)
         sign = 1.0 if basic.value[r] < basic.lower[r] else -1.0
         read_row(table, r)
@@ -176,8 +176,10 @@ def dual_method(table: Tableau, host: Host) -> Status:
             return Status.INFEASIBLE
         if not (table.change[q] > LEAST_PIVOT and _goes_on(table, host, done)):
             break
-        stalled = stalled + 1 if table.room[q] <= slack else 0
-        read_column(table, q)
+        # A line that is on no bound has had its cost shifted to zero. Once it is basic, it can have it back.
+        needs_shift = side.rises[q] * side.falls[q] > 0.0
+        stalled = stalled + 1 if table.room[q] <= slack and not needs_shift else 0
+        read_column(table, q, 0, table.m)
         _pivot_to(table, r, q, basic.lower[r] if sign > 0.0 else basic.upper[r])
         update_costs(table, side.shifted, q)
     return Status.NUMERICAL
@@ -203,7 +205,7 @@ def _enter(table: Tableau, q: int, sign: float, bland: bool) -> float:
     Returns the step: infinite if nothing blocks, and NaN if only a small pivot does.
     """
     side, basic, k = table.nonbasic, table.basic, table.nonbasic.line[q]
-    read_column(table, q)
+    read_column(table, q, 0, table.m)
     for i in blocks(0, table.m):
         entries = sign * basic.column[i]
         room = if_positive(entries, basic.upper[i] - basic.value[i], basic.value[i] - basic.lower[i])

@@ -10,6 +10,7 @@ from ..compiler.arrays import (
     clip,
     copy_integers,
     fill,
+    fill_integers,
     integers,
     magnitude,
     no_floats,
@@ -41,6 +42,7 @@ from .tableau import (
     VALUE_SIZE,
     WIDTH,
     Tableau,
+    catch_up,
     compute_basics,
     exchange_lines,
     freeze,
@@ -84,11 +86,11 @@ def nothing_shared() -> Shared:
 
 @kernel
 def copy_matrix(A: Rows, n: int, T: Vector) -> bool:
-    """Copy A to T. Returns whether it is balanced as it is."""
+    """Copy A to the front of T. Returns whether it is balanced as it is."""
     m = A.starts.size - 1
     stride, values, low, high = LANES * (m + (m & 1)), A.values, 1.0, 1.0
-    if A.columns.size:
-        fill(T, 0.0)
+    if A.values.size < m * n:
+        fill(T[: tableau_entries(m, n)], 0.0)
     for i in range(m):
         first, top, place = A.starts[i], splat(0.0), LANES * i
         if A.columns.size:
@@ -184,28 +186,34 @@ def _prefer(table: Tableau, problem: Problem, start: Start, preference: Vector) 
 
 
 @kernel
+def _best_pivot(table: Tableau, r: int, liking: Vector) -> int:
+    read_row(table, r)
+    row, best = table.nonbasic.row, splat(0.0)
+    for j in blocks(0, table.n):
+        best = larger(best, tagged(if_positive(abs(row[j]) - TABLEAU_NOISE, abs(row[j]) * liking[j], 0.0), j))
+    return tag_of_peak(best)
+
+
+@kernel
 def _eliminate(table: Tableau, preference: Vector) -> bool:
     """Let each row that is to leave pivot on its best column. Returns False if a row is nearly dependent."""
-    side, n = table.nonbasic, table.n
-    liking = side.shifted
+    n, liking, pivoted = table.n, table.room, table.pivoted
     assign(liking, preference[:n])
-    for r in range(table.m):
-        k = n + r
-        if preference[k] == 0.0 or (table.lower[k] == -math.inf and table.upper[k] == math.inf):
-            continue
-        read_row(table, r)
-        best = splat(0.0)
-        for j in blocks(0, n):
-            size = abs(side.row[j])
-            best = larger(best, tagged(if_positive(size - TABLEAU_NOISE, size * liking[j], 0.0), j))
-        q = tag_of_peak(best)
-        if q < 0:
-            continue
-        read_column(table, q)
-        if not abs(table.basic.column[r]) > 10.0 * LEAST_PIVOT:
-            return False
-        exchange_lines(table, r, q)
-        liking[q] = 0.0
+    for top in range(0, table.m, LANES):
+        bottom, changed = smaller(top + LANES, table.m), False
+        fill_integers(pivoted, -1)
+        for r in range(top, bottom):
+            free = table.lower[n + r] == -math.inf and table.upper[n + r] == math.inf
+            q = -1 if preference[n + r] == 0.0 or free else _best_pivot(table, r, liking)
+            if q < 0:
+                continue
+            read_column(table, q, top, bottom)
+            if not abs(table.basic.column[r]) > 10.0 * LEAST_PIVOT:
+                return False
+            exchange_lines(table, r, q, top, bottom)
+            liking[q], pivoted[r - top], changed = 0.0, q, True
+        if changed and table.m > LANES:
+            catch_up(table, top, pivoted, table.factors)
     return True
 
 
