@@ -21,6 +21,7 @@ from .interface.short_steps import (
 from .interface.solve import solve, solve_general
 from .records import (
     BatchResult,
+    Conflict,
     ExactResult,
     Method,
     Model,
@@ -28,6 +29,7 @@ from .records import (
     Path,
     Progress,
     Projection,
+    Ranges,
     Result,
     Schedule,
     Status,
@@ -36,16 +38,21 @@ from .records import (
 )
 
 if TYPE_CHECKING:
+    from .files.lp import read_lp
     from .files.mps import read_mps
+    from .interface.conflict import find_conflict
     from .interface.exact import solve_exact
     from .interface.model import solve_model
     from .interface.report import plot_progress
+    from .interface.saving import write_mps
     from .interface.scipy_compat import linprog
+    from .interface.sensitivity import sensitivity
 
 __version__ = "0.1.0"
 
 __all__ = [
     "BatchResult",
+    "Conflict",
     "ExactResult",
     "Method",
     "Model",
@@ -53,11 +60,13 @@ __all__ = [
     "Path",
     "Progress",
     "Projection",
+    "Ranges",
     "Result",
     "Schedule",
     "Status",
     "Step",
     "Work",
+    "find_conflict",
     "linprog",
     "paper_schedule",
     "plot_progress",
@@ -65,7 +74,9 @@ __all__ = [
     "projection_init",
     "projection_update",
     "projection_work",
+    "read_lp",
     "read_mps",
+    "sensitivity",
     "short_step_advance",
     "short_step_init",
     "solve",
@@ -76,10 +87,15 @@ __all__ = [
     "solve_model",
     "solve_short_step",
     "tuned_schedule",
+    "write_mps",
 ]
 
 # These load on first use, so that jitted code does not pay for importing SciPy's larger parts.
 _ON_DEMAND = {
+    "find_conflict": "interface.conflict",
+    "read_lp": "files.lp",
+    "sensitivity": "interface.sensitivity",
+    "write_mps": "interface.saving",
     "linprog": "interface.scipy_compat",
     "plot_progress": "interface.report",
     "read_mps": "files.mps",

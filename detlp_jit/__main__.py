@@ -5,24 +5,25 @@ from __future__ import annotations
 import argparse
 import contextlib
 import io
-import json
-import math
 import os
 import sys
 import warnings
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
 from . import __version__
 from .compiler.notice import on_compile
 from .extras import import_extra
-from .files.mps import read_mps
+from .files.textfile import write_text
+from .interface.answer import Answer, as_csv, as_json, as_report
+from .interface.conflict import conflict_of
 from .interface.model import solve_model
 from .interface.precompile import precompile
-from .interface.report import log_verdict, plot_progress, printable
-from .records import Method, Model, Options, Progress, Result, Status
+from .interface.report import log_line, log_verdict, plot_progress, printable
+from .interface.saving import read_model
+from .interface.sensitivity import sensitivity
+from .records import Method, Model, Options, Progress, Status
 
 # Those that matplotlib writes without an outside program.
 _PLOT_FORMATS = (".png", ".svg", ".pdf", ".eps", ".ps", ".jpg", ".jpeg", ".tif", ".tiff", ".webp")
@@ -31,7 +32,7 @@ _PLOT_FORMATS = (".png", ".svg", ".pdf", ".eps", ".ps", ".jpg", ".jpeg", ".tif",
 def _parse(arguments: Sequence[str] | None) -> argparse.Namespace:
     parser = argparse.ArgumentParser(
         prog="detlp-jit",
-        description="Solve a linear program from an MPS file.",
+        description="Solve a linear program from a file in MPS or LP format.",
         epilog="Exit status: 0 for optimal, 1 for any other verdict, 2 for bad input.",
     )
 
@@ -40,7 +41,7 @@ def _parse(arguments: Sequence[str] | None) -> argparse.Namespace:
 
     parser.error = refuse  # type: ignore[method-assign, assignment]
     add = parser.add_argument
-    add("model", nargs="?", help="a fixed or free MPS file, plain or compressed by gzip or bzip2")
+    add("model", nargs="?", help="a file in MPS or LP format, plain or compressed by gzip or bzip2")
     add(
         "--json",
         action="store_true",
@@ -49,6 +50,8 @@ def _parse(arguments: Sequence[str] | None) -> argparse.Namespace:
     add("--maximize", action="store_true", help="maximise, whatever the file says")
     add("--relax", action="store_true", help="treat integer columns as continuous")
     add("--vertex", action="store_true", help="return a basic solution")
+    add("--sensitivity", action="store_true", help="add the ranges of costs and bounds; implies --vertex")
+    add("--solution", metavar="FILE", help="write every variable and row to a CSV file")
     add("--tol", type=float, default=Options().tol, help="relative tolerance (default: %(default)s)")
     add("--time-limit", type=float, metavar="SECONDS", help="stop after this long, compiling aside")
     add("--quiet", action="store_true", help="print only the verdict, or only the JSON")
@@ -69,79 +72,85 @@ def _parse(arguments: Sequence[str] | None) -> argparse.Namespace:
     return args
 
 
-def _check_plot(path: str) -> None:
+def _check_output(flag: str, path: str, model: str) -> None:
     """Fail before the solve, not after it."""
-    import_extra("matplotlib.figure", "plot")
-    if os.path.splitext(path)[1].lower() not in _PLOT_FORMATS:
-        raise ValueError(f"--plot {path}: the name must end in one of {', '.join(_PLOT_FORMATS)}")
-    if os.path.isdir(path) or not os.access(os.path.dirname(path) or ".", os.W_OK):
-        raise ValueError(f"--plot {path}: cannot write there")
+    if not path or os.path.isdir(path) or not os.access(os.path.dirname(path) or ".", os.W_OK):
+        raise ValueError(f"{flag} {path}: cannot write there")
+    if os.path.exists(path) and os.path.exists(model) and os.path.samefile(path, model):
+        raise ValueError(f"{flag} {path}: that is the model's own file")
 
 
-def _as_json(model: Model, result: Result) -> str:
-    def number(value: float) -> float | None:
-        return value if math.isfinite(value) else None
-
-    def by_name(names: Any, values: Any) -> dict[str, float | None]:
-        return dict(zip(names, map(number, values.tolist()), strict=True))
-
-    proved = result.status in (Status.INFEASIBLE, Status.UNBOUNDED)
-    answer = {
-        "status": result.status.name.lower(),
-        "objective": None if proved else number(result.objective),
-        "iterations": result.iterations,
-        **{name: number(getattr(result, name)) for name in ("primal_residual", "dual_residual", "gap")},
-        "x": by_name(model.column_names, result.x),
-        "y": by_name(model.row_names, result.y),
-    }
-    if proved:
-        answer["ray"] = by_name(
-            model.row_names if result.status == Status.INFEASIBLE else model.column_names, result.ray
-        )
-    return json.dumps(answer)
+def _check_outputs(args: argparse.Namespace) -> None:
+    if args.plot is not None:
+        import_extra("matplotlib.figure", "plot")
+        if os.path.splitext(args.plot)[1].lower() not in _PLOT_FORMATS:
+            raise ValueError(f"--plot {args.plot}: the name must end in one of {', '.join(_PLOT_FORMATS)}")
+        _check_output("--plot", args.plot, args.model)
+    if args.solution is not None:
+        _check_output("--solution", args.solution, args.model)
 
 
 def _note(text: object) -> None:
     print(f"detlp-jit: {printable(str(text))}", file=sys.stderr, flush=True)
 
 
-def _run(args: argparse.Namespace) -> int:
-    if args.precompile:
-        with on_compile((lambda line: None) if args.quiet else _note):
-            precompile()
-    if args.model is None:
-        return 0
-    if args.plot is not None:
-        _check_plot(args.plot)
-    model = read_mps(args.model)
+def _read(args: argparse.Namespace) -> Model:
+    model = read_model(args.model)
     if np.any(model.integer) and not args.relax:
         count = np.count_nonzero(np.asarray(model.integer))
         raise ValueError(
             f"{args.model} has {count} integer column(s); pass --relax to solve the linear relaxation"
         )
-    model = model._replace(maximize=model.maximize or args.maximize)
-    title, history = model.name or os.path.basename(args.model), list[Progress]()
-    with (
-        contextlib.redirect_stdout(sys.stderr if args.json else sys.stdout),
-        on_compile((lambda line: None) if args.quiet else _note),
-    ):
+    name = model.name or os.path.basename(args.model)
+    return model._replace(maximize=model.maximize or args.maximize, integer=None, name=name)
+
+
+def _solve(model: Model, args: argparse.Namespace) -> Answer:
+    history = list[Progress]()
+
+    def follow(progress: Progress) -> None:
+        history.append(progress._replace(x=np.zeros(0)))
+        if not args.quiet:
+            print(log_line(progress), flush=True)
+
+    # The log needs long steps, and the answer must not depend on whether it is shown.
+    options = Options(tol=args.tol, vertex=args.vertex or args.sensitivity, method=Method.INTERIOR)
+    watched = args.plot is not None or not args.quiet
+    result = solve_model(model, options, time_limit=args.time_limit, callback=follow if watched else None)
+    if args.plot is not None:
+        plot_progress(history, model.name).savefig(args.plot)
+    conflict = ranges = None
+    if result.status == Status.INFEASIBLE and (args.json or args.solution or not args.quiet):
+        conflict = conflict_of(model, result, args.time_limit)
+    if result.status == Status.OPTIMAL and options.vertex and result.basis.size < result.y.size:
+        _note("warning: no basis was found, so the solution is no vertex and has no ranges")
+    elif result.status == Status.OPTIMAL and args.sensitivity:
+        ranges = sensitivity(model, result)
+    return Answer(model, result, conflict, ranges)
+
+
+def _run(args: argparse.Namespace) -> int:
+    if args.precompile:
+        precompile()
+    if args.model is None:
+        return 0
+    _check_outputs(args)
+    model = _read(args)
+    with contextlib.redirect_stdout(sys.stderr if args.json else sys.stdout):
         if not args.quiet:
             m, n = model.A.shape
-            print(f"{printable(title)}: {m} rows, {n} columns, {model.A.nnz} non-zeros", flush=True)
-        result = solve_model(
-            model,
-            Options(tol=args.tol, vertex=args.vertex, method=Method.INTERIOR),
-            relax=args.relax,
-            time_limit=args.time_limit,
-            callback=None if args.plot is None else history.append,
-            verbose=not args.quiet,
-        )
-    if args.plot is not None:
-        plot_progress(history, title).savefig(args.plot)
-    if args.json or args.quiet:
-        print(_as_json(model, result) if args.json else log_verdict(result))
+            print(f"{printable(model.name)}: {m} rows, {n} columns, {model.A.nnz} non-zeros", flush=True)
+        answer = _solve(model, args)
+        if not (args.quiet or args.json):
+            print(as_report(answer))
+        if not (args.quiet and args.json):
+            print(log_verdict(answer.result))
+    if args.solution is not None:
+        write_text(args.solution, as_csv(answer))
+    if args.json:
+        print(as_json(answer))
     sys.stdout.flush()
-    return 0 if result.status == Status.OPTIMAL else 1
+    return 0 if answer.result.status == Status.OPTIMAL else 1
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -150,7 +159,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: _note(f"warning: {message}")
-            return _run(_parse(arguments))
+            args = _parse(arguments)
+            with on_compile((lambda line: None) if args.quiet else _note):
+                return _run(args)
     except KeyboardInterrupt:
         _note("interrupted")
         return 130

@@ -58,6 +58,13 @@ class DetLP(ConicSolver):
     BOUNDED_VARIABLES = False
     SUPPORTED_CONSTRAINTS: ClassVar[list[Any]] = [cvxpy.Zero, cvxpy.NonNeg]
 
+    def __eq__(self, other: object) -> bool:
+        """Instances hold nothing. CVXPY keeps its work on a parametrised problem only for an equal solver."""
+        return type(other) is type(self)
+
+    def __hash__(self) -> int:
+        return hash(type(self))
+
     def name(self) -> str:
         return "DETLP_JIT"
 
@@ -85,7 +92,9 @@ class DetLP(ConicSolver):
         model = Model(A[kept], row_lower[kept], b[kept], data[settings.C], lower, upper)
         result = solve_tolerantly(model, Options(**given), FEASIBILITY_TOLERANCE, time_limit, verbose=verbose)
         y = np.zeros(b.size)
-        y[kept], y[rows] = result.y, np.minimum(signs * result.s[columns], 0.0)
+        proof = result.status == Status.INFEASIBLE
+        y[kept], s = (result.ray, -(model.A.T @ result.ray)) if proof else (result.y, result.s)
+        y[rows] = np.minimum(signs * s[columns], 0.0)
         return result, y, time.perf_counter() - began
 
     def invert(self, solution: Any, inverse_data: Any) -> Any:
@@ -96,9 +105,11 @@ class DetLP(ConicSolver):
             settings.NUM_ITERS: steps(result),
             settings.EXTRA_STATS: result,
         }
-        if status not in settings.SOLUTION_PRESENT:
-            return failure_solution(status, details)
         constraints = inverse_data[self.EQ_CONSTR] + inverse_data[self.NEQ_CONSTR]
         duals = utilities.get_dual_values(-y, utilities.extract_dual_value, constraints)
+        if status not in settings.SOLUTION_PRESENT:
+            failure = failure_solution(status, details)
+            failure.dual_vars = duals if status == settings.INFEASIBLE else {}
+            return failure
         value = result.objective + inverse_data[settings.OFFSET]
         return Solution(status, value, {inverse_data[self.VAR_ID]: result.x}, duals, details)

@@ -123,6 +123,24 @@ class Progress(NamedTuple):
     seconds: float
 
 
+class Ranges(NamedTuple):
+    """The values of each cost that keep the basis optimal, and of each row's bound that keep it feasible."""
+
+    cost_lower: Vector
+    cost_upper: Vector
+    rhs_lower: Vector
+    rhs_upper: Vector
+
+
+class Conflict(NamedTuple):
+    """The indices of bounds that cannot hold together, though without any one of them the rest can."""
+
+    row_lower: Indices
+    row_upper: Indices
+    lower: Indices
+    upper: Indices
+
+
 class ExactResult(NamedTuple):
     """A verdict proved in rational arithmetic."""
 

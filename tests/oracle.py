@@ -86,6 +86,46 @@ def highs(model):
     return Status.UNBOUNDED if _run_highs(model, 0 * model.c)[0] else Status.INFEASIBLE, None
 
 
+def highs_on_file(path, written=None):
+    """The optimum that HiGHS finds for a file, or None. It may also write the model to another."""
+    solver = highspy.Highs()
+    solver.setOptionValue("output_flag", False)
+    if solver.readModel(str(path)) == highspy.HighsStatus.kError:
+        return None
+    if written is not None:
+        return solver.writeModel(str(written))
+    solver.run()
+    return (
+        solver.getObjectiveValue() if solver.getModelStatus() == highspy.HighsModelStatus.kOptimal else None
+    )
+
+
+def check_conflict(model, conflict, irreducible=True):
+    """HiGHS finds the bounds infeasible, and feasible without any one."""
+    members = [(field, k) for field, indices in conflict._asdict().items() for k in indices]
+
+    def status(kept):
+        bounds = {
+            field: np.full(len(getattr(model, field)), INF if "upper" in field else -INF)
+            for field in conflict._fields
+        }
+        for field, k in kept:
+            bounds[field][k] = getattr(model, field)[k]
+        return highs(model._replace(c=0 * model.c, **bounds))[0]
+
+    assert status(members) == Status.INFEASIBLE
+    for member in members if irreducible else []:
+        assert status([other for other in members if other != member]) == Status.OPTIMAL
+
+
+def same_model(ours, theirs):
+    A, B = (scipy.sparse.csr_array(model.A) for model in (ours, theirs))
+    vectors = all(
+        np.asarray(ours[k], float).tobytes() == np.asarray(theirs[k], float).tobytes() for k in range(1, 6)
+    )
+    return A.shape == B.shape and (A != B).nnz == 0 and vectors and ours[6:8] == theirs[6:8]
+
+
 def _least(weights, lower, upper, noise):
     """The least of weights·v over a box. A weight within `noise` of 0 may face a huge bound."""
     bound = np.where(weights > 0, lower, upper)

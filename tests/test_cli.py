@@ -1,3 +1,4 @@
+import csv
 import json
 import subprocess
 import sys
@@ -49,6 +50,49 @@ def test_flags_and_other_verdicts(run):
     assert (code, json.loads(out)["status"], json.loads(out)["objective"]) == (1, "infeasible", None)
 
 
+def rows_of(out):
+    return [line.split() for line in out.splitlines()]
+
+
+def test_the_report(run):
+    lines = rows_of(run(old="CHAIRS", new="\x1b[1m")[1])
+    assert [r"\x1b[1m", "27.5", "0"] in lines and ["HOURS", "<=", "120", "18.75"] in lines
+    assert not any(line[:1] == ["TIMBER"] for line in lines)
+    assert ["SHELVES", "10", "21.25", "40", "18.75", "inf"] in rows_of(run("--sensitivity")[1])
+    assert ["TIMBER", "row", "<=", "-1"] in rows_of(run(old="130.0", new="-1")[1])
+    assert ["TABLES", "0.5"] in rows_of(run(old=" L  ", new=" G  ")[1])
+
+
+def test_a_long_report_is_cut_short_and_lp_format_is_told_by_content(tmp_path, capsys):
+    names = [f"x{j}" for j in range(99)]
+    (tmp_path / "model.mps").write_text(
+        f"max {' + '.join(names)}\nst\n" + "".join(f"{x} <= 1\n" for x in names) + "end"
+    )
+    assert main([str(tmp_path / "model.mps")]) == 0
+    out = capsys.readouterr().out
+    assert out.count("and 74 more") == 2 and "objective 99," in out
+
+
+def test_what_json_and_csv_hold(run, tmp_path):
+    def table(*flags, **edit):
+        answer = json.loads(run("--json", "--solution", tmp_path / "answer.csv", *flags, **edit)[1])
+        with open(tmp_path / "answer.csv", newline="") as file:
+            return answer, {line["name"]: line for line in csv.DictReader(file)}
+
+    answer, lines = table("--sensitivity", old="TABLES", new="=A1")
+    assert answer["reduced_costs"]["SHELVES"] == float(lines["SHELVES"]["price"]) == pytest.approx(21.25)
+    assert answer["row_activities"]["TIMBER"] == float(lines["TIMBER"]["value"]) == pytest.approx(126.25)
+    assert (
+        answer["ranges"]["rhs_lower"]["TIMBER"]
+        == float(lines["TIMBER"]["range_lower"])
+        == pytest.approx(126.25)
+    )
+    assert float(lines["'=A1"]["value"]) == 13.75 and float(lines["optimal"]["value"]) == 2312.5
+    answer, lines = table(old="130.0", new="-1")
+    assert answer["conflict"]["row_upper"] == ["TIMBER"] and lines["TIMBER"]["conflict"] == "upper"
+    assert run("--solution", tmp_path / "model.mps")[0] == 2
+
+
 def test_plot(run, tmp_path):
     assert run("--plot", tmp_path / "plot.png")[0] == 0
     assert (tmp_path / "plot.png").read_bytes().startswith(b"\x89PNG")
@@ -60,6 +104,7 @@ def test_plot(run, tmp_path):
         (["--tol", "0"], {}, "--tol"),
         (["--tol", "x"], {}, "--tol"),
         (["--time-limit", "nan"], {}, "--time-limit"),
+        (["--solution", "no/such/folder/answer.csv"], {}, "cannot write"),
         (["--bogus"], {}, "--bogus"),
         (["--plot", "plot.xyz"], {}, "--plot"),
         (["--plot", "no/such/folder/plot.png"], {}, "cannot write"),

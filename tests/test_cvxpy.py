@@ -83,3 +83,24 @@ def test_what_is_no_linear_program_is_refused():
     for objective in (cp.norm2(cp.Variable(2) - 1), cp.abs(cp.Variable(integer=True))):
         with pytest.raises(cp.SolverError):
             cp.Problem(cp.Minimize(objective)).solve(solver=DetLP())
+
+
+def test_an_infeasible_problem_has_its_certificate_as_dual_values():
+    x = cp.Variable(2)
+    constraints = [x >= 1, x[0] + 2 * x[1] <= 2, x[0] - x[1] == 0]
+    lp = cp.Problem(cp.Minimize(x[0]), constraints)
+    lp.solve(solver=DetLP())
+    low, budget, tie = (constraint.dual_value for constraint in constraints)
+    if low is None:
+        pytest.skip("this CVXPY drops the dual values of a failure")
+    np.testing.assert_allclose(-low + budget * np.array([1, 2]) + tie * np.array([1, -1]), 0, atol=1e-9)
+    assert low.min() >= 0 and budget > 0 and low.sum() - 2 * budget > 0
+
+
+def test_a_fresh_solver_keeps_the_work_on_a_parametrised_problem():
+    x, price, chains = cp.Variable(bounds=[0, 1]), cp.Parameter(), []
+    lp = cp.Problem(cp.Minimize(price * x))
+    for price.value in (1, -1):
+        lp.solve(solver=DetLP())
+        chains.append(lp._cache.param_prog)
+    assert chains[0] is chains[1] is not None and x.value == pytest.approx(1)

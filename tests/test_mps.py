@@ -54,6 +54,7 @@ FORMS = {
     "lower case": TEXT.lower(),
     "sense on one line": TEXT.replace("OBJSENSE\n    MAX", "OBJSENSE MAXIMIZE"),
     "named objective": TEXT.replace("ROWS", "OBJNAME\n PROFIT\nROWS"),
+    "reference row": TEXT.replace("ROWS", "REFROW\n HOURS\nROWS"),
     "fortran exponent": TEXT.replace("130.0", "1.3D2"),
     "trailing comments": TEXT.replace(".0\n", ".0 $ per week\n"),
     "blank names": TEXT.replace("TABLES    HOURS", "          HOURS")
@@ -87,6 +88,8 @@ def test_forms_of_one_file(read, form):
         (["PL B SHELVES"], (0, INF, False)),
         (["LO B SHELVES -1e30", "UP B SHELVES Infinity"], (-INF, INF, False)),
         (["BV B SHELVES"], (0, 1, True)),
+        (["FX B SHELVES 1", "BV B SHELVES"], (1, 1, True)),
+        (["LI B SHELVES 0", "MI B SHELVES"], (-INF, INF, True)),
         (["LI B SHELVES 1", "UI B SHELVES 4"], (1, 4, True)),
     ],
 )
@@ -106,8 +109,16 @@ def test_ranges(read, kind, spread, expected):
 
 def test_integer_markers(read):
     marked = TEXT.replace("    CHAIRS    PROFIT", " M 'MARKER' 'INTORG'\n CHAIRS PROFIT")
-    model = read(marked.replace("    SHELVES   PROFIT", " M 'MARKER' 'INTEND'\n SHELVES PROFIT"))
+    marked = marked.replace("    SHELVES   PROFIT", " M 'MARKER' 'INTEND'\n SHELVES PROFIT")
+    assert read(marked).upper.tolist() == [INF, 1, 10]
+    model = read(marked.replace(SHELVES, SHELVES + "\n LO SALES CHAIRS 0"))
     assert model.integer.tolist() == [False, True, False] and numbers(model) == WORKSHOP
+
+
+def test_a_column_that_only_its_bounds_name(read):
+    with pytest.warns(UserWarning, match="line 24: column 'SOFAS' is named only in BOUNDS"):
+        model = read(TEXT.replace(SHELVES, SHELVES + "\n UP SALES SOFAS 4"))
+    assert (model.column_names[3], model.upper[3], model.c[3], model.A.shape) == ("SOFAS", 4, 0, (3, 4))
 
 
 def test_the_sense_that_pulp_writes_as_a_comment(read):
@@ -142,7 +153,6 @@ def test_a_second_vector_is_ignored_with_a_warning(read):
         (" L  HOURS", " L  TIMBER", "line 8: row 'TIMBER' is repeated"),
         (SHELVES, SHELVES + "\n UP SALES SHELVES 9", "line 24: repeated upper bound"),
         ("CHAIRS    HOURS", "CHAIRS    DAYS ", "line 14: unknown row 'DAYS'"),
-        ("SALES     SHELVES", "SALES     SOFAS", "line 23: unknown column 'SOFAS'"),
         ("RANGES", "RANGE", "line 20: unknown section 'RANGE'"),
         ("    MAX", "    BEST", "line 4: OBJSENSE"),
         ("ENDATA", "", "truncated"),

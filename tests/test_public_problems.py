@@ -1,16 +1,29 @@
 """Netlib and other public problems. These tests skip where the data is absent."""
 
 import json
+import os
 
 import numpy as np
 import pytest
-from oracle import check, check_basis, general, meets_theorem
+from oracle import check, check_basis, check_conflict, general, highs_on_file, meets_theorem, same_model
 
 from benchmarks.public import FOLDER, references
-from detlp_jit import Options, Status, read_mps, solve, solve_model, solve_short_step
+from detlp_jit import (
+    Options,
+    Status,
+    find_conflict,
+    read_lp,
+    read_mps,
+    solve,
+    solve_model,
+    solve_short_step,
+    write_mps,
+)
 from detlp_jit.__main__ import main
 
 pytestmark = pytest.mark.skipif(not FOLDER.is_dir(), reason="the public problem sets are absent")
+
+LARGEST = int(os.environ.get("DETLP_LARGEST", 1000))  # rows
 
 
 def each(kind, keep=lambda row: True):
@@ -55,6 +68,32 @@ def test_infeasible(row):
     assert result.status == Status.INFEASIBLE or row["name"] == "cplex2"  # It misses by a hair.
     if result.status != Status.NUMERICAL:
         check(model, result)
+
+
+@pytest.mark.filterwarnings("ignore:.*vector.*is ignored")
+@each("infeasible", lambda row: row["name"] != "cplex2")
+def test_conflicts(row):
+    model = read_mps(FOLDER / "infeasible" / f"{row['name']}.mps.gz")
+    check_conflict(model, find_conflict(model), irreducible=int(row["rows"]) < 500)
+
+
+@each("netlib", lambda row: int(row["rows"]) < LARGEST)
+def test_netlib_through_other_files(row, tmp_path):
+    source, optimum = (
+        FOLDER / "netlib" / f"{row['name']}.mps.gz",
+        pytest.approx(float(row["objective"]), rel=1e-6),
+    )
+    model = read_mps(source)
+    write_mps(model, tmp_path / "ours.mps")
+    again = read_mps(tmp_path / "ours.mps")
+    assert (
+        same_model(again, model)
+        and again[9:] == model[9:]
+        and highs_on_file(tmp_path / "ours.mps") == optimum
+    )
+    highs_on_file(tmp_path / "ours.mps", tmp_path / "theirs.lp")
+    if highs_on_file(tmp_path / "theirs.lp") == optimum:
+        assert solve_model(read_lp(tmp_path / "theirs.lp")).objective == optimum
 
 
 @pytest.mark.parametrize("delta", [1e-6, 1e-9])

@@ -43,6 +43,12 @@ def solve_dense(A: Matrix, vectors: General, request: Request, start: Start) -> 
 
 
 @entry(from_python=True)
+def check_model(A: Rows, n: int, vectors: General) -> None:
+    require_general(vectors, A.starts.size - 1, n)
+    require_rows(A)
+
+
+@entry(from_python=True)
 def solve_watched(A: Rows, n: int, vectors: General, request: Request, start: Start, host: Host) -> Result:
     """For the Python driver, whose matrix may be sparse."""
     options, m = checked_options(request), A.starts.size - 1

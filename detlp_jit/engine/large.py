@@ -16,6 +16,9 @@ from ..records import Options, Result, Status
 from .attempt import attempt
 from .remedies import from_conditioned, rescue
 
+# Where no verdict can follow, the best iterate is pressed this far.
+_FINEST = 1e-12
+
 
 @allocating
 def _solve_or_rescue(problem: Problem, units: Units, options: Options, found: Result, host: Host) -> Result:
@@ -42,10 +45,12 @@ def solve_large(problem: Problem, options: Options, start: Start, host: Host) ->
         )
     if blurry and (answer.status == Status.INFEASIBLE or answer.status == Status.NUMERICAL):
         # Mixing magnifies rounding, which may have pushed the rows just outside what x can reach.
-        # A vertex leaves no traces of x in rows that must be zero. Its basis is none of the caller's.
+        # Traces of x would show in the caller's rows that must be zero, and a vertex has none.
+        # Its basis is not one of the caller's problem.
         other, left = blurred(conditioned), options.max_iter - answer.iterations
-        to_vertex = Options(options.tol, left, options.lazy, True, options.method)
-        wider = attempt(other, other_units, to_vertex, no_start(), back, silent(host)).result
+        tol = _FINEST if conditioned.unresolved else options.tol
+        finer = Options(tol, left, options.lazy, True, options.method)
+        wider = attempt(other, other_units, finer, no_start(), back, silent(host)).result
         answer = in_addition(revised(wider, wider.status, wider.objective, no_integers()), answer)
     if answer.status == Status.INVALID_INPUT:
         return answer

@@ -1,4 +1,5 @@
-"""Reading models from files.
+"""Models in files: MPS and LP format.
 
-`textfile` turns a file into lines, whatever its container and encoding. The readers take lines.
+`textfile` turns a file into lines, whatever its container and encoding. The readers take lines,
+and the writer gives them.
 """

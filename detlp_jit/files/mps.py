@@ -1,4 +1,4 @@
-"""Reading linear programs from MPS files. docs/mps.md lists the forms that are accepted.
+"""Reading linear programs from MPS files. docs/files.md lists the forms that are accepted.
 
 A file is read as free format, with fields split at white space. If that fails it is read by the
 fixed columns, which allows spaces in names. If both fail, the error is that of the reading that
@@ -7,6 +7,7 @@ got further.
 
 from __future__ import annotations
 
+import decimal
 import math
 import os
 import re
@@ -17,8 +18,9 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse
 
-from ..problem.problem import INFINITE_BOUND
 from ..records import Model
+from .common import assemble_model, show_text
+from .lp import looks_like_lp
 from .textfile import read_lines
 
 _NUMBER = re.compile(r"[+-]?(?:(?:\d+(?:\.\d*)?|\.\d+)(?:[ed][+-]?\d+)?|inf|infinity)", re.I | re.A)
@@ -32,7 +34,6 @@ _REFUSED = {
     "INDICATORS": "indicator constraints",
     **dict.fromkeys(("GENCONS", "PWLOBJ", "PWLNAM", "PWLCON"), "general or piecewise-linear constraints"),
 }
-_LP_FORMAT = re.compile(r"\s*(\\|/\*|(min|max)(imi[sz]e|imum)?\s*(:|$|\s)|subject\s+to)", re.I)
 _SENSES = {
     "MIN": False,
     "MINIMIZE": False,
@@ -45,6 +46,9 @@ _PULP_MAXIMIZE = "*SENSE:Maximize"  # By default PuLP writes this comment, and n
 _VALUED_BOUNDS, _BARE_BOUNDS = ("LO", "UP", "FX", "LI", "UI"), ("FR", "MI", "PL", "BV")
 _MARKERS = ("'MARKER'", "MARKER")
 _OBJECTIVE = -1  # the index of the objective row
+# A range with more digits than any float needs is added to its right-hand side in decimal. That is how
+# `write_mps` states two bounds that no float lies between.
+LONG_RANGE, EXACT = 20, decimal.Context(prec=800)
 
 
 class _Draft(NamedTuple):
@@ -57,24 +61,23 @@ class _Draft(NamedTuple):
     integer: list[bool]
     entries: dict[tuple[int, int], float]
     sides: dict[str, dict[int, float]]  # RHS and RANGES by row; lower and upper by column
+    long_ranges: dict[int, decimal.Decimal]
+    binary: set[int]
+    provisional: set[tuple[str, int]]  # bounds from LI and UI, which may only be marks of an integer
     negative: dict[int, int]  # the line that gives a column a negative upper bound
     notes: dict[str, str]
-
-
-def _show(text: str) -> str:
-    return repr(text if len(text) <= 60 else text[:57] + "...")
 
 
 def _number(text: str, finite: bool = False) -> float:
     if not _NUMBER.fullmatch(text):
         if len(text) < 100 and _COMMA.fullmatch(text):
             raise ValueError(
-                f"{_show(text)} has a decimal comma or a thousands separator; write it with a point alone"
+                f"{show_text(text)} has a decimal comma or a thousands separator; write it with a point alone"
             )
-        raise ValueError(f"{_show(text)} is not a number")
+        raise ValueError(f"{show_text(text)} is not a number")
     value = float(text.lower().replace("d", "e"))
     if finite and math.isinf(value):
-        raise ValueError(f"the coefficient {_show(text)} is not finite")
+        raise ValueError(f"the coefficient {show_text(text)} is not finite")
     return value
 
 
@@ -108,8 +111,8 @@ def _pairs(draft: _Draft, fields: list[str]) -> tuple[str | None, list[tuple[str
     for name, value in zip(fields[named::2], fields[named + 1 :: 2], strict=True):
         if name not in draft.rows:
             if not named and fields[1] in draft.rows:
-                raise ValueError(f"row {_show(fields[-1])} has no value")
-            raise ValueError(f"unknown row {_show(name)}")
+                raise ValueError(f"row {show_text(fields[-1])} has no value")
+            raise ValueError(f"unknown row {show_text(name)}")
         pairs.append((name, draft.rows[name], value))
     return fields[0] if named else None, pairs
 
@@ -119,14 +122,14 @@ def _first_vector(draft: _Draft, section: str, name: str | None) -> bool:
     name = draft.said[f"latest {section}"] = name or draft.said.get(f"latest {section}", "")
     first = draft.said[section] = draft.said.get(section) or name
     if name != first:
-        note = f"{section} vector {_show(name)} is ignored in favour of the first, {_show(first)}"
+        note = f"{section} vector {show_text(name)} is ignored in favour of the first, {show_text(first)}"
         draft.notes.setdefault(section, f"line {draft.said['line']}: {note}")
     return name == first
 
 
 def _read_sense(draft: _Draft, fields: list[str]) -> None:
     if fields[0].upper() not in _SENSES:
-        raise ValueError(f"OBJSENSE must be MIN or MAX, not {_show(fields[0])}")
+        raise ValueError(f"OBJSENSE must be MIN or MAX, not {show_text(fields[0])}")
     draft.said["sense"] = fields[0].upper()
     draft.notes.pop("sense", None)
 
@@ -141,9 +144,9 @@ def _read_row(draft: _Draft, fields: list[str]) -> None:
     fields = _uncommented(fields, 2, {})
     kind, name = fields[0].upper(), fields[-1]
     if len(fields) != 2 or kind not in ("N", "E", "L", "G"):
-        raise ValueError(f"expected a row type (N, E, L or G) and a name, not {_show(' '.join(fields))}")
+        raise ValueError(f"expected a row type (N, E, L or G) and a name, not {show_text(' '.join(fields))}")
     if name in draft.rows:
-        raise ValueError(f"row {_show(name)} is repeated")
+        raise ValueError(f"row {show_text(name)} is repeated")
     if kind == "N" and draft.said.setdefault("objective", name) == name:
         draft.rows[name] = _OBJECTIVE
     else:
@@ -158,7 +161,7 @@ def _read_column(draft: _Draft, fields: list[str]) -> None:
         if kind.startswith("SOS"):
             raise ValueError("SOS constraints (a marker): not a linear program")
         if kind not in ("INTORG", "INTEND"):
-            raise ValueError(f"unknown marker {_show(kind)}")
+            raise ValueError(f"unknown marker {show_text(kind)}")
         draft.said["marker"] = kind
         return
     name, pairs = _pairs(draft, fields)
@@ -171,7 +174,7 @@ def _read_column(draft: _Draft, fields: list[str]) -> None:
         draft.integer.append(draft.said.get("marker") == "INTORG")
     for row_name, row, value in pairs:
         if (row, column) in draft.entries:
-            raise ValueError(f"repeated entry for column {_show(name)} in row {_show(row_name)}")
+            raise ValueError(f"repeated entry for column {show_text(name)} in row {show_text(row_name)}")
         draft.entries[row, column] = _number(value, finite=True)
 
 
@@ -180,8 +183,15 @@ def _read_sides(section: str) -> Callable[[_Draft, list[str]], None]:
         name, pairs = _pairs(draft, fields)
         for row_name, row, value in pairs if _first_vector(draft, section, name) else ():
             if row in draft.sides[section]:
-                raise ValueError(f"repeated {section} entry for row {_show(row_name)}")
+                raise ValueError(f"repeated {section} entry for row {show_text(row_name)}")
             draft.sides[section][row] = _number(value, finite=row == _OBJECTIVE)
+            digits = sum(map(str.isdigit, re.split("[eEdD]", value)[0]))
+            if (
+                section == "RANGES"
+                and digits > LONG_RANGE
+                and 0.0 < abs(draft.sides[section][row]) < math.inf
+            ):
+                draft.long_ranges[row] = EXACT.create_decimal(value.lower().replace("d", "e")).copy_abs()
 
     return read
 
@@ -192,7 +202,7 @@ def _read_bound(draft: _Draft, fields: list[str]) -> None:
     if kind in ("SC", "SI"):
         raise ValueError(f"semi-continuous variables (bound type {kind}): not a linear program")
     if kind not in _VALUED_BOUNDS + _BARE_BOUNDS:
-        raise ValueError(f"unknown bound type {_show(kind)}")
+        raise ValueError(f"unknown bound type {show_text(kind)}")
     # Some writers put a value after a bound that needs none.
     valued = (
         kind in _VALUED_BOUNDS
@@ -202,17 +212,29 @@ def _read_bound(draft: _Draft, fields: list[str]) -> None:
     if not 1 <= len(rest) - valued <= 2:
         raise ValueError(f"expected a vector name, a column{' and a value' * valued} after {kind}")
     value = _number(rest.pop()) if valued else 0.0
-    if rest[-1] not in draft.columns:
-        raise ValueError(f"unknown column {_show(rest[-1])}")
     if not _first_vector(draft, "BOUNDS", rest[0] if len(rest) == 2 else None):
         return
+    if rest[-1] not in draft.columns:  # OR-Tools writes an unused variable so. It may also be a slip.
+        note = f"column {show_text(rest[-1])} is named only in BOUNDS, and is in no row"
+        draft.notes.setdefault("column", f"line {draft.said['line']}: {note}")
+        draft.columns[rest[-1]] = len(draft.columns)
+        draft.integer.append(False)
     column = draft.columns[rest[-1]]
     draft.integer[column] |= kind in ("BV", "LI", "UI")
-    lower = {"LO": value, "LI": value, "FX": value, "FR": -math.inf, "MI": -math.inf, "BV": 0.0}.get(kind)
-    upper = {"UP": value, "UI": value, "FX": value, "FR": math.inf, "PL": math.inf, "BV": 1.0}.get(kind)
+    if kind == "BV":
+        draft.binary.add(column)
+    lower = {"LO": value, "LI": value, "FX": value, "FR": -math.inf, "MI": -math.inf}.get(kind)
+    upper = {"UP": value, "UI": value, "FX": value, "FR": math.inf, "PL": math.inf}.get(kind)
     for side, bound in (("lower", lower), ("upper", upper)):
-        if bound is not None and draft.sides[side].setdefault(column, bound) != bound:
-            raise ValueError(f"repeated {side} bound for column {_show(rest[-1])}")
+        if bound is None:
+            continue
+        if (side, column) in draft.provisional and kind not in ("LI", "UI"):
+            draft.provisional.remove((side, column))
+            del draft.sides[side][column]
+        if draft.sides[side].setdefault(column, bound) != bound:
+            raise ValueError(f"repeated {side} bound for column {show_text(rest[-1])}")
+        if kind in ("LI", "UI"):
+            draft.provisional.add((side, column))
     if upper is not None and upper < 0.0:
         draft.negative.setdefault(column, int(draft.said["line"]))
 
@@ -222,6 +244,7 @@ _SECTIONS = {
     "OBJSENSE": _read_sense,
     "OBJSENS": _read_sense,
     "OBJNAME": _read_objective_name,
+    "REFROW": lambda draft, fields: None,  # It orders the members of SOS constraints, which are refused.
     "ROWS": _read_row,
     "LAZYCONS": _read_row,
     "USERCUTS": _read_row,
@@ -271,37 +294,41 @@ def _parse(lines: list[str], fixed: bool, draft: _Draft) -> None:
                 (_read_objective_name if header == "OBJNAME" else _read_sense)(draft, fields[1:])
             draft.said[f"has {header}"] = "yes"
         elif (read := _SECTIONS.get(section)) is not None:
-            if len(fields) == 1 and not line[0].isspace() and not section.startswith("OBJ"):
-                raise ValueError(f"unknown section {_show(fields[0])}")
-            if fields := _fixed_fields(line) if fixed and not section.startswith("OBJ") else fields:
+            if len(fields) == 1 and not line[0].isspace() and not section.startswith(("OBJ", "REF")):
+                raise ValueError(f"unknown section {show_text(fields[0])}")
+            if fields := _fixed_fields(line) if fixed and not section.startswith(("OBJ", "REF")) else fields:
                 read(draft, fields)
-        elif _LP_FORMAT.match(line):
-            raise ValueError("this looks like LP format, and only MPS is read")
+        elif not section and looks_like_lp([line]):
+            raise ValueError("this looks like LP format, which read_lp reads")
         else:
-            raise ValueError(f"expected an MPS section such as NAME or ROWS, not {_show(line.strip())}")
+            raise ValueError(f"expected an MPS section such as NAME or ROWS, not {show_text(line.strip())}")
     if "has ROWS" not in draft.said:
         raise ValueError("no ROWS section: the file is empty, truncated, or not MPS")
     if section != "ENDATA":
         raise ValueError("the file ends without ENDATA: it is truncated")
     if "objective" in draft.said and draft.rows.get(draft.said["objective"]) != _OBJECTIVE:
-        raise ValueError(f"OBJNAME {_show(draft.said['objective'])} is not a row of type N")
+        raise ValueError(f"OBJNAME {show_text(draft.said['objective'])} is not a row of type N")
     for column, number in draft.negative.items():
         if column not in draft.sides["lower"]:
             draft.said["line"] = str(number)
             raise ValueError(
-                f"column {_show(list(draft.columns)[column])} has a negative upper bound and no lower bound, "
-                "which readers take as 0 or as -infinity; add an LO or MI line"
+                f"column {show_text(list(draft.columns)[column])} has a negative upper bound and no "
+                "lower bound, which readers take as 0 or as -infinity; add an LO or MI line"
             )
 
 
-def _row_bounds(kind: str, side: float, spread: float | None) -> tuple[float, float]:
+def _row_bounds(
+    kind: str, side: float, spread: float | None, long: decimal.Decimal | None
+) -> tuple[float, float]:
     if kind == "N":
         return -math.inf, math.inf
     if spread is None:
         return -math.inf if kind == "L" else side, math.inf if kind == "G" else side
-    if kind == "L" or (kind == "E" and spread < 0.0):
-        return side - abs(spread) if math.isfinite(spread) else -math.inf, side
-    return side, side + abs(spread) if math.isfinite(spread) else math.inf
+    sign = -1 if kind == "L" or (kind == "E" and spread < 0.0) else 1
+    other = side + sign * abs(spread) if math.isfinite(spread) else sign * math.inf
+    if long is not None:
+        other = float(EXACT.fma(sign, long, decimal.Decimal(repr(side))))
+    return (other, side) if sign < 0 else (side, other)
 
 
 def _build(draft: _Draft) -> Model:
@@ -312,19 +339,15 @@ def _build(draft: _Draft) -> Model:
     c = np.zeros(n)
     c[where[costs, 1]] = values[costs]
     A = scipy.sparse.csr_array((values[~costs], tuple(where[~costs].T)), shape=(m, n))
-    A.eliminate_zeros()
-    rhs, ranges = draft.sides["RHS"], draft.sides["RANGES"]
-    rows = [_row_bounds(kind, rhs.get(i, 0.0), ranges.get(i)) for i, kind in enumerate(draft.kinds)]
-    columns = [(draft.sides["lower"].get(j, 0.0), draft.sides["upper"].get(j, math.inf)) for j in range(n)]
-    bounds = np.array(rows + columns).reshape(-1, 2).T.copy()
-    bounds[np.abs(bounds) >= INFINITE_BOUND] *= math.inf
-    return Model(
-        A,
-        bounds[0, :m],
-        bounds[1, :m],
-        c,
-        bounds[0, m:],
-        bounds[1, m:],
+    rhs, ranges, lower, upper = (draft.sides[side] for side in ("RHS", "RANGES", "lower", "upper"))
+    rows = [
+        _row_bounds(kind, rhs.get(i, 0.0), ranges.get(i), draft.long_ranges.get(i))
+        for i, kind in enumerate(draft.kinds)
+    ]
+    columns = [(lower.get(j, 0.0), upper.get(j, math.inf)) for j in range(n)]
+    # For CPLEX, Gurobi, HiGHS and GLPK, a column between integer markers is binary unless it has a bound.
+    unbounded = {j for j in range(n) if draft.integer[j] and j not in lower and j not in upper}
+    return assemble_model(A, rows, c, columns, draft.binary | unbounded)._replace(
         offset=0.0 - rhs.get(_OBJECTIVE, 0.0),
         maximize=_SENSES[draft.said.get("sense", "MIN")],
         integer=np.array(draft.integer, dtype=bool),
@@ -334,18 +357,11 @@ def _build(draft: _Draft) -> Model:
     )
 
 
-def read_mps(path: str | os.PathLike[str]) -> Model:
-    """Read a fixed or free MPS file, plain or compressed by gzip or bzip2.
-
-    Raises ValueError, with the file, the line and the cause, for content that is wrong, ambiguous
-    or not a linear program, and OSError if the file cannot be opened.
-    """
-    name = os.fsdecode(path)
-    lines = read_lines(name)
+def parse_mps(name: str, lines: list[str]) -> Model:
     failures = []
     for fixed in (False, True):
         sides: dict[str, dict[int, float]] = {side: {} for side in ("RHS", "RANGES", "lower", "upper")}
-        draft = _Draft({"line": "1"}, {}, [], {}, [], {}, sides, {}, {})
+        draft = _Draft({"line": "1"}, {}, [], {}, [], {}, sides, {}, set(), set(), {}, {})
         try:
             _parse(lines, fixed, draft)
         except ValueError as error:
@@ -353,7 +369,7 @@ def read_mps(path: str | os.PathLike[str]) -> Model:
             failures.append((understood, int(draft.said["line"]), error))
         else:
             for note in draft.notes.values():
-                warnings.warn(f"{name}, {note}", stacklevel=2)
+                warnings.warn(f"{name}, {note}", stacklevel=3)
             return _build(draft)
     _, line, cause = max(failures, key=lambda failure: failure[:2])
     cut = (
@@ -362,3 +378,13 @@ def read_mps(path: str | os.PathLike[str]) -> Model:
         and "ENDATA" not in f"{cause}{lines[line - 1].upper()}"
     )
     raise ValueError(f"{name}, line {line}: {cause}{'; the file ends here, and seems truncated' * cut}")
+
+
+def read_mps(path: str | os.PathLike[str]) -> Model:
+    """Read a fixed or free MPS file, plain or compressed by gzip or bzip2.
+
+    Raises ValueError, with the file, the line and the cause, for content that is wrong, ambiguous
+    or not a linear program, and OSError if the file cannot be opened.
+    """
+    name = os.fsdecode(path)
+    return parse_mps(name, read_lines(name))

@@ -1,11 +1,14 @@
-"""From a file on disk to its lines: compression, encoding and line ends."""
+"""Between a file on disk and its text: compression, encoding, line ends, and safe replacement."""
 
 from __future__ import annotations
 
 import bz2
 import codecs
+import contextlib
 import gzip
 import os
+import shutil
+import uuid
 import zlib
 from typing import Any
 
@@ -82,3 +85,28 @@ def read_lines(path: str) -> list[str]:
         text = data.removeprefix(codecs.BOM_UTF8).decode("latin-1")
     # Not splitlines, which also breaks at characters that Latin-1 names may hold.
     return text.replace("\r\n", "\n").replace("\r", "\n").split("\n")
+
+
+def write_text(path: str, text: str) -> None:
+    """In UTF-8, compressed if the name ends in .gz or .bz2. A failure leaves an existing file as it was."""
+    data, target = text.encode(), os.path.realpath(path)
+    if path.endswith((".gz", ".bz2")):
+        data = gzip.compress(data, mtime=0) if path.endswith(".gz") else bz2.compress(data)
+    if os.path.exists(path) and not os.path.isfile(path):  # A pipe or a device cannot be replaced.
+        with open(path, "wb") as stream:
+            stream.write(data)
+        return
+    draft = os.path.join(os.path.dirname(target), f".{uuid.uuid4().hex}.tmp")
+    try:
+        with open(draft, "xb") as file:
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
+        if os.path.exists(target):
+            shutil.copymode(target, draft)
+        os.replace(draft, target)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, path) from None
+    finally:
+        with contextlib.suppress(OSError):
+            os.remove(draft)

@@ -124,7 +124,7 @@ def _as_members(value, ndim, name):  # type: ignore[no-untyped-def]
         return None
     fewer = ndim.literal_value - 1
     if isinstance(value, types.Array) and value.ndim == fewer:
-        return lambda value, ndim, name: np.expand_dims(as_floats(value, fewer, name), 0)
+        return lambda value, ndim, name: as_floats(value, fewer, name).reshape((1,) + value.shape)  # noqa: RUF005
     return lambda value, ndim, name: as_floats(value, ndim, name)
 
 

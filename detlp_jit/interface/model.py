@@ -10,10 +10,11 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from ..engine.entries import solve_watched
+from ..engine.entries import check_model, solve_watched
 from ..problem.host import COLUMNS, FIGURES, ITERATE, ITERATION, watching
+from ..problem.problem import INFINITE_BOUND
 from ..records import Model, Options, Progress, Result, Status, Vector
-from .arguments import as_floats, as_number, as_record, as_request, as_start
+from .arguments import as_bounds, as_floats, as_number, as_record, as_request, as_start
 from .report import log_line, log_verdict
 
 # A problem with fewer entries is over before Ctrl-C is missed, and a watcher would take longer than it.
@@ -41,7 +42,7 @@ def _as_rows(A: Any) -> tuple[Any, int]:
     return rows, A.shape[1]
 
 
-def _as_vectors(model: Model, relax: bool) -> Any:
+def _as_vectors(model: Model, m: int, n: int, relax: bool) -> Any:
     """The rest of the model as a General, to be minimised."""
     if model.integer is not None and not relax and np.any(model.integer):
         marked = np.flatnonzero(model.integer)
@@ -53,8 +54,45 @@ def _as_vectors(model: Model, relax: bool) -> Any:
         )
     if not math.isfinite(as_number(model.offset, "model.offset")):
         raise ValueError("model.offset is not finite")
-    row_lower, row_upper, c, lower, upper = (as_floats(model[k], 1, Model._fields[k]) for k in range(1, 6))
+    row_lower, row_upper = (
+        as_bounds(model.row_lower, m, "row_lower"),
+        as_bounds(model.row_upper, m, "row_upper"),
+    )
+    c, lower, upper = (
+        as_floats(model.c, 1, "c"),
+        as_bounds(model.lower, n, "lower"),
+        as_bounds(model.upper, n, "upper"),
+    )
     return row_lower, row_upper, -c if model.maximize else c, lower, upper
+
+
+def checked_model(model: Model) -> Model:
+    """The model with a sparse A without zeros, arrays of floats, and infinite bounds as infinities."""
+    rows, n = _as_rows(as_record(model, Model, "model").A)
+    m = rows[1].size - 1
+    vectors = _as_vectors(model._replace(maximize=False), m, n, relax=True)
+    check_model(rows, n, vectors)
+    for name, size in (("row_names", m), ("column_names", n), ("integer", n)):
+        if getattr(model, name) is not None and len(getattr(model, name)) != size:
+            raise ValueError(f"model.{name} has {len(getattr(model, name))} entries, and needs {size}")
+    dense = not scipy.sparse.issparse(model.A)
+    A = scipy.sparse.csr_array(rows[0].reshape(m, n) if dense else (rows[0], rows[2], rows[1]), shape=(m, n))
+    A.eliminate_zeros()
+    row_lower, row_upper, lower, upper = (
+        np.where(np.abs(bounds) < INFINITE_BOUND, bounds, np.copysign(np.inf, bounds))
+        for bounds in (*vectors[:2], *vectors[3:])
+    )
+    integer = None if model.integer is None else np.asarray(model.integer, dtype=bool)
+    return model._replace(
+        A=A,
+        row_lower=row_lower,
+        row_upper=row_upper,
+        c=vectors[2],
+        lower=lower,
+        upper=upper,
+        offset=float(model.offset),
+        integer=integer,
+    )
 
 
 def solve_model(
@@ -81,7 +119,7 @@ def solve_model(
     if callback is not None and not callable(callback):
         raise ValueError(f"callback must be callable, not {type(callback).__name__}")
     rows, n = _as_rows(as_record(model, Model, "model").A)
-    vectors = _as_vectors(model, relax)
+    vectors = _as_vectors(model, rows[1].size - 1, n, relax)
     sense, offset = -1.0 if model.maximize else 1.0, float(model.offset)
     reporting = verbose or callback is not None
     began, shown, stopped = math.inf, 0, False

@@ -1,0 +1,224 @@
+"""The command's answer in its three forms: a report for a person, JSON, and CSV."""
+
+from __future__ import annotations
+
+import csv
+import io
+import json
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..files.common import line_names
+from ..records import Conflict, Model, Ranges, Result, Status, Vector
+from .report import printable
+
+# A table of the report is cut short after this many lines.
+_SHOWN = 25
+# Off a vertex nothing is exactly on its bound. It counts as there within this share of its size.
+_NEAR = 1e-7
+_CSV_COLUMNS = (
+    "kind",
+    "name",
+    "value",
+    "lower",
+    "upper",
+    "cost",
+    "price",
+    "range_lower",
+    "range_upper",
+    "ray",
+    "conflict",
+)
+
+
+class Answer(NamedTuple):
+    model: Model
+    result: Result
+    conflict: Conflict | None
+    ranges: Ranges | None
+
+
+def _table(title: str, header: Sequence[str], lines: list[list[Any]]) -> Iterator[str]:
+    """The first column holds names, and the others numbers or text."""
+    yield f"\n{title}: {len(lines)}"
+    cells = [
+        [printable(cell) if isinstance(cell, str) else f"{cell + 0.0:.7g}" for cell in line]
+        for line in lines[:_SHOWN]
+    ]
+    widths = [max(map(len, column)) for column in zip(header, *cells, strict=True)]
+    for name, *rest in [header, *cells] if cells else []:
+        yield "  " + "  ".join([name.ljust(widths[0]), *map(str.rjust, rest, widths[1:])])
+    if len(lines) > _SHOWN:
+        yield f"  ... and {len(lines) - _SHOWN} more; --solution FILE writes them all"
+
+
+def _without_traces(values: Vector, partners: Vector, at_vertex: bool) -> Vector:
+    """Long steps end with a trace of the one of each complementary pair that should be zero."""
+    if at_vertex:
+        return values
+    shares, others = (
+        np.abs(each) / (np.abs(each[np.isfinite(each)]).max(initial=0.0) or 1.0)
+        for each in (values, partners)
+    )
+    return np.where((shares < 100.0 * _NEAR) & (shares < others), 0.0, values)
+
+
+def _optimum(answer: Answer) -> Iterator[str]:
+    model, result, ranges = answer.model, answer.result, answer.ranges
+    (rows, columns), at_vertex, activity = line_names(model), result.basis.size > 0, model.A @ result.x
+    slack = np.minimum(activity - model.row_lower, model.row_upper - activity)
+    room = np.minimum(result.x - model.lower, model.upper - result.x)
+    x = np.where(room == np.abs(result.x), _without_traces(result.x, result.s, at_vertex), result.x)
+    s = np.where(
+        np.abs(result.s) <= _NEAR * (np.abs(model.c) + abs(model.A).T @ np.abs(result.y)), 0.0, result.s
+    )
+    s, y = _without_traces(s, room, at_vertex), _without_traces(result.y, slack, at_vertex)
+    tight = (slack <= _NEAR * (abs(model.A) @ np.abs(result.x))) | (y != 0.0)
+
+    header, cells = ["name", "value", "reduced cost"], [x, s]
+    if ranges:
+        header, cells = (
+            [*header, "cost", "from", "to"],
+            [*cells, model.c, ranges.cost_lower, ranges.cost_upper],
+        )
+    shown = np.flatnonzero(x != 0.0)
+    yield from _table(
+        "non-zero variables", header, [[columns[j], *(part[j] for part in cells)] for j in shown]
+    )
+    if ranges:
+        idle = np.flatnonzero(x == 0.0)
+        yield from _table(
+            "variables at zero", header, [[columns[j], *(part[j] for part in cells)] for j in idle]
+        )
+
+    on_lower = activity - model.row_lower <= model.row_upper - activity
+    bound = np.where(on_lower, model.row_lower, model.row_upper)
+    relation = np.where(model.row_lower == model.row_upper, "=", np.where(on_lower, ">=", "<="))
+    header, cells = ["name", "is", "bound", "price"], [relation, bound, y]
+    if ranges:
+        header, cells = [*header, "from", "to"], [*cells, ranges.rhs_lower, ranges.rhs_upper]
+    yield from _table(
+        "tight rows", header, [[rows[i], *(part[i] for part in cells)] for i in np.flatnonzero(tight)]
+    )
+
+
+def _members(model: Model, conflict: Conflict) -> list[list[Any]]:
+    rows, columns = line_names(model)
+    return [
+        [names[k], kind, relation, getattr(model, field)[k]]
+        for field, names, kind, relation in (
+            ("row_lower", rows, "row", ">="),
+            ("row_upper", rows, "row", "<="),
+            ("lower", columns, "variable", ">="),
+            ("upper", columns, "variable", "<="),
+        )
+        for k in getattr(conflict, field)
+    ]
+
+
+def as_report(answer: Answer) -> str:
+    """Empty for a result without a verdict."""
+    model, result, lines = answer.model, answer.result, iter(list[str]())
+    if result.status == Status.OPTIMAL:
+        lines = _optimum(answer)
+    elif answer.conflict:
+        title = "bounds that cannot hold together, though without any one of them the rest can"
+        lines = _table(title, ("name", "kind", "is", "bound"), _members(model, answer.conflict))
+    elif result.status == Status.UNBOUNDED:
+        columns, ray = line_names(model)[1], result.ray / np.abs(result.ray).max()
+        moves = [[columns[j], ray[j]] for j in np.argsort(-np.abs(ray), kind="stable") if ray[j] != 0.0]
+        title = (
+            f"the objective changes by {model.c @ ray:.7g} with each step, without end, in these variables"
+        )
+        lines = _table(title, ("name", "step"), moves)
+    return "".join(f"{line}\n" for line in lines)
+
+
+def _finite_or_none(value: float) -> float | None:
+    return value if math.isfinite(value) else None
+
+
+def as_json(answer: Answer) -> str:
+    model, result = answer.model, answer.result
+    rows, columns = line_names(model)
+
+    def by_name(names: list[str], values: Vector) -> dict[str, float | None]:
+        return dict(zip(names, map(_finite_or_none, values.tolist()), strict=True))
+
+    proved = result.status in (Status.INFEASIBLE, Status.UNBOUNDED)
+    found = {
+        "status": result.status.name.lower(),
+        "objective": None if proved else _finite_or_none(result.objective),
+        "iterations": result.iterations,
+        **{
+            name: _finite_or_none(getattr(result, name))
+            for name in ("primal_residual", "dual_residual", "gap")
+        },
+        "x": by_name(columns, result.x),
+        "y": by_name(rows, result.y),
+        "reduced_costs": by_name(columns, result.s),
+        "row_activities": by_name(rows, model.A @ result.x),
+    }
+    if proved:
+        found["ray"] = by_name(rows if result.status == Status.INFEASIBLE else columns, result.ray)
+    if answer.conflict:
+        found["conflict"] = {
+            field: [(rows if field.startswith("row") else columns)[k] for k in members]
+            for field, members in answer.conflict._asdict().items()
+        }
+    if answer.ranges:
+        found["ranges"] = {
+            field: by_name(rows if field.startswith("rhs") else columns, ends)
+            for field, ends in answer.ranges._asdict().items()
+        }
+    return json.dumps(found)
+
+
+def _as_text(name: str) -> str:
+    """A spreadsheet would run some names as formulas, unless an apostrophe comes first."""
+    name = printable(name)
+    return f"'{name}" if name.lstrip().startswith(("=", "+", "-", "@", "'")) else name
+
+
+def as_csv(answer: Answer) -> str:
+    """A line for the objective, each variable and each row. Only an optimum has prices."""
+    model, result, conflict, ranges = answer.model, answer.result, answer.conflict, answer.ranges
+    rows, columns = line_names(model)
+    variables: dict[str, Any] = {"lower": model.lower, "upper": model.upper, "cost": model.c}
+    constraints: dict[str, Any] = {"lower": model.row_lower, "upper": model.row_upper}
+    if result.status in (Status.OPTIMAL, Status.UNBOUNDED):
+        variables["value"], constraints["value"] = result.x, model.A @ result.x
+    if result.status == Status.OPTIMAL:
+        variables["price"], constraints["price"] = result.s, result.y
+    elif result.ray.size:
+        (constraints if result.status == Status.INFEASIBLE else variables)["ray"] = result.ray
+    if ranges:
+        variables |= {"range_lower": ranges.cost_lower, "range_upper": ranges.cost_upper}
+        constraints |= {"range_lower": ranges.rhs_lower, "range_upper": ranges.rhs_upper}
+    if conflict:
+        for fields, low, high in (
+            (variables, conflict.lower, conflict.upper),
+            (constraints, conflict.row_lower, conflict.row_upper),
+        ):
+            every = np.arange(fields["lower"].size)
+            fields["conflict"] = np.array(["", "lower", "upper", "both"])[
+                np.isin(every, low) + 2 * np.isin(every, high)
+            ]
+
+    text = io.StringIO()
+    writer = csv.DictWriter(text, _CSV_COLUMNS)
+    writer.writeheader()
+    objective = result.objective if result.status == Status.OPTIMAL else ""
+    writer.writerow({"kind": "objective", "name": result.status.name.lower(), "value": objective})
+    for kind, names, fields in (("variable", columns, variables), ("row", rows, constraints)):
+        for k, name in enumerate(names):
+            cells = {field: values[k].item() for field, values in fields.items()}
+            # A spreadsheet takes -inf for a formula, so what has no end is left empty.
+            finite = {
+                field: cell for field, cell in cells.items() if isinstance(cell, str) or math.isfinite(cell)
+            }
+            writer.writerow({"kind": kind, "name": _as_text(name), **finite})
+    return text.getvalue()

@@ -1,0 +1,163 @@
+"""`find_conflict`: bounds that cannot hold together, though without any one of them the rest can.
+
+A certificate of infeasibility weighs some bounds. Among the certificates that weigh only those, the
+vertices weigh an irreducible set (Gleeson and Ryan), so one more solve finds one. Rounding blurs which
+weights are zero. Each bound whose weight is in doubt is therefore dropped in turn, and stays out if a
+re-solve is still infeasible.
+
+A set of bounds is held as their lines, and a sign for each: 1 for a lower bound, -1 for an upper one.
+"""
+
+from __future__ import annotations
+
+import time
+import warnings
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse
+
+from ..records import Conflict, Indices, Model, Options, Result, Status, Vector
+from .model import checked_model, solve_model
+
+# A weight below this share of the largest is in doubt.
+_DOUBTFUL = 1e-7
+# A sum that cancels to this share of its terms is zero.
+_CANCELLED = 1e-13
+
+
+class _Members(NamedTuple):
+    lines: Indices
+    signs: Vector
+
+
+def _without(members: _Members, dropped: Any) -> _Members:
+    return _Members(members.lines[~dropped], members.signs[~dropped])
+
+
+def _bounds_of(model: Model, members: _Members) -> Vector:
+    lower, upper = np.r_[model.lower, model.row_lower], np.r_[model.upper, model.row_upper]
+    return np.where(members.signs > 0.0, lower[members.lines], upper[members.lines])
+
+
+def _weighed(model: Model, ray: Vector) -> _Members:
+    """The bounds that a certificate weighs."""
+    reduced = -(model.A.T @ ray)
+    weights = np.r_[
+        np.where(np.abs(reduced) > _CANCELLED * (abs(model.A).T @ np.abs(ray)), reduced, 0.0), ray
+    ]
+    members = _Members(np.flatnonzero(weights), np.sign(weights[weights != 0.0]))
+    return _without(members, np.isinf(_bounds_of(model, members)))
+
+
+def _normals(model: Model, members: _Members) -> Any:
+    """The members as the rows of inequalities ≥, in the columns that they touch."""
+    lines = scipy.sparse.vstack([scipy.sparse.eye_array(model.c.size), model.A], format="csr")
+    normals = scipy.sparse.csr_array(lines[members.lines].multiply(members.signs[:, None]))
+    return normals[:, np.unique(normals.indices)]
+
+
+def _vertex_weights(model: Model, members: _Members, time_limit: float | None) -> Vector | None:
+    """Weights with which the members' normals cancel, their bounds do not, and whose sum is least."""
+    normals, count = _normals(model, members), members.lines.size
+    A = scipy.sparse.vstack(
+        [normals.T, scipy.sparse.csr_array((members.signs * _bounds_of(model, members))[None])]
+    )
+    sides, lengths = np.r_[np.zeros(normals.shape[1]), 1.0], np.sqrt(normals.multiply(normals).sum(axis=1))
+    lengths[lengths == 0.0] = 1.0
+    alternative = Model(A, sides, sides, lengths, np.zeros(count), np.full(count, np.inf))
+    result = solve_model(alternative, Options(vertex=True), time_limit=time_limit)
+    return result.x * lengths if result.basis.size else None
+
+
+def _system(model: Model, members: _Members) -> Model:
+    normals, count = _normals(model, members), members.lines.size
+    free = np.full(normals.shape[1], np.inf)
+    return Model(
+        normals,
+        members.signs * _bounds_of(model, members),
+        np.full(count, np.inf),
+        np.zeros(free.size),
+        -free,
+        free,
+    )
+
+
+def _filter(
+    model: Model, members: _Members, doubtful: Any, time_left: Callable[[], float | None]
+) -> _Members | None:
+    """Drop the doubtful members that can go. None if all the members together are not infeasible."""
+    system, dropped = _system(model, members), np.zeros(members.lines.size, dtype=bool)
+
+    def solve_without(gone: Any, start: Result | None) -> Result:
+        sides = np.where(gone, -np.inf, system.row_lower)
+        return solve_model(
+            system._replace(row_lower=sides), Options(vertex=True), start=start, time_limit=time_left()
+        )
+
+    proof, start, undecided = solve_without(dropped, None), None, 0
+    if proof.status != Status.INFEASIBLE:
+        return None
+    for k in np.flatnonzero(doubtful):
+        if proof.ray[k] == 0.0:  # The last certificate does without it.
+            dropped[k] = True
+            continue
+        trial = solve_without(dropped | (np.arange(dropped.size) == k), start)
+        if trial.status == Status.INFEASIBLE:
+            dropped[k], proof = True, trial
+        elif trial.status == Status.OPTIMAL:
+            start = trial
+        else:
+            undecided += 1
+    if undecided:
+        warnings.warn(f"{undecided} bound(s) of the conflict could not be shown to be needed", stacklevel=4)
+    return _without(members, dropped)
+
+
+def _as_conflict(members: _Members, n: int) -> Conflict:
+    lines, low = members.lines, members.signs > 0.0
+    rows = lines >= n
+    return Conflict(lines[rows & low] - n, lines[rows & ~low] - n, lines[~rows & low], lines[~rows & ~low])
+
+
+def conflict_of(model: Model, result: Result, time_limit: float | None = None) -> Conflict:
+    """From the INFEASIBLE result of a checked model."""
+    began, n = time.perf_counter(), model.c.size
+    if not result.ray.any():
+        line = np.argmax(np.r_[model.lower - model.upper, model.row_lower - model.row_upper])
+        return _as_conflict(_Members(np.array([line, line]), np.array([1.0, -1.0])), n)
+
+    def time_left() -> float | None:
+        return None if time_limit is None else max(time_limit - (time.perf_counter() - began), 0.0)
+
+    members, found = _weighed(model, result.ray), None
+    weights = _vertex_weights(model, members, time_left())
+    if weights is not None:
+        kept = weights[weights > 0.0]
+        found = _filter(model, _without(members, weights <= 0.0), kept < _DOUBTFUL * kept.max(), time_left)
+    if found is None:
+        found = _filter(model, members, np.ones(members.lines.size, dtype=bool), time_left)
+    if found is None:
+        warnings.warn(
+            "the conflict could not be reduced: these are all the bounds of the certificate", stacklevel=3
+        )
+    return _as_conflict(found or members, n)
+
+
+def find_conflict(model: Model) -> Conflict:
+    """An irreducible set of the model's bounds that cannot hold together. Integrality plays no part.
+
+    Raises ValueError if the model is feasible, or if no certificate shows that it is not.
+    """
+    model = checked_model(model)._replace(integer=None)
+    result = solve_model(model._replace(c=np.zeros(model.c.size)))
+    if result.status == Status.OPTIMAL:
+        raise ValueError("the model is feasible, so it has no conflict")
+    if result.status != Status.INFEASIBLE:
+        result = solve_model(model)  # Costs lead the methods along another path.
+    if result.status != Status.INFEASIBLE:
+        raise ValueError(
+            f"the model could not be shown to be infeasible: its solve ended as {result.status.name}"
+        )
+    return conflict_of(model, result)

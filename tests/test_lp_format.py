@@ -1,0 +1,167 @@
+import contextlib
+import gzip
+import random
+
+import numpy as np
+import pytest
+from oracle import INF, highs, highs_on_file, random_model
+
+from detlp_jit import Status, read_lp, solve_model, write_mps
+
+TEXT = """\\ The workshop, without its range
+Maximize
+ profit: 90 tables + 30 chairs + 40 shelves - 150
+Subject To
+ timber: 5 tables + chairs + 3 shelves <= 130
+ hours: 4 tables + 2 chairs + shelves <= 120
+ seats: - 2 tables + chairs >= 0
+Bounds
+ shelves <= 10
+End
+"""
+EXPECTED = [
+    [[5, 1, 3], [4, 2, 1], [-2, 1, 0]],
+    [-INF, -INF, 0],
+    [130, 120, INF],
+    [90, 30, 40],
+    [0, 0, 0],
+    [INF, INF, 10],
+    -150,
+    True,
+]
+FORMS = {
+    "plain": TEXT,
+    "gzip": gzip.compress(TEXT.encode()),
+    "utf-16": TEXT.encode("utf-16"),
+    "crlf": TEXT.replace("\n", "\r\n"),
+    "upper case": TEXT.upper(),
+    "short words": TEXT.replace("Maximize\n", "max").replace("Subject To", "s.t.").replace("<=", "<"),
+    "colons": TEXT.replace("Maximize\n profit:", "max:").replace("To", "to:").replace("Bounds", "bounds:"),
+    "no spaces": TEXT.replace(" ", "").replace("SubjectTo", "st"),
+    "a term to a line": TEXT.replace(" + ", "\n+").replace(": ", ":\n").replace(" >=", "\n>="),
+    "no labels": TEXT.replace("timber:", "").replace("hours:", "").replace("seats:", ""),
+    "numbers as labels": TEXT.replace("timber:", "1:").replace("hours:", "2a :"),
+    "symbols": TEXT.replace("<=", "≤").replace(">=", "=>").replace("-", "−").replace("0 tables", "0*tables"),
+    "brackets": TEXT.replace("tables", "x[a-1,2]").replace("chairs", "y(1)#0").replace("shelves", "e1"),
+    "names like keywords": TEXT.replace("shelves", "bin").replace("hours", "end").replace("chairs", "free"),
+    "number first": TEXT.replace("- 2 tables + chairs >= 0", "0 <= -2 tables\n + chairs").replace(
+        "shelves <= 10", "10 >= shelves"
+    ),
+    "terms to collect": TEXT.replace("5 tables", "2 tables + 10 + 3e0 tables").replace("130", "140"),
+    "empty sections": TEXT.replace("End", "bin\ngen\nsemi-continuous\nsos\nend"),
+    "comments": TEXT.replace("130", "130 \\ in boards").replace("Bounds", "\\* all *\\\nBounds"),
+}
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(content):
+        (tmp_path / "model.lp").write_bytes(content if isinstance(content, bytes) else content.encode())
+        return read_lp(tmp_path / "model.lp")
+
+    return read
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_forms_of_one_file(read, form):
+    model = read(FORMS[form])
+    assert [model.A.toarray().tolist(), *(part.tolist() for part in model[1:6]), *model[6:8]] == EXPECTED
+    assert len(set(model.row_names)) == 3
+
+
+@pytest.mark.parametrize(
+    ("lines", "expected"),
+    [
+        ("shelves free", (-INF, INF, False)),
+        ("-inf <= shelves <= +Infinity", (-INF, INF, False)),
+        ("-1e30 <= shelves <= -2", (-INF, -2, False)),
+        ("shelves = 3", (3, 3, False)),
+        ("shelves >= -1\nshelves <= 4", (-1, 4, False)),
+        ("2 <= shelves\nGenerals\nchairs shelves", (2, INF, True)),
+        ("Binaries\n shelves", (0, 1, True)),
+    ],
+)
+def test_bounds(read, lines, expected):
+    model = read(TEXT.replace("shelves <= 10", lines))
+    assert (model.lower[2], model.upper[2], model.integer[2]) == expected
+
+
+def test_ranges_and_rows_without_terms(read):
+    model = read("min\nst\n a: -1 <= x + y + 1 <= 4\n b: <= 2\n 3 >= x >= 2\n -y >= -inf\nend")
+    assert (model.row_lower.tolist(), model.row_upper.tolist()) == ([-2, -INF, 2, -INF], [3, 2, 3, INF])
+    assert model.row_names == ["a", "b", "c3", "c4"]
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("130", "130,5", "line 5: .*decimal comma"),
+        ("5 tables", "5,5tables", "line 5: .*decimal comma"),
+        ("130", "1_000", "line 5: expected the end of the line"),
+        ("130", "2 chairs", "line 5: .*variables belong on the left"),
+        ("5 tables", "1e999 tables", "line 5: .*not finite"),
+        ("2 chairs + shelves", "2 chairs shelves", "line 6: expected \\+, - or a relation"),
+        ("hours", "timber", "line 6: row 'timber' is repeated"),
+        ("<= 10", "<= -10", "line 9: column 'shelves' has a negative upper bound"),
+        ("shelves <= 10", "1 <= shelves >= 2", "point the same way"),
+        ("Subject To\n", "", "line 4: expected \\+, - or Subject To"),
+        ("End", "", "truncated"),
+        ("End", "End\nmore", "line 11: expected nothing after End"),
+        (TEXT, "", "empty"),
+        (TEXT, "NAME\nROWS", "line 1: expected Minimize"),
+        (TEXT, "max: 3x + 2y;\nc1: x <= 2;", "line 1: .*lp_solve"),
+        ("- 150", "+ [ tables ^ 2 ] / 2", "line 3: quadratic"),
+        ("5 tables", "tables * chairs", "line 5: quadratic"),
+        (">= 0", "= 1 -> shelves >= 2", "line 7: indicator"),
+        ("End", "Semi-continuous\n shelves\nEnd", "line 11: semi-continuous"),
+        ("End", "SOS\n s: S1:: tables:1 chairs:2\nEnd", "line 11: SOS"),
+        ("End", "General Constraints\n g: tables = MAX ( chairs )\nEnd", "line 11: general"),
+        ("Maximize", "Maximize multi-objectives", "several objectives"),
+    ],
+)
+def test_errors_give_file_line_and_cause(read, old, new, message):
+    with pytest.raises(ValueError, match=rf"model\.lp, .*{message}"):
+        read(TEXT.replace(old, new))
+
+
+def test_what_highs_writes(tmp_path):
+    solved = 0
+    for seed in range(150):
+        status, objective = highs(model := random_model(seed))
+        if status == Status.OPTIMAL:
+            write_mps(model, tmp_path / "ours.mps")
+            highs_on_file(tmp_path / "ours.mps", tmp_path / "theirs.lp")
+            assert solve_model(read_lp(tmp_path / "theirs.lp")).objective == pytest.approx(objective)
+            solved += 1
+    assert solved > 30
+
+
+def test_mutations_give_a_model_or_a_value_error(read):
+    rng, models = random.Random(0), 0
+    words = [
+        *TEXT.encode().split(),
+        b"\n",
+        b"\0",
+        b"\xff",
+        b":",
+        b"[",
+        b"inf",
+        b"free",
+        b"*",
+        b"=",
+        b"gen",
+        b" ",
+        b"",
+    ]
+    for _ in range(4000):
+        form = rng.choice(list(FORMS.values()))
+        data = bytearray(form if isinstance(form, bytes) else form.encode())
+        for _ in range(rng.randint(1, 3)):
+            at = rng.randrange(len(data) + 1)
+            data[at : at + rng.choice([0, 1, 3, 12, 999])] = rng.choice(words)
+        with contextlib.suppress(ValueError):
+            model = read(bytes(data))
+            assert model.A.shape == (len(model.row_names), len(model.column_names))
+            assert not np.isnan(np.concatenate(model[1:6])).any()
+            models += 1
+    assert models > 100
