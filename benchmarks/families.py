@@ -73,6 +73,15 @@ def quantile_regression(seed: int = 0, samples: int = 20000, features: int = 50)
     return Model(np.ascontiguousarray(X.T), b, b, -y, np.zeros(samples), np.ones(samples))
 
 
+def quantile_slacks(seed: int = 0, samples: int = 20000, features: int = 50, penalty: float = 0.0) -> Model:
+    """The same fit as scikit-learn writes it, with coefficients and residuals each split in two."""
+    dual = quantile_regression(seed, samples, features)
+    X, y, unit, ones = dual.A.T, -dual.c, scipy.sparse.eye_array(samples), np.ones(samples)
+    costs = np.r_[0, np.full(features - 1, penalty)]
+    c = np.r_[costs, costs, 0.3 * ones, 0.7 * ones]
+    return _standard(scipy.sparse.hstack([X, -X, unit, -unit], format="csr"), y, c)
+
+
 def quantile_epigraph(seed: int = 0, samples: int = 20000, features: int = 50) -> Model:
     """The same fit as a modelling tool writes it: min Σt with t ≥ 0.3·r and t ≥ -0.7·r, r = y - Xβ."""
     dual = quantile_regression(seed, samples, features)
@@ -91,7 +100,10 @@ FAMILIES: dict[str, Callable[[int], Model]] = {
     "basis pursuit": basis_pursuit,
     "game": game,
     "minimax fit": minimax_fit,
+    "minimax fit 50000x30": lambda seed: minimax_fit(seed, 50_000, 30),
     "quantile regression": quantile_regression,
+    "quantile regression 200000x20": lambda seed: quantile_regression(seed, 200_000, 20),
+    "quantile regression 1000000x10": lambda seed: quantile_regression(seed, 1_000_000, 10),
     "quantile epigraph": quantile_epigraph,
 }
 

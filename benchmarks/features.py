@@ -8,15 +8,18 @@ from __future__ import annotations
 import math
 import sys
 import tempfile
+from functools import partial
 from pathlib import Path
+from timeit import timeit
 
 import numpy as np
-from scipy.linalg.blas import dsyrk
+import scipy.optimize
+from numba import njit
 
-from detlp_jit import Options, Status, read_mps, solve_short_step, tuned_schedule
+from detlp_jit import Options, Status, linprog, read_lp, read_mps, solve, solve_short_step, tuned_schedule
 
 from .families import FAMILIES, bounded, ours, planted
-from .measure import best_in_turns, extra_memory, once, start_up
+from .measure import FIRST_CALLS, best_in_turns, caller_compile, extra_memory, once, start_up
 
 SEEDS = range(3)
 
@@ -29,8 +32,8 @@ def _ratio(pairs: list[list], rounds: int = 7) -> float:
 
 def lazy() -> None:
     for name, family in FAMILIES.items():
-        pairs = [[ours(family(seed), Options(lazy=flag)) for flag in (False, True)] for seed in SEEDS]
-        print(f"lazy=False over lazy=True, {name}: {_ratio(pairs, 5):.2f}")
+        pairs = [[ours(family(seed), Options(lazy=flag)) for flag in (False, True)] for seed in SEEDS[:1]]
+        print(f"lazy=False over lazy=True, {name}: {_ratio(pairs, 3):.2f}")
 
 
 def vertex() -> None:
@@ -41,17 +44,43 @@ def vertex() -> None:
 
 
 def warm() -> None:
-    for d in (100, 500):
-        for change in (1e-2, 1e-3):
+    """Each entry of b and c changes by up to 1%. Small sizes run in a jitted loop."""
+
+    @njit
+    def loop(A, b, c, start):
+        for k in range(len(b)):
+            solve(A, b[k], c[k], start=start)
+
+    for d, count in ((20, 200), (100, 10), (500, 1)):
+        for kind, options in (("a basis", Options(vertex=True)), ("a point", Options())):
             pairs = []
             for seed in SEEDS:
                 model, rng = planted(d, 2 * d, seed), np.random.default_rng([seed, 1])
                 b, c = (
-                    part * (1 + change * rng.uniform(-1, 1, part.size)) for part in (model.row_lower, model.c)
+                    part * rng.uniform(0.99, 1.01, (count, part.size)) for part in (model.row_lower, model.c)
                 )
-                changed = model._replace(row_lower=b, row_upper=b, c=c)
-                pairs.append([ours(changed, start=ours(model)()), ours(changed)])
-            print(f"warm over cold, planted {d}x{2 * d}, changes up to {change:.1%}: {_ratio(pairs):.2f}")
+                pairs.append(
+                    [partial(loop, model.A, b, c, start) for start in (ours(model, options)(), None)]
+                )
+            print(f"from {kind} over cold, planted {d}x{2 * d}: {_ratio(pairs, 3):.2f}")
+
+
+def calls() -> None:
+    from quantecon.optimize import linprog_simplex
+
+    A, b, _, c = planted(5, 10)[:4]
+    negated = -c
+    for title, theirs, mine in (
+        ("QuantEcon over solve", lambda: linprog_simplex(negated, A_eq=A, b_eq=b), lambda: solve(A, b, c)),
+        (
+            "SciPy's linprog over ours",
+            lambda: scipy.optimize.linprog(c, A_eq=A, b_eq=b),
+            lambda: linprog(c, A_eq=A, b_eq=b),
+        ),
+    ):
+        print(
+            f"from Python on 5x10, {title}: {_ratio([[partial(timeit, each, number=20) for each in (theirs, mine)]]):.2f}"
+        )
 
 
 def short() -> None:
@@ -65,48 +94,42 @@ def short() -> None:
     print(f"short steps on 500x1000, refactoring over maintenance: {seconds[0] / seconds[1]:.2f}")
 
 
-def peak() -> None:
-    """Counts what a plain method would do: d²n + d³/3 flops in float64 for the start and each step."""
-    block = np.asfortranarray(np.ones((2000, 2000)))
-    for d, n in ((500, 1000), (1000, 2000), (200, 10000)):
-        call = ours(planted(d, n))
-        solving, multiplying = best_in_turns([call, lambda: dsyrk(1.0, block)])
-        rate, top = (call().iterations + 1) * d * d * (n + d / 3) / solving, 2000**3 / multiplying
-        print(f"share of the dsyrk peak of {top / 1e9:.0f} GFLOP/s, planted {d}x{n}: {rate / top:.0%}")
+def memory() -> None:
+    for problem in ("planted(1000, 2000)", "planted(200, 10_000)", "quantile_regression(0, 1_000_000, 10)"):
+        print(f"extra memory over A, {problem}: {extra_memory(problem):.2f}")
 
 
-def growth() -> None:
-    print(f"extra memory over A, planted 1000x2000: {extra_memory('planted(1000, 2000)'):.2f}")
-    for n in (10_000, 30_000, 100_000):
-        call = ours(planted(200, n))
-        step = best_in_turns([call], 5)[0] / call().iterations
-        memory = extra_memory(f"planted(200, {n})")
-        print(f"planted 200x{n}: extra memory over A {memory:.2f}, µs/iteration/column {1e6 * step / n:.2f}")
+def _mps_text(n: int) -> str:
+    lines = ["ROWS", " N cost", *(f" G r{i}" for i in range(n)), "COLUMNS"]
+    lines += [f" x{j} r{(j + k) % n} {math.sin(j + k):.9f}" for j in range(n) for k in range(20)]
+    return "\n".join([*lines, "ENDATA"])
+
+
+def _lp_text(n: int) -> str:
+    rows = (" ".join(f"{math.sin(i + k):+.9f} x{(i + k) % n}" for k in range(20)) + " >= 0" for i in range(n))
+    return "\n".join(["min", "st", *rows, "end"])
 
 
 def reading() -> None:
-    rates = []
     with tempfile.TemporaryDirectory() as folder:
-        for n in (1_000, 10_000, 100_000):
-            lines = ["ROWS", " N cost", *(f" G r{i}" for i in range(n)), "COLUMNS"]
-            lines += [f" x{j} r{(j + k) % n} {math.sin(j + k):.9f}" for j in range(n) for k in range(20)]
-            path = Path(folder, "model.mps")
-            size = path.write_text("\n".join([*lines, "ENDATA"]))
-            rates.append(best_in_turns([lambda path=path: read_mps(path)], 3)[0] / size)
-            print(
-                f"read_mps, time for a byte of {size / 1e6:.1f} MB over the first: {rates[-1] / rates[0]:.2f}"
-            )
+        path = Path(folder, "model")
+        for reader, text in ((read_mps, _mps_text), (read_lp, _lp_text)):
+            rates = []
+            for n in (1_000, 30_000):
+                size = path.write_text(text(n))
+                rates.append(best_in_turns([partial(reader, path)], 2)[0] / size)
+            print(f"{reader.__name__}, time for a byte at 30 times the size: {rates[1] / rates[0]:.2f}")
 
 
 def start() -> None:
-    times = np.min([[start_up("detlp_jit"), start_up("QuantEcon")] for _ in range(3)], axis=0)
-    for title, (mine, theirs) in zip(
-        ("first solve, empty cache", "import and solve, warm cache"), times.T, strict=True
-    ):
-        print(f"{title}: {mine:.2f} s, QuantEcon {theirs:.2f} s, ratio {mine / theirs:.2f}")
+    for library in FIRST_CALLS:
+        cold, warm = start_up(library)
+        print(f"{library}: first solve {cold:.1f} s, import and solve on a warm cache {warm:.2f} s")
+    for library in ("detlp_jit", "QuantEcon"):
+        print(f"{library}: a new jitted caller compiles in {caller_compile(library):.2f} s")
 
 
 if __name__ == "__main__":
-    for section in (lazy, vertex, warm, short, peak, growth, reading, start):
+    for section in (lazy, vertex, warm, calls, short, memory, reading, start):
         if section.__name__ in sys.argv or len(sys.argv) == 1:
             section()

@@ -43,6 +43,7 @@ def _number_from(script: str, **environment: str) -> float:
 
 FIRST_CALLS = {
     "detlp_jit": ("from detlp_jit import solve", "solve(A, b, c)"),
+    "long steps": ("from detlp_jit import *", "solve(A, b, c, Options(method=Method.INTERIOR))"),
     "QuantEcon": ("from quantecon.optimize import linprog_simplex", "linprog_simplex(-c, A_eq=A, b_eq=b)"),
 }
 
@@ -61,14 +62,34 @@ def start_up(library: str) -> tuple[float, float]:
     return cold, min(warm)
 
 
+def caller_compile(library: str) -> float:
+    """Seconds for a new jitted function that calls the library, which is itself compiled and loaded."""
+    load, call = FIRST_CALLS[library]
+    return _number_from(f"""
+import time, numba, numpy as np
+{load}
+A, b, c = np.ones((1, 2)), np.ones(1), np.arange(2.0)
+for _ in range(2):  # The first also wakes Numba up.
+    began = time.perf_counter()
+    numba.njit(lambda A, b, c: {call}.status)(A, b, c)
+print(time.perf_counter() - began)
+""")
+
+
+def on_avx2(problem: str) -> float:
+    """Our least seconds for `problem`, an expression, with Numba and OpenBLAS held to Haswell."""
+    script = f"from families import *; import timeit; print(min(timeit.repeat(ours({problem}), number=1, repeat=9)))"
+    return _number_from(script, NUMBA_CPU_NAME="haswell", NUMBA_CPU_FEATURES="", OPENBLAS_CORETYPE="Haswell")
+
+
 def extra_memory(problem: str) -> float:
     """The peak memory that solving `problem`, an expression, adds, over the bytes of A. Linux only."""
     return _number_from(f"""
 from families import *
 def kilobytes(field):
     return next(int(line.split()[1]) for line in open("/proc/self/status") if line.startswith(field))
-ours(planted(5, 10))()
 model = {problem}
+ours(model)()  # It loads the methods.
 with open("/proc/self/clear_refs", "w") as peak:
     peak.write("5")
 before = kilobytes("VmRSS")

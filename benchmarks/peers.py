@@ -170,7 +170,17 @@ def clarabel(model: Model) -> Iterator[Way]:
     yield lambda: form.sign * clarabel.DefaultSolver(P, form.c, A, b, cones, settings).solve().obj_val
 
 
+def pinball(model: Model) -> Iterator[Way]:
+    """R's quantreg, with Portnoy and Koenker's preprocessing. It knows only the dual of `quantile_regression`."""
+    from pinball import get_solver
+
+    if not scipy.sparse.issparse(model.A) and (model.upper == 1).all():
+        X, y, level = np.asfortranarray(model.A.T), -model.c, 1 - model.row_lower[0] / model.c.size
+        yield lambda: -float(get_solver("pfn").solve(X, y, level).objective_value + (1 - level) * y.sum())
+
+
 PEERS = {
+    "pinball-qr": pinball,
     "PIQP": piqp,
     "DAQP": daqp,
     "CVXOPT": cvxopt,

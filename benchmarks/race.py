@@ -1,6 +1,7 @@
 """Race the peers: `python -m benchmarks.race` rewrites the table and the plot in docs/.
 
-It needs the extra `peers`. With names of families as arguments, it rewrites only their rows.
+It needs the extra `peers`. With names of families as arguments, it rewrites only their rows. HiGHS and
+Clarabel take minutes on the dense families, and race there only with `--all`.
 """
 
 from __future__ import annotations
@@ -8,34 +9,38 @@ from __future__ import annotations
 import math
 import re
 import sys
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 from numba import njit, prange
 
-from detlp_jit import Status, read_mps, solve, solve_batch, solve_model
+from detlp_jit import Model, Status, read_mps, solve, solve_batch, solve_general, solve_model
 
 from . import public
-from .families import FAMILIES, ours, planted
-from .measure import best_in_turns, once
+from .families import FAMILIES, is_standard, ours, planted, polytope
+from .measure import best_in_turns, on_avx2, once
 
 DOCS = Path(__file__).parents[1] / "docs"
-NAMES = ("detlp_jit", "PIQP", "DAQP", "CVXOPT", "QuantEcon", "HiGHS", "Clarabel")
 SEEDS = 3
 # A peer this many times behind the fastest is timed once, on the first seed, to save hours.
 HOPELESS = 4.0
+# Past this many columns only the specialist finishes in seconds.
+HUGE = 100_000
 
 
 def _right(objective: object, reference: float) -> bool:
     return isinstance(objective, float) and abs(objective - reference) <= 1e-6 * max(1.0, abs(reference))
 
 
-def _dense(family: str) -> dict[str, float]:
+def _dense(family: str, everyone: bool) -> dict[str, float]:
     """Mean seconds by solver: NaN for a wrong answer or none, and absent if it was not run."""
     from .peers import PEERS
 
     times: dict[str, list[float]] = {}
-    entrants = list(PEERS)
+    sparse, huge = not isinstance((first := FAMILIES[family](0)).A, np.ndarray), first.c.size > HUGE
+    left_out = () if everyone else ("HiGHS",) if sparse else ("HiGHS", "Clarabel")
+    entrants = ["pinball-qr"] if huge else [name for name in PEERS if name not in left_out]
     for seed in range(SEEDS):
         model = FAMILIES[family](seed)
         result = ours(model)()
@@ -44,14 +49,14 @@ def _dense(family: str) -> dict[str, float]:
         for name in entrants:
             for way in PEERS[name](model):
                 seconds, objective = once(way)
-                seconds = min(seconds, once(way)[0]) if seconds < 5 else seconds
+                seconds = min(seconds, once(way)[0]) if seconds < 1 else seconds
                 seconds = seconds if _right(objective, result.objective) else math.inf
                 tried[name] = min(tried.get(name, (math.inf, way)), (seconds, way), key=lambda pair: pair[0])
         fastest = min(seconds for seconds, _ in tried.values())
         assert fastest < math.inf, "no peer confirms our objective"
         entrants = [name for name in tried if tried[name][0] < HOPELESS * fastest]
         best = best_in_turns(
-            [ours(model), *(tried[name][1] for name in entrants)], rounds=7 if fastest < 2 else 1
+            [ours(model), *(tried[name][1] for name in entrants)], rounds=5 if fastest < 2 else 1
         )
         found = {name: pair[0] for name, pair in tried.items()} | dict(
             zip(["detlp_jit", *entrants], best, strict=True)
@@ -61,31 +66,34 @@ def _dense(family: str) -> dict[str, float]:
     return {name: float(np.mean(values)) for name, values in times.items()}
 
 
-def _small(count: int, threaded: bool) -> dict[str, float]:
-    """Planted 20×40 from jitted code, for each problem in a loop or for a whole batch."""
+def _small(members: list[Model], threaded: bool = False) -> dict[str, float]:
+    """From jitted code: each problem of a loop, or a whole batch. QuantEcon gets the dual of a polytope."""
     from quantecon.optimize import linprog_simplex
 
-    members = [planted(20, 40, seed) for seed in range(count)]
-    A, b, c = (np.stack([member[part] for member in members]) for part in (0, 1, 3))
+    A, b, c = (np.stack([member[part] for member in members]) for part in (0, 2, 3))
+    standard = is_standard(members[0])
 
     @njit
     def loop(A, b, c):
-        return np.array([solve(A[k], b[k], c[k]).objective for k in range(len(A))])
-
-    @njit(parallel=threaded)
-    def simplex(A, b, negated):
-        objectives, none, empty = np.empty(len(A)), np.empty((0, 0)), np.empty(0)
-        for k in prange(len(A)):
-            objectives[k] = -linprog_simplex(negated[k], none, empty, A[k], b[k]).fun
+        objectives = np.empty(len(A))
+        for k in range(len(A)):
+            result = (
+                solve(A[k], b[k], c[k]) if standard else solve_general(A[k], -np.inf, b[k], c[k], -np.inf)
+            )
+            objectives[k] = result.objective
         return objectives
 
-    negated = -c
-    calls = [
-        lambda: solve_batch(A, b, c).objective if threaded else loop(A, b, c),
-        lambda: simplex(A, b, negated),
-    ]
+    @njit(parallel=threaded)
+    def simplex(A, b, gains):
+        objectives, none, empty = np.empty(len(A)), np.empty((0, 0)), np.empty(0)
+        for k in prange(len(A)):
+            objectives[k] = linprog_simplex(gains[k], none, empty, A[k], b[k]).fun
+        return -objectives if standard else objectives
+
+    theirs = (A, b, -c) if standard else (A.transpose(0, 2, 1).copy(), -c, -b)
+    calls = [lambda: solve_batch(A, b, c).objective if threaded else loop(A, b, c), lambda: simplex(*theirs)]
     assert all(map(_right, *(call() for call in calls)))
-    seconds = np.array(best_in_turns(calls, rounds=15)) / (1 if threaded else count)
+    seconds = np.array(best_in_turns(calls, rounds=9)) / (1 if threaded else len(members))
     return dict(zip(("detlp_jit", "QuantEcon"), seconds, strict=True))
 
 
@@ -107,23 +115,28 @@ def _netlib() -> dict[str, float]:
     return totals
 
 
-def _ratio(times: dict[str, float]) -> float:
-    return np.nanmin([seconds for name, seconds in times.items() if name != "detlp_jit"]) / times["detlp_jit"]
+def _row(title: str, times: dict[str, float], avx2: float | None) -> str:
+    def cell(seconds: float | None) -> str:
+        return "" if seconds is None else f"{float(f'{1e3 * seconds:.3g}'):,g}"
 
-
-def _row(title: str, times: dict[str, float]) -> str:
-    def cell(name: str) -> str:
-        if name not in times:
-            return ""
-        return "failed" if math.isnan(times[name]) else f"{float(f'{1e3 * times[name]:.3g}'):,g}"
-
-    return f"| {title.replace('0x', '0×')} | **{_ratio(times):.3g}** | {' | '.join(map(cell, NAMES))} |"
+    peers = {
+        name: seconds for name, seconds in times.items() if name != "detlp_jit" and not math.isnan(seconds)
+    }
+    peer = min(peers, key=peers.__getitem__)
+    cells = (
+        f"**{peers[peer] / times['detlp_jit']:.3g}**",
+        cell(times["detlp_jit"]),
+        peer,
+        cell(peers[peer]),
+        cell(avx2),
+    )
+    return f"| {re.sub(r'(?<=[0-9])x(?=[0-9])', '×', title)} | {' | '.join(cells)} |"
 
 
 def _plot(rows: list[tuple[str, str]]) -> None:
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=(7.5, 4.2), layout="constrained")
+    figure = Figure(figsize=(7.5, 6), layout="constrained")
     axes, titles = figure.subplots(), [title for title, _ in rows]
     ratios = np.array([float(ratio) for _, ratio in rows])
     bars = axes.barh(titles, ratios - 1, left=1, color=np.where(ratios >= 1, "tab:blue", "tab:red"))
@@ -137,17 +150,35 @@ def _plot(rows: list[tuple[str, str]]) -> None:
     figure.savefig(DOCS / "race.png", dpi=110)
 
 
-def main(wanted: list[str]) -> None:
+def _members(family: Callable[..., Model], m: int, n: int, count: int) -> list[Model]:
+    return [family(m, n, seed) for seed in range(count)]
+
+
+def main(wanted: list[str], everyone: bool) -> None:
+    loops = [
+        (planted, 5, 10),
+        (planted, 20, 40),
+        (planted, 50, 100),
+        (planted, 100, 200),
+        (polytope, 30, 3),
+        (polytope, 200, 10),
+    ]
     races = {
-        "planted 20x40, from jitted code": lambda: _small(200, threaded=False),
-        "10,000 of those, as a batch": lambda: _small(10_000, threaded=True),
-        **{family: lambda family=family: _dense(family) for family in FAMILIES if family != "planted 20x40"},
+        **{
+            f"{family.__name__} {m}x{n}, jitted loop": lambda family=family, m=m, n=n: _small(
+                _members(family, m, n, 200 if n < 50 else 20)
+            )
+            for family, m, n in loops
+        },
+        "planted 20x40, batch of 10,000": lambda: _small(_members(planted, 20, 40, 10_000), threaded=True),
+        **{family: lambda family=family: _dense(family, everyone) for family in list(FAMILIES)[2:]},
         **({"sparse Netlib, in total": _netlib} if public.references("netlib") else {}),
     }
     page = DOCS / "performance.md"
     for title, race in races.items():
         if not wanted or any(word in title for word in wanted):
-            row = _row(title, race())
+            avx2 = on_avx2(f"FAMILIES[{title!r}](0)") if title in FAMILIES else None
+            row = _row(title, race(), avx2)
             print(row, flush=True)
             old = re.escape(row[: row.index("**")]) + ".*"
             page.write_text(re.sub(old, row, page.read_text("utf-8")), "utf-8")
@@ -155,4 +186,4 @@ def main(wanted: list[str]) -> None:
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:])
+    main([word for word in sys.argv[1:] if word != "--all"], "--all" in sys.argv)

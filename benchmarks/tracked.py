@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from detlp_jit import Options, solve_batch, solve_short_step
+from detlp_jit import Options, precompile, solve_batch, solve_short_step
 
 from .families import FAMILIES, bounded, ours, planted
 from .measure import start_up
@@ -19,8 +19,8 @@ _calls = {}
 
 
 def _prepare(family):
-    ours(planted(5, 10))()
     _calls[family] = ours(FAMILIES[family](0))
+    _calls[family]()
 
 
 def time_solve(family):
@@ -32,7 +32,8 @@ def peakmem_solve(family):
 
 
 def track_iterations(family):
-    return _calls[family]().iterations
+    result = _calls[family]()
+    return result.iterations or result.work.pivots
 
 
 def _prepare_feature(feature):
@@ -55,7 +56,7 @@ def track_start_up(cache):
 
 def _fill_cache():
     """Compile in a process of its own, so that the compiler's memory is not in the peak."""
-    ours(planted(5, 10))()
+    precompile()
 
 
 for _benchmark in (time_solve, peakmem_solve, track_iterations):

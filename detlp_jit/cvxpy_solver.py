@@ -51,7 +51,10 @@ def _find_bounds(A: Any, b: Vector, equalities: int) -> tuple[Indices, Indices, 
 
 
 class DetLP(ConicSolver):
-    """Keyword arguments of `problem.solve` may be the fields of `Options`, and `time_limit`."""
+    """Keyword arguments of `problem.solve` may be the fields of `Options`, and `time_limit`.
+
+    CVXPY keeps the word `method` for itself, so that one is `lp_method`.
+    """
 
     MIP_CAPABLE = False
     # Bounds come as rows, like those that the user wrote as constraints. CVXPY 1.6 would drop them.
@@ -83,8 +86,10 @@ class DetLP(ConicSolver):
         """CVXPY's form is Ax + s = b, with s zero in the first rows and non-negative in the rest."""
         given = {name: value for name, value in solver_opts.items() if name != "use_quad_obj"}
         time_limit = given.pop("time_limit", None)
-        if unknown := sorted(set(given) - set(Options._fields)):
-            raise ValueError(f"unknown option(s) {unknown}; DetLP takes {[*Options._fields, 'time_limit']}")
+        known = [name.replace("method", "lp_method") for name in Options._fields]
+        if unknown := sorted(set(given) - set(known)):
+            raise ValueError(f"unknown option(s) {unknown}; DetLP takes {[*known, 'time_limit']}")
+        given = {name.removeprefix("lp_"): value for name, value in given.items()}
         began, A, b = time.perf_counter(), scipy.sparse.csr_array(data[settings.A]), data[settings.B]
         row_lower = np.where(np.arange(b.size) < data[self.DIMS].zero, b, -np.inf)
         rows, columns, signs, lower, upper = _find_bounds(A, b, data[self.DIMS].zero)

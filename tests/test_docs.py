@@ -51,8 +51,7 @@ def run_asv(arguments, folder):
 def test_page(page, tmp_path, monkeypatch):
     """Python blocks share a namespace. The README's two commands are left to .ci/run."""
     text, namespace = page.read_text("utf-8"), {}
-    (tmp_path / "examples").mkdir()
-    (tmp_path / "examples" / "workshop.mps").write_bytes((ROOT / "examples" / "workshop.mps").read_bytes())
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
     for block in re.findall(r"```python\n(.*?)```", text, re.S):
         exec(compile(block, page.name, "exec"), namespace)

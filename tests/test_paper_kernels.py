@@ -22,7 +22,7 @@ from detlp_jit.kernels import (
     woodbury_update,
 )
 
-pytestmark = pytest.mark.kernels
+pytestmark = [pytest.mark.kernels, pytest.mark.paper]
 
 
 def direct(A, u):

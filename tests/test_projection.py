@@ -5,7 +5,7 @@ import pytest
 
 from detlp_jit import projection_init, projection_update, projection_work
 
-pytestmark = pytest.mark.kernels
+pytestmark = [pytest.mark.kernels, pytest.mark.paper]
 
 
 def direct(A, u, fv):

@@ -13,7 +13,7 @@ from detlp_jit import (
     tuned_schedule,
 )
 
-pytestmark = pytest.mark.kernels
+pytestmark = [pytest.mark.kernels, pytest.mark.paper]
 
 
 @pytest.mark.parametrize("schedule", [None, tuned_schedule(30)._replace(lazy=False)])

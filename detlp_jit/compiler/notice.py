@@ -59,15 +59,19 @@ def announcing(title: str) -> contextlib.AbstractContextManager[object]:
     return event.install_listener("numba:compile", _Listener(title))
 
 
+_announced: set[str] = set()
+
+
 def announced(title: str, compiled: Function) -> Function:
-    """A jitted function that says so when a call from Python compiles it. Jitted callers get it as it is."""
+    """A jitted function that says so if it is the first of its title that Python calls, and compiles."""
     if not hasattr(compiled, "overloads"):  # NUMBA_DISABLE_JIT has left it as Python.
         return compiled
 
     @functools.wraps(compiled, updated=())
     def call(*args: Any, **named: Any) -> Any:
-        if compiled.overloads:
+        if title in _announced:
             return compiled(*args, **named)
+        _announced.add(title)
         with announcing(title):
             return compiled(*args, **named)
 

@@ -10,17 +10,32 @@ also compile faster than auto-vectorised ones, and have no scalar remainder at s
 
 from __future__ import annotations
 
+import contextlib
 import operator
 from collections.abc import Callable
 from typing import Any
 
-from llvmlite import ir
+import numba
+from llvmlite import binding, ir
 from numba.core import cgutils, types
 from numba.core.imputils import RefType, iternext_impl
 from numba.core.typing.templates import AbstractTemplate, infer_global, signature
 from numba.extending import intrinsic, lower_builtin, models, register_model
 
 LANES = 8
+
+
+def _has_avx512() -> bool:
+    """Of the processor that Numba compiles for, which a user may have named."""
+    features, name = numba.config.CPU_FEATURES, numba.config.CPU_NAME
+    if features is None and numba.config.ENABLE_AVX:
+        with contextlib.suppress(RuntimeError):
+            features = binding.get_host_cpu_features().flatten()
+    return "+avx512f" in (features or "").split(",") or (not features and "avx512" in (name or ""))
+
+
+# Whether one register holds all eight lanes. With AVX2 it takes two of sixteen, and with NEON four of 32.
+WIDE_REGISTERS = _has_avx512()
 # A tag takes the last twenty bits of a score.
 _TAG = 2**20 - 1
 
@@ -186,7 +201,17 @@ def _access(context: Any, builder: Any, signature: Any, args: Any) -> Any:
 
     def neighbours() -> Any:
         entries = builder.add(_repeat(builder, first), _IOTA)
-        return masked("llvm.masked.load.v8f64.p0", "llvm.masked.store.v8f64.p0", pointer, entries)
+        names = "llvm.masked.load.v8f64.p0", "llvm.masked.store.v8f64.p0"
+        if value is None or WIDE_REGISTERS or context.enable_boundscheck:
+            return masked(*names, pointer, entries)
+        # Without AVX-512 a masked store takes tens of cycles, so only the last part pays for one.
+        is_whole = builder.icmp_signed(">=", builder.sub(end, first), _WORD(LANES))
+        with builder.if_else(is_whole, likely=True) as (whole, partial):
+            with whole:
+                builder.store(value, builder.bitcast(pointer, vector.as_pointer()), align=4)
+            with partial:
+                masked(*names, pointer, entries)
+        return None
 
     def scattered() -> Any:
         entries = _llvm(builder, "llvm.masked.load.v8i64.p0", _WORDS, table, _INT32(8), mask, _WORDS(None))

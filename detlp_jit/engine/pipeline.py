@@ -9,11 +9,13 @@ from ..compiler.linking import entry
 from ..compiler.simd import LANES, larger, smaller
 from ..problem.host import Host, pause, wants_progress
 from ..problem.problem import Problem, Start, crossed_bounds
+from ..problem.results import after, in_addition, no_result
 from ..records import Method, Options, Result, Status
 from ..simplex.small import solve_small
 from ..simplex.tableau import tableau_entries
 from ..simplex.tableau_start import Shared
-from .large import solve_large
+from .lopsided import try_working_set
+from .plain import solve_plainly
 
 # Nanoseconds on one core, of which only the ratios matter. A pivot costs so much for each entry of the
 # tableau, more once that has left the cache, and so much for each line.
@@ -73,6 +75,18 @@ def _takes_tableau(problem: Problem, options: Options, start: Start, host: Host)
     )
 
 
+@entry()
+def _solve_large(problem: Problem, options: Options, start: Start, host: Host) -> Result:
+    if not options.lazy or _wants_iterations(options, host) or crossed_bounds(problem):
+        return solve_plainly(problem, options, start, host)
+    tried = try_working_set(problem, options, start, host)
+    if tried.status == Status.OPTIMAL:
+        return tried
+    spent = in_addition(no_result(Status.NUMERICAL, 0), tried)  # This lets go of its arrays.
+    result = solve_plainly(problem, after(options, spent), start, host)
+    return result if result.status == Status.INVALID_INPUT else in_addition(result, spent)
+
+
 @entry("the simplex method for small problems")
 def solve_problem(problem: Problem, options: Options, start: Start, shared: Shared, host: Host) -> Result:
     """What the judge rejects of a simplex method goes on to the interior-point method."""
@@ -80,4 +94,4 @@ def solve_problem(problem: Problem, options: Options, start: Start, shared: Shar
         result = solve_small(problem, options, start, shared, host)
         if result.status != Status.NUMERICAL:
             return result
-    return solve_large(problem, options, start, host)
+    return _solve_large(problem, options, start, host)

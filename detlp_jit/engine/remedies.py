@@ -11,9 +11,9 @@ import math
 
 from ..compiler.arrays import (
     add_scaled,
+    as_matrix,
     assign,
     clip,
-    dot,
     duplicate,
     duplicate_integers,
     integers,
@@ -26,6 +26,7 @@ from ..compiler.jit import allocating
 from ..compiler.linking import entry
 from ..linalg.exact_sums import distance_exactly
 from ..linalg.mixing import unmix
+from ..linalg.rows import dense_rows
 from ..problem.conditioning import Conditioned, no_substitution, substitute, substitution
 from ..problem.host import Host, silent
 from ..problem.pairs import Pairs, split_multipliers
@@ -40,6 +41,8 @@ from .attempt import attempt
 _FORBIDDING = 20
 # Scaled costs lie within two to the power of plus or minus this.
 _EXPONENTS = 1100
+# Long steps leave traces of up to this share of x in variables that belong on a bound.
+_TRACE = 1e-8
 
 
 @allocating
@@ -81,6 +84,18 @@ def _restore_basis(problem: Problem, pairs: Pairs, point: Point, basis: Indices)
     return marked(basic)
 
 
+@allocating
+def _drop_traces(problem: Problem, units: Units, point: Point) -> None:
+    """Put the variables that are all but on a bound there, if the rows then hold better."""
+    x, before = point.primal[: problem.c.size], judge(problem, units, point).primal_residual
+    old, trace = duplicate(x), _TRACE * magnitude(x)
+    for j in range(x.size):
+        for bound in (problem.lower[j], problem.upper[j]):
+            x[j] = bound if abs(x[j] - bound) < trace else x[j]
+    if not judge(problem, units, point).primal_residual < before:
+        assign(x, old)
+
+
 @entry()
 def from_conditioned(
     problem: Problem, units: Units, options: Options, conditioned: Conditioned, answer: Result
@@ -99,6 +114,7 @@ def from_conditioned(
     status = answer.status
     if conditioned.unresolved and status != Status.ITERATION_LIMIT:
         status = Status.NUMERICAL
+        _drop_traces(problem, units, point)
     return _adopt(
         problem, units, options, point, revised(answer, status, answer.objective, basis), exact=True
     )
@@ -168,7 +184,8 @@ def _try(
         )
     # A certificate for a restriction proves nothing, and one around the origin may rest on rounded bounds.
     status = Status.OPTIMAL if answer.status == Status.OPTIMAL else Status.NUMERICAL
-    objective = answer.objective + dot(origin, problem.c)
+    costs = dense_rows(as_matrix(problem.c, 1, origin.size))
+    objective = -distance_exactly(costs, 0, origin, -answer.objective)
     if not answer.gap * (1.0 + abs(answer.objective)) <= options.tol * (1.0 + abs(objective)):
         status = Status.NUMERICAL  # The gap was small only beside the distance from the origin.
     answer = revised(answer, status, objective, duplicate_integers(answer.basis))

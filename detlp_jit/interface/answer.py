@@ -149,7 +149,7 @@ def as_json(answer: Answer) -> str:
         return dict(zip(names, map(_finite_or_none, values.tolist()), strict=True))
 
     proved = result.status in (Status.INFEASIBLE, Status.UNBOUNDED)
-    found = {
+    found: dict[str, Any] = {
         "status": result.status.name.lower(),
         "objective": None if proved else _finite_or_none(result.objective),
         "iterations": result.iterations,

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import numbers
 import sys
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numba import types
@@ -70,7 +70,7 @@ def as_number(value: Any, name: str) -> float:
     try:
         return float(value)
     except OverflowError:  # An integer beyond all floats.
-        return sys.float_info.max if value > 0 else -sys.float_info.max
+        return sys.float_info.max if cast(int, value) > 0 else -sys.float_info.max
 
 
 @overload(as_number)

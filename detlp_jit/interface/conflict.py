@@ -23,6 +23,8 @@ from .model import checked_model, solve_model
 
 # A weight below this share of the largest is in doubt.
 _DOUBTFUL = 1e-7
+# How many vertices are tried for one without such weights.
+_ROUNDS = 20
 # A sum that cancels to this share of its terms is zero.
 _CANCELLED = 1e-13
 
@@ -69,6 +71,29 @@ def _vertex_weights(model: Model, members: _Members, time_limit: float | None) -
     alternative = Model(A, sides, sides, lengths, np.zeros(count), np.full(count, np.inf))
     result = solve_model(alternative, Options(vertex=True), time_limit=time_limit)
     return result.x * lengths if result.basis.size else None
+
+
+def _clearest(
+    model: Model, members: _Members, time_left: Callable[[], float | None]
+) -> tuple[_Members, Vector | None]:
+    """The members of a vertex, and their weights as shares of the largest.
+
+    Without a member of tiny weight, the rest can hold only at huge values, which explains little. So the
+    faintest member is barred, for as long as that leaves another vertex.
+    """
+    best: tuple[_Members, Vector | None] = members, None
+    for _ in range(_ROUNDS):
+        weights = _vertex_weights(model, members, time_left())
+        if weights is None:
+            break
+        weights /= weights.max()
+        if best[1] is None or weights[weights > 0.0].min() > best[1].min():
+            best = _without(members, weights <= 0.0), weights[weights > 0.0]
+        faint = (weights > 0.0) & (weights < _DOUBTFUL)
+        if not faint.any():
+            break
+        members = _without(members, weights == weights[faint].min())
+    return best
 
 
 def _system(model: Model, members: _Members) -> Model:
@@ -131,12 +156,12 @@ def conflict_of(model: Model, result: Result, time_limit: float | None = None) -
     def time_left() -> float | None:
         return None if time_limit is None else max(time_limit - (time.perf_counter() - began), 0.0)
 
-    members, found = _weighed(model, result.ray), None
-    weights = _vertex_weights(model, members, time_left())
+    members, weights = _clearest(model, _weighed(model, result.ray), time_left)
+    found = None
     if weights is not None:
-        kept = weights[weights > 0.0]
-        found = _filter(model, _without(members, weights <= 0.0), kept < _DOUBTFUL * kept.max(), time_left)
+        found = _filter(model, members, weights < _DOUBTFUL, time_left)
     if found is None:
+        members = _weighed(model, result.ray)
         found = _filter(model, members, np.ones(members.lines.size, dtype=bool), time_left)
     if found is None:
         warnings.warn(

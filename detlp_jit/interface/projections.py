@@ -12,9 +12,9 @@ from ..kernels.projection import COLUMNS_SINCE_REBUILD, independent_rows, initia
 from ..records import Projection, Vector, Work
 from .arguments import as_floats, as_number, as_record
 
-_independent_rows, _initialize, _maintain = (
-    announced("the projection", each) for each in (independent_rows, initialize, maintain)
-)
+_independent_rows = announced("the projection", independent_rows)
+_initialize = announced("the projection", initialize)
+_maintain = announced("the projection", maintain)
 
 
 @jitable

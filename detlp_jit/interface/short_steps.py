@@ -41,9 +41,10 @@ def tuned_schedule(n: int) -> Schedule:
     return Schedule(0.5, 0.2, 5.0, 2.0 / 3.0)
 
 
-_embed, _take_step, _take_steps, _fit_multipliers = (
-    announced("short steps", each) for each in (embed, take_step, take_steps, fit_multipliers)
-)
+_embed = announced("short steps", embed)
+_take_step = announced("short steps", take_step)
+_take_steps = announced("short steps", take_steps)
+_fit_multipliers = announced("short steps", fit_multipliers)
 
 
 def _as_schedule(schedule: Schedule | None, n: int) -> Schedule:

@@ -94,7 +94,8 @@ def _common_growth(weights: Weights, built: Vector, level: float) -> float:
 
 
 # The paper's own kernels, as functions of the engine, which stays compiled under NUMBA_DISABLE_JIT.
-_over_threshold, _grow_batch = (allocating(getattr(f, "py_func", f)) for f in (over_threshold, grow_batch))
+_over_threshold = allocating(getattr(over_threshold, "py_func", over_threshold))
+_grow_batch = allocating(getattr(grow_batch, "py_func", grow_batch))
 
 
 @allocating

@@ -27,7 +27,7 @@ from ..compiler.arrays import (
 )
 from ..compiler.jit import allocating, kernel
 from ..compiler.lapack import LEFT, LOWER, PLAIN, TRANSPOSED, dgemv, dgetrf, dgetrs, dsyrk, dtrsm, ssyrk
-from ..compiler.simd import LANES, blocks, root, smaller, splat
+from ..compiler.simd import LANES, blocks, larger, root, smaller, splat
 from ..linalg.columns import Columns, add_column
 from ..linalg.dense import (
     BLAS_ORDER,
@@ -50,7 +50,9 @@ _REGULARISATION, _SINGLE_REGULARISATION = 1e-15, 1e-7
 # It grows a hundredfold each time the factorisation breaks down, this many times at the most.
 _MAX_BREAKDOWNS = 4
 # The rows of B are clearly independent if some G, scaled to a unit diagonal, has no eigenvalue below this.
-_INDEPENDENT, _SINGLE_INDEPENDENT = 1e-7, 1e-5
+_INDEPENDENT = 1e-7
+# A factor in single precision cannot tell smaller eigenvalues from zero.
+_SINGLE_RESOLUTION = 1e-5
 
 _STATE = [
     ("scale", "f8"),
@@ -59,6 +61,8 @@ _STATE = [
     ("single", "?"),
     ("reusable", "?"),  # whether the factor may be updated
     ("independent", "?"),  # whether some factor has shown that
+    ("least_pivot", "f8"),  # of the last factor, as a share of its diagonal entry
+    ("factored_single", "?"),
     ("rebuilds", "i8"),
     ("batch_updates", "i8"),
     ("columns_updated", "i8"),
@@ -186,6 +190,14 @@ def _least_eigenvalue(factor: Factor) -> float:
 
 
 @kernel
+def is_regular(normal: Normal, least: float) -> bool:
+    """Whether the last G to be factored, scaled to a unit diagonal, has no eigenvalue below `least`."""
+    state = normal.state[0]
+    least = larger(least, _SINGLE_RESOLUTION) if state.factored_single else least
+    return state.least_pivot > least and _least_eigenvalue(normal.factor) > least
+
+
+@kernel
 def rebuild(B: Columns, normal: Normal, weights: Vector, diagonal: Vector) -> None:
     """Form G and factor it. While that is allowed, its dense part is summed in single precision."""
     factor, state = normal.factor, normal.state[0]
@@ -206,9 +218,9 @@ def rebuild(B: Columns, normal: Normal, weights: Vector, diagonal: Vector) -> No
             state.breakdowns += 1
         state.single = False
     fill(pivots[factor.order :], 0.0)
-    enough = _SINGLE_INDEPENDENT if state.single else _INDEPENDENT
-    if not state.independent and least > enough:
-        state.independent = _least_eigenvalue(factor) > enough
+    state.least_pivot, state.factored_single = least, state.single
+    if not state.independent:
+        state.independent = is_regular(normal, _INDEPENDENT)
     state.scale, state.rank, state.refreshed, state.reusable = 1.0, 0, 0, B.link.size == 0
     for j in range(B.slot.size):
         state.refreshed += weights[j] != 0.0

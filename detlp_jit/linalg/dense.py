@@ -11,7 +11,7 @@ import math
 
 from ..compiler.jit import kernel
 from ..compiler.lapack import LOWER, PLAIN, RIGHT, TRANSPOSED, dsyrk, dtrsm
-from ..compiler.simd import LANES, block, blocks, fma, larger, smaller, splat, total
+from ..compiler.simd import LANES, WIDE_REGISTERS, block, blocks, fma, larger, smaller, splat, total
 from ..records import Indices, Matrix, Vector
 
 # From this order on, threaded BLAS beats our own loops.
@@ -30,8 +30,25 @@ BREAKDOWN = -1e-2
 
 
 @kernel
+def _add_four_rows(C: Matrix, sign: float, X: Matrix, first: int, last: int, i: int, j: int) -> None:
+    """The tile of 4×8 at C[i, j], which fills half the registers of AVX2 or NEON. One of 8×8 would spill."""
+    c0 = c1 = c2 = c3 = splat(0.0)
+    for k in range(first, last):
+        x, left = X[k, block(j)], X[k, i:]
+        c0, c1 = fma(left[0], x, c0), fma(left[1], x, c1)
+        c2, c3 = fma(left[2], x, c2), fma(left[3], x, c3)
+    for r, value in enumerate((c0, c1, c2, c3)):
+        C[i + r, block(j)] = fma(sign, value, C[i + r, block(j)])
+
+
+@kernel
 def add_outer_products(C: Matrix, sign: float, X: Matrix, first: int, last: int, i: int, end: int) -> None:
     """Add sign·XᵀX, over rows first..last of X, to rows i..i+8 and columns i..end of C."""
+    if not WIDE_REGISTERS:
+        for column in range(i, end, LANES):
+            _add_four_rows(C, sign, X, first, last, i, column)
+            _add_four_rows(C, sign, X, first, last, i + 4, column)
+        return
     for j in blocks(i, end):
         c0 = c1 = c2 = c3 = c4 = c5 = c6 = c7 = splat(0.0)
         for k in range(first, last):

@@ -38,7 +38,8 @@ SHORT = 2
 # A residual matters if, times the growth of the lines that carry it, it exceeds this.
 _HARMLESS = 1e-6
 # The rounding error that a right-hand side is taken to have, as a share of it.
-_BLUR = 4e-16
+# Where no verdict can follow, more room gives long steps an interior to work in.
+_BLUR, _WIDE_BLUR = 4e-16, 1e-12
 
 
 class Substitution(NamedTuple):
@@ -154,17 +155,15 @@ def condition(problem: Problem, units: Units) -> Conditioned:
     halfway = Problem(transpose(columns.A, m), columns.value, lower, upper)
 
     rows = mix_rows(_equality_rows(halfway, find_units(halfway)))
-    blur, sides = zeros(m), duplicate(lower[n:])
+    blur, sides, unresolved = zeros(m), duplicate(lower[n:]), columns.unresolved or rows.unresolved
     for i in range(m):
         if rows.fate[i] == REDUNDANT:
             lower[n + i], upper[n + i] = -math.inf, math.inf
         elif rows.fate[i] == MIXED:
-            blur[i] = _BLUR * row_dot(rows.mixing, i, sides)[1]
+            blur[i] = (_WIDE_BLUR if unresolved else _BLUR) * row_dot(rows.mixing, i, sides)[1]
             lower[n + i] = upper[n + i] = rows.value[i]
     conditioned = Problem(rows.A, columns.value, lower, upper)
-    return Conditioned(
-        conditioned, columns.mixing, rows.mixing, pairs, blur, columns.unresolved or rows.unresolved
-    )
+    return Conditioned(conditioned, columns.mixing, rows.mixing, pairs, blur, unresolved)
 
 
 @allocating

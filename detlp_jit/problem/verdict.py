@@ -49,7 +49,7 @@ class Figures(NamedTuple):
     primal_residual: float
     dual_residual: float
     gap: float
-    risk: float  # how far the objective would move if the worst residual hit every row, over `_RISK`
+    risk: float  # the objective's relative error, if the worst residual hit every row; over `_RISK`
     column_margin: float  # the least relative s that has to have a sign, and has it; 0 if one has not
     row_margin: float  # the same for the slacks of inequalities
 
@@ -132,8 +132,10 @@ def judge(problem: Problem, units: Units, point: Point) -> Figures:
     objective, primal_residual, dual_residual = dot(problem.c, primal), peak(primal_error), peak(dual_error)
     if not math.isfinite(objective + total(gap + leverage + poison)):
         return Figures(objective, math.inf, math.inf, math.inf, math.inf, 0.0, 0.0)
-    scale = _floor(units.objective) + abs(objective) + _CANCELLATION * terms
-    risk = larger(larger(primal_residual, dual_residual), _EPSILON) * total(leverage) / (_RISK * scale)
+    scale = _floor(units.objective) + abs(objective)
+    residual = larger(larger(primal_residual, dual_residual), _EPSILON)
+    risk = larger(larger(residual * total(leverage), _EPSILON * terms), total(gap)) / (_RISK * scale)
+    scale += _CANCELLATION * terms
     margins = -peak(0.0 - column_margin), -peak(0.0 - row_margin)
     return Figures(
         objective, primal_residual, dual_residual, total(gap) / scale, risk, margins[0], margins[1]

@@ -1,4 +1,4 @@
-"""The path of a problem that no tableau has solved: as it stands, and then in other terms."""
+"""A whole problem by long steps: as it stands, and then in other terms."""
 
 from __future__ import annotations
 
@@ -29,7 +29,7 @@ def _solve_or_rescue(problem: Problem, units: Units, options: Options, found: Re
 
 
 @entry()
-def solve_large(problem: Problem, options: Options, start: Start, host: Host) -> Result:
+def solve_plainly(problem: Problem, options: Options, start: Start, host: Host) -> Result:
     units = find_units(problem)
     found = attempt(problem, units, options, start, no_substitution(), host)
     if not found.ill_conditioned:

@@ -1,0 +1,359 @@
+"""Wide problems on a working set of their columns, with the others held at a bound.
+
+1. An even sample of the columns, solved loosely, gives an estimate of y.
+2. The columns whose reduced costs come nearest to zero, or to the wrong sign, make the set. Each of the
+   others is held at the bound that its reduced cost points to (Portnoy and Koenker).
+3. A solve on the set gives a new y, and a pass over A shows which held columns object. They join the set.
+
+Nothing is random. Rounds are abandoned once they have cost a share of a plain solve.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+from ..compiler.arrays import (
+    add_scaled,
+    clip,
+    duplicate,
+    duplicate_integers,
+    fill,
+    fill_integers,
+    integers,
+    magnitude,
+    marked,
+    no_floats,
+    no_integers,
+    scratch,
+    zeros,
+)
+from ..compiler.jit import allocating, kernel
+from ..compiler.linking import entry
+from ..compiler.simd import fma, if_positive, larger, parts, positions, root, smaller, splat, total
+from ..linalg.rows import dense_rows, row_dot
+from ..problem.host import Host
+from ..problem.problem import INFINITE_BOUND, Problem, Start, no_start
+from ..problem.results import after, in_addition, no_result
+from ..records import Indices, Matrix, Options, Result, Status, Vector
+from .plain import solve_plainly
+
+# The set starts with this many columns for each row, and grows by the second number in a round.
+_FIRST, _MORE = 4.0, 2.0
+# Where columns have two bounds, the signs of the held ones must be right. A sample of s columns leaves
+# about boxed·√(m/s) times this in doubt, so sample and set both get the size at which those are s.
+_DEVIATIONS = 3.7
+# The tolerance of rounds that only steer. The first with at most this many objectors a row is solved fully.
+_LOOSE, _FEW = 1e-3, 0.25
+# Work is counted in iterations times columns. A plain solve takes about this many iterations, a pass over
+# A counts as the second number, and all rounds may take the third share of a plain solve.
+_ITERATIONS, _PASS, _BUDGET = 15.0, 0.1, 0.3
+# What a working set is likely to take, in iterations on its first size: in rounds, and as a band.
+_LIKELY, _LIKELY_BAND = 70.0, 25.0
+# Below this many entries, A stays in the cache and there is little to gain.
+_LEAST_ENTRIES = 100_000
+# A threshold is found among a sample, in which about this many lie below it.
+_WITNESSES = 128
+# Columns are priced this many at a time, so that their sums stay in the cache.
+_CHUNK = 2048
+
+
+class Wide(NamedTuple):
+    """min c·x with lower ≤ (x, Ax) ≤ upper, and A dense."""
+
+    A: Matrix
+    c: Vector
+    lower: Vector
+    upper: Vector
+    pinned: int  # so many columns, the first, are in every set
+
+
+class _Set(NamedTuple):
+    """All but the first have an entry for each column."""
+
+    squares: Vector  # of the rows' lengths
+    member: Indices
+    x: Vector
+    reduced: Vector
+    length: Vector  # of the column, in rows of equal size
+    margin: Vector  # its reduced cost over that, positive if it has the sign that suits x; inf for a member
+
+
+@kernel
+def _first_size(m: int, boxed: int) -> int:
+    return int(larger(_FIRST * m, (_DEVIATIONS * math.sqrt(m) * boxed) ** (2.0 / 3.0))) + 16
+
+
+@kernel
+def is_lopsided(short: int, long: int, boxed: int) -> bool:
+    """Whether a working set is likely to finish within its budget."""
+    likely = larger(_LIKELY * _first_size(short, 0), _LIKELY_BAND * _first_size(short, boxed))
+    return short * long >= _LEAST_ENTRIES and likely <= _BUDGET * _ITERATIONS * long
+
+
+@kernel
+def count_boxed(lower: Vector, upper: Vector) -> int:
+    count = splat(0.0)
+    for k in parts(0, lower.size):
+        count += if_positive(
+            INFINITE_BOUND - (upper[k] - lower[k]), if_positive(upper[k] - lower[k], 1.0, 0.0), 0.0
+        )
+    return int(total(count))
+
+
+@kernel
+def sampled(k: int, stride: float) -> int:
+    """One entry of stretch k, at a place that shifts so that no period of the data is followed."""
+    first = int(k * stride)
+    return first + int((int((k + 1) * stride) - first) * (k * 0.6180339887498949 % 1.0))
+
+
+@kernel
+def _price(wide: Wide, y: Vector, cost_weight: float, reduced: Vector) -> None:
+    for first in range(0, reduced.size, _CHUNK):
+        end = smaller(first + _CHUNK, reduced.size)
+        for j in parts(first, end):
+            reduced[j] = cost_weight * wide.c[j]
+        for i in range(y.size):
+            add_scaled(reduced[first:end], -y[i], wide.A[i, first:end])
+
+
+@kernel
+def _multiply(A: Matrix, x: Vector, out: Vector, squares: Vector) -> None:
+    """out = Ax, and the squares of the rows' lengths."""
+    fill(out, 0.0)
+    fill(squares, 1e-300)
+    for first in range(0, x.size, _CHUNK):
+        for i in range(out.size):
+            product = square = splat(0.0)
+            for j in parts(first, smaller(first + _CHUNK, x.size)):
+                product, square = fma(A[i, j], x[j], product), fma(A[i, j], A[i, j], square)
+            out[i] += total(product)
+            squares[i] += total(square)
+
+
+@kernel
+def _measure_columns(A: Matrix, squares: Vector, length: Vector) -> None:
+    """A column that is one of few in some row comes out long, and so is kept in the set."""
+    fill(length, 1e-300)
+    for first in range(0, length.size, _CHUNK):
+        for i in range(squares.size):
+            weight = 1.0 / squares[i]
+            for j in parts(first, smaller(first + _CHUNK, length.size)):
+                length[j] = fma(weight * A[i, j], A[i, j], length[j])
+    for j in parts(0, length.size):
+        length[j] = root(length[j])
+
+
+@allocating
+def restricted(wide: Wide, columns: Indices, shift: Vector) -> Problem:
+    """The problem in these columns, with the shift taken off the bounds of the rows."""
+    (m, n), count = wide.A.shape, columns.size
+    A, c, lower, upper = scratch((m, count)), scratch(count), scratch(count + m), scratch(count + m)
+    for at in range(count):
+        c[at], lower[at], upper[at] = wide.c[columns[at]], wide.lower[columns[at]], wide.upper[columns[at]]
+    for i in range(m):
+        lower[count + i], upper[count + i] = wide.lower[n + i] - shift[i], wide.upper[n + i] - shift[i]
+        for k in parts(0, count):
+            A[i, k] = wide.A[i, positions(columns, k, 0)]
+    return Problem(dense_rows(A), c, lower, upper)
+
+
+@allocating
+def _hold_evenly(wide: Wide, state: _Set) -> Vector:
+    """Put x on its bounds, with boxed columns at the share of their range that fits best. Returns Ax."""
+    (m, n), lower, upper, x, ranges = wide.A.shape, wide.lower, wide.upper, state.x, state.reduced
+    for j in parts(0, n):
+        x[j] = if_positive(
+            lower[j] + INFINITE_BOUND, lower[j], if_positive(INFINITE_BOUND - upper[j], upper[j], 0.0)
+        )
+        ranges[j] = if_positive(INFINITE_BOUND - (upper[j] - lower[j]), upper[j] - lower[j], 0.0)
+    activity, reach, squares = zeros(m), zeros(m), state.squares
+    for values, out in ((x, activity), (ranges, reach)):
+        if magnitude(values) > 0.0:
+            _multiply(wide.A, values, out, squares)
+    if squares[0] == 0.0:
+        _multiply(wide.A, x, activity, squares)
+    overlap = weight = 1e-300
+    for i in range(m):
+        wanted = clip(activity[i] + 0.5 * reach[i], lower[n + i], upper[n + i]) - activity[i]
+        overlap, weight = overlap + reach[i] * wanted / squares[i], weight + reach[i] * reach[i] / squares[i]
+    share = clip(overlap / weight, 0.0, 1.0)
+    add_scaled(x, share, ranges)
+    add_scaled(activity, share, reach)
+    return activity
+
+
+@allocating
+def _sample_problem(wide: Wide, state: _Set, activity: Vector, size: int) -> tuple[Problem, Indices]:
+    """Columns that stand for all. They have to make up their share of what x leaves the rows short of."""
+    (m, n), pinned = wide.A.shape, wide.pinned
+    stride, columns, shift = (n - pinned) / size, integers(pinned + size), zeros(m)
+    for k in range(columns.size):
+        columns[k] = k if k < pinned else pinned + sampled(k - pinned, stride)
+    problem = restricted(wide, columns, shift)
+    own = scratch(columns.size)
+    for k in range(columns.size):
+        own[k] = state.x[columns[k]]
+    for i in range(m):
+        part, k = row_dot(problem.A, i, own)[0], columns.size + i
+        problem.lower[k] = part + (problem.lower[k] - activity[i]) / stride
+        problem.upper[k] = part + (problem.upper[k] - activity[i]) / stride
+    return problem, columns
+
+
+@kernel
+def _hold_by_sign(wide: Wide, state: _Set) -> None:
+    lower, upper, reduced = wide.lower, wide.upper, state.reduced
+    for j in parts(0, reduced.size):
+        low = if_positive(lower[j] + INFINITE_BOUND, lower[j], upper[j])
+        high = if_positive(INFINITE_BOUND - upper[j], upper[j], lower[j])
+        state.x[j] = if_positive(reduced[j], low, high)
+    for j in range(reduced.size):
+        if math.isinf(state.x[j]):
+            state.member[j], state.x[j] = 1, 0.0
+
+
+@kernel
+def _find_margins(wide: Wide, state: _Set) -> tuple[int, float]:
+    """Returns how many held columns object, and what they would gain by crossing to their other bounds."""
+    objectors, gain = 0, 0.0
+    for j in range(state.x.size):
+        reach, margin = wide.upper[j] - wide.lower[j], math.inf
+        if not state.member[j] and reach > 0.0:
+            margin = state.reduced[j] if state.x[j] == wide.lower[j] else -state.reduced[j]
+            if margin < 0.0:
+                objectors, gain = objectors + 1, gain - margin * reach
+        state.margin[j] = margin / state.length[j]
+    return objectors, gain
+
+
+@kernel
+def _ranked(values: Vector, rank: int) -> float:
+    """The value that would be at this rank after sorting, by Hoare's selection, which permutes them."""
+    low, high = 0, values.size - 1
+    while low < high:
+        pivot, i, j = values[rank], low, high
+        while i <= j:
+            while values[i] < pivot:
+                i += 1
+            while pivot < values[j]:
+                j -= 1
+            if i <= j:
+                values[i], values[j] = values[j], values[i]
+                i, j = i + 1, j - 1
+        low, high = i if j < rank else low, j if rank < i else high
+    return values[rank]
+
+
+@allocating
+def _admit(state: _Set, count: int, objectors: int) -> None:
+    """Add about `count` columns with the least margins, and all objectors if they are not many more."""
+    stride = larger(1.0, count / _WITNESSES)
+    witnesses = scratch(int(state.x.size / stride))
+    for k in range(witnesses.size):
+        witnesses[k] = state.margin[sampled(k, stride)]
+    threshold = _ranked(witnesses, smaller(int(count / stride), witnesses.size - 1))
+    if objectors <= 2 * count:
+        threshold = larger(threshold, 0.0)
+    for j in range(state.x.size):
+        if state.margin[j] <= threshold and state.margin[j] < math.inf:
+            state.member[j] = 1
+
+
+@allocating
+def _solve_set(wide: Wide, state: _Set, columns: Indices, y: Vector, options: Options, host: Host) -> Result:
+    """`y` is that of the last round, to start from, or empty."""
+    shift, start = scratch(wide.A.shape[0]), Start(y.size > 0, scratch(columns.size), y, no_integers())
+    for at in range(columns.size):
+        start.x[at], state.x[columns[at]] = state.x[columns[at]], 0.0
+    _multiply(wide.A, state.x, shift, state.squares)
+    answer = solve_plainly(restricted(wide, columns, shift), options, start, host)
+    for at in range(answer.x.size):
+        state.x[columns[at]] = answer.x[at]
+    return answer
+
+
+@allocating
+def _whole(state: _Set, columns: Indices, answer: Result) -> Result:
+    basis = duplicate_integers(answer.basis)
+    for at in range(basis.size):
+        basis[at] = (
+            columns[basis[at]] if basis[at] < columns.size else basis[at] - columns.size + state.x.size
+        )
+    none, nan = no_floats(), math.nan
+    return Result(
+        state.x,
+        duplicate(answer.y),
+        none,
+        nan,
+        Status.OPTIMAL,
+        answer.iterations,
+        nan,
+        nan,
+        nan,
+        none,
+        basis,
+        answer.work,
+    )
+
+
+@entry("the working sets")
+def solve_wide(wide: Wide, options: Options, estimate: Vector, host: Host) -> Result:
+    """Proposes x, y and a basis as OPTIMAL, or gives up with NUMERICAL. `estimate` is of y, or empty."""
+    (m, n), spent = wide.A.shape, no_result(Status.NUMERICAL, 0)
+    boxed = count_boxed(wide.lower[:n], wide.upper[:n])
+    size, budget = _first_size(m, boxed), _BUDGET * _ITERATIONS * n
+    state = _Set(
+        member=integers(n),
+        x=scratch(n),
+        reduced=scratch(n),
+        length=scratch(n),
+        margin=scratch(n),
+        squares=zeros(m),
+    )
+    loose, y = Options(larger(_LOOSE, options.tol), options.max_iter, True, False, options.method), estimate
+    fill_integers(state.member[: wide.pinned], 1)
+    activity = _hold_evenly(wide, state)
+    if estimate.size == 0:
+        sample, columns = _sample_problem(wide, state, activity, size)
+        answer = solve_plainly(sample, _within(loose, budget / size), no_start(), host)
+        spent, y, budget = in_addition(spent, answer), answer.y, budget - answer.iterations * size
+        if answer.status != Status.OPTIMAL and answer.status != Status.INFEASIBLE:
+            return spent
+        for at in range(columns.size):  # The sample's own support keeps the first set feasible.
+            room = smaller(answer.x[at] - sample.lower[at], sample.upper[at] - answer.x[at])
+            state.member[columns[at]] |= 2 * boxed < n and room > _LOOSE * magnitude(answer.x)
+    _measure_columns(wide.A, state.squares, state.length)
+    _price(wide, y, 1.0, state.reduced)
+    _hold_by_sign(wide, state)
+    objectors, count, last = _find_margins(wide, state)[0], size, no_floats()
+    while math.isfinite(magnitude(state.reduced)):
+        _admit(state, count, objectors)
+        columns, final = marked(state.member), objectors <= _FEW * m
+        budget -= _PASS * n
+        if budget < 0.5 * _ITERATIONS * columns.size:
+            break
+        settings = _within(after(options if final else loose, spent), budget / columns.size)
+        answer = in_addition(_solve_set(wide, state, columns, last, settings, host), spent)
+        budget -= (answer.iterations - spent.iterations + 1) * columns.size
+        spent = in_addition(no_result(Status.NUMERICAL, 0), answer)
+        solved = answer.status == Status.OPTIMAL
+        if not solved and answer.status != Status.INFEASIBLE:
+            break
+        _price(wide, answer.y if solved else answer.ray, 1.0 if solved else 0.0, state.reduced)
+        objectors, gain = _find_margins(wide, state)
+        if solved and final and gain <= 0.1 * options.tol * abs(answer.objective):
+            return _whole(state, columns, answer)
+        if not solved and objectors == 0:  # No column helps. The plain solve will find the certificate.
+            break
+        last = answer.y if solved and objectors <= _FEW * m else no_floats()
+        count = int(_MORE * m) + 16 if solved else size // 2
+    return spent
+
+
+@kernel
+def _within(options: Options, iterations: float) -> Options:
+    return Options(
+        options.tol, int(smaller(options.max_iter, iterations)), options.lazy, options.vertex, options.method
+    )

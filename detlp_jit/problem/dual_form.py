@@ -1,0 +1,277 @@
+"""The dual of a tall problem, as a wide one, and the way back.
+
+A few *linking* columns β run through all rows. Each other column is *private* to one row, as its slack
+or its penalty, or to two, as the variable above the larger of two functions. So the multiplier y of a row,
+or of such a pair, only has to lie in an interval, and the dual is
+
+    min -Σ b·y   with   Σ a·y = c   and each y in its interval,   whose own multipliers are -β.
+
+A bound on β counts as one more row. Each end of an interval has a *giver*: the line that leaves its
+bound when y sits at that end.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+from ..compiler.arrays import assign, clip, fill_integers, flat, integers, marked, scratch, zeros
+from ..compiler.jit import allocating, kernel
+from ..compiler.simd import larger, smaller
+from ..linalg.rows import column_of, entry_of, row_dot
+from ..records import Indices, Matrix, Result, Vector
+from .problem import Problem
+from .verdict import Point
+
+# A column with more entries than this is a linking one.
+_PRIVATE = 2
+
+
+class Structure(NamedTuple):
+    linking: Indices
+    place: Indices  # of each column among the linking ones, or -1
+    first_row: Indices  # of each column, and its second, or -1
+    second_row: Indices
+
+
+class Origins(NamedTuple):
+    """For each column of the dual."""
+
+    line: Indices  # whose multiplier it is
+    shared: Indices  # the private column that ties that row to a second, or -1
+    low_giver: Indices  # -1 for an infinite end
+    high_giver: Indices
+
+
+class Dual(NamedTuple):
+    A: Matrix
+    c: Vector
+    lower: Vector
+    upper: Vector
+    origins: Origins
+
+
+@allocating
+def find_structure(problem: Problem) -> Structure:
+    """It stops as soon as every column is known to link, which for a dense A is at once."""
+    A, n = problem.A, problem.c.size
+    degree, first_row, second_row, links = integers(n), integers(n), integers(n), 0
+    fill_integers(first_row, -1)
+    fill_integers(second_row, -1)
+    for i in range(A.starts.size - 1):
+        for k in range(A.starts[i], A.starts[i + 1]):
+            j = column_of(A, i, k)
+            if A.values[k] != 0.0 and degree[j] <= _PRIVATE:
+                (second_row if degree[j] else first_row)[j] = i
+                degree[j] += 1
+                links += degree[j] > _PRIVATE
+        if links == n:
+            break
+    place, links = integers(n), 0
+    for j in range(n):
+        degree[j] = degree[j] > _PRIVATE or degree[j] == 0
+        place[j] = links if degree[j] else -1
+        links += degree[j]
+    return Structure(marked(degree), place, first_row, second_row)
+
+
+@kernel
+def _rest(problem: Problem, j: int) -> float:
+    """Where a private column is unless it gives: on its one bound, or at 0."""
+    lower, upper = problem.lower[j], problem.upper[j]
+    return lower if lower > -math.inf else upper if upper < math.inf else 0.0
+
+
+@kernel
+def _open_column(dual: Dual, q: int, line: int, bound: float, rises: bool, falls: bool) -> None:
+    dual.c[q], dual.lower[q], dual.upper[q] = -bound, -math.inf if falls else 0.0, math.inf if rises else 0.0
+    origins = dual.origins
+    origins.line[q], origins.shared[q] = line, -1
+    origins.low_giver[q], origins.high_giver[q] = -1 if falls else line, -1 if rises else line
+
+
+@kernel
+def _limit(dual: Dual, q: int, limit: float, giver: int, from_above: bool) -> None:
+    if from_above and limit < dual.upper[q]:
+        dual.upper[q], dual.origins.high_giver[q] = limit, giver
+    if not from_above and limit > dual.lower[q]:
+        dual.lower[q], dual.origins.low_giver[q] = limit, giver
+
+
+@kernel
+def _add_linking(
+    problem: Problem, structure: Structure, i: int, factor: float, out: Vector, stride: int
+) -> None:
+    A = problem.A
+    for k in range(A.starts[i], A.starts[i + 1]):
+        at = structure.place[column_of(A, i, k)]
+        if at >= 0:
+            out[at * stride] += factor * A.values[k]
+
+
+@kernel
+def _tie(problem: Problem, structure: Structure, dual: Dual, q: int, i: int, j: int, a: float) -> bool:
+    """Free column j has a·y + a'·y' = c[j] for row i and a second, whose y' is so eliminated."""
+    n, other, width = problem.c.size, structure.second_row[j], dual.c.size
+    lower, upper, partner = problem.lower[n + other], problem.upper[n + other], entry_of(problem.A, other, j)
+    rises = lower > -math.inf
+    if (
+        math.isfinite(lower) == math.isfinite(upper)
+        or not (partner if rises else -partner) * problem.c[j] > 0.0
+    ):
+        return False
+    if not (a * problem.c[j] > 0.0 and dual.lower[q] == 0.0) and not (
+        a * problem.c[j] < 0.0 and dual.upper[q] == 0.0
+    ):
+        return False
+    dual.origins.shared[q] = j
+    dual.c[q] += (lower if rises else upper) * a / partner
+    _add_linking(problem, structure, other, -a / partner, flat(dual.A)[q:], width)
+    _add_linking(problem, structure, other, -problem.c[j] / partner, dual.lower[width:], 1)
+    _limit(dual, q, problem.c[j] / a, n + other, from_above=a * problem.c[j] > 0.0)
+    return True
+
+
+@kernel
+def _add_privates(problem: Problem, structure: Structure, dual: Dual, q: int, i: int, count: int) -> bool:
+    """Narrow the interval of row i by its private columns. Returns False for a form that has none."""
+    A = problem.A
+    for k in range(A.starts[i], A.starts[i + 1]):
+        j, a = column_of(A, i, k), A.values[k]
+        if a == 0.0 or structure.place[j] >= 0:
+            continue
+        below, above = problem.lower[j] > -math.inf, problem.upper[j] < math.inf
+        if structure.second_row[j] >= 0:
+            return count == 1 and not (below or above) and _tie(problem, structure, dual, q, i, j, a)
+        if below and above:
+            return False
+        dual.c[q] += a * _rest(problem, j)
+        if not above:  # The reduced cost c - a·y must not be negative,
+            _limit(dual, q, problem.c[j] / a, j, from_above=a > 0.0)
+        if not below:  # or not positive.
+            _limit(dual, q, problem.c[j] / a, j, from_above=a < 0.0)
+    return dual.lower[q] <= dual.upper[q]
+
+
+@kernel
+def _fill_dual(
+    problem: Problem, structure: Structure, dual: Dual, privates: Indices, second: Indices
+) -> bool:
+    n, linking, q, width = problem.c.size, structure.linking, 0, dual.c.size
+    for at in range(linking.size):
+        dual.lower[width + at] = problem.c[linking[at]]
+    for at in range(linking.size + privates.size):
+        i = at - linking.size
+        k = linking[at] if i < 0 else n + i
+        lower, upper, first = problem.lower[k], problem.upper[k], q
+        if i >= 0 and second[i]:
+            continue
+        for bound, present in ((lower, lower > -math.inf), (upper, lower < upper < math.inf)):
+            if present:
+                _open_column(dual, q, k, bound, rises=bound == lower, falls=bound == upper)
+                if i < 0:
+                    dual.A[at, q] = 1.0
+                else:
+                    _add_linking(problem, structure, i, 1.0, flat(dual.A)[q:], width)
+                q += 1
+        if (
+            i >= 0
+            and privates[i]
+            and not (q == first + 1 and _add_privates(problem, structure, dual, first, i, privates[i]))
+        ):
+            return False
+    assign(dual.upper[width:], dual.lower[width:])
+    return True
+
+
+@kernel
+def finite_bounds(problem: Problem, k: int) -> int:
+    """An equality has one."""
+    return (problem.lower[k] > -math.inf) + (problem.lower[k] < problem.upper[k] < math.inf)
+
+
+@allocating
+def dual_form(problem: Problem, structure: Structure) -> tuple[Dual, bool]:
+    """The dual, and whether the problem has that form."""
+    n, m, height = problem.c.size, problem.lower.size - problem.c.size, structure.linking.size
+    privates, second, width, fits = integers(m), integers(m), 0, True
+    for j in range(n):
+        if structure.place[j] >= 0:
+            width += finite_bounds(problem, j)
+            continue
+        privates[structure.first_row[j]] += 1
+        if structure.second_row[j] >= 0:
+            privates[structure.second_row[j]] += 1
+            second[structure.second_row[j]] = 1
+    for i in range(m):
+        width += 0 if second[i] else finite_bounds(problem, n + i)
+        fits &= not second[i] or privates[i] == 1
+    origins = Origins(
+        line=integers(width), shared=integers(width), low_giver=integers(width), high_giver=integers(width)
+    )
+    dual = Dual(
+        A=zeros((height, width)),
+        c=scratch(width),
+        lower=scratch(width + height),
+        upper=scratch(width + height),
+        origins=origins,
+    )
+    return dual, fits and _fill_dual(problem, structure, dual, privates, second)
+
+
+@kernel
+def _shortfall(problem: Problem, k: int, x: Vector) -> float:
+    """What row k, which has one bound, lacks to reach it."""
+    return _rest(problem, k) - row_dot(problem.A, k - problem.c.size, x)[0]
+
+
+@kernel
+def _mark_basis(
+    problem: Problem, structure: Structure, dual: Dual, answer: Result, basic: Indices, x: Vector
+) -> None:
+    """The primal basis is the complement of the dual one. A linking column outside it goes onto its bound."""
+    origins, n, width = dual.origins, problem.c.size, dual.c.size
+    for k in range(basic.size):
+        basic[k] = structure.place[k] >= 0 if k < n else finite_bounds(problem, k) == 0
+    for q in range(width):
+        giver = origins.low_giver[q] if answer.x[q] == dual.lower[q] else origins.high_giver[q]
+        for k in (giver, origins.shared[q]):
+            if k >= 0:
+                basic[k] = 1
+    for q in answer.basis:
+        if q >= width:
+            basic[structure.linking[q - width]] = 0
+            continue
+        for k in (origins.low_giver[q], origins.high_giver[q], origins.line[q]):
+            if k >= 0:
+                basic[k] = 0
+        if origins.line[q] < n:
+            x[origins.line[q]] = -dual.c[q]
+
+
+@kernel
+def from_dual(
+    problem: Problem, structure: Structure, dual: Dual, answer: Result, point: Point, basic: Indices
+) -> None:
+    """Write x and y to the point, and flag the basic lines if the answer has a basis."""
+    origins, n, x, vertex = dual.origins, problem.c.size, point.primal, answer.basis.size > 0
+    for j in range(n):
+        at = structure.place[j]
+        x[j] = _rest(problem, j) if at < 0 else clip(0.0 - answer.y[at], problem.lower[j], problem.upper[j])
+    if vertex:
+        _mark_basis(problem, structure, dual, answer, basic, x)
+    for q in range(dual.c.size):
+        k, j = origins.line[q], origins.shared[q]
+        point.dual[k] += answer.x[q]
+        if j >= 0:
+            other = n + structure.second_row[j]
+            a, partner = entry_of(problem.A, k - n, j), entry_of(problem.A, other - n, j)
+            at_end = answer.x[q] == problem.c[j] / a
+            point.dual[other] = 0.0 if at_end else (problem.c[j] - a * answer.x[q]) / partner
+            ours, theirs = _shortfall(problem, k, x) / a, _shortfall(problem, other, x) / partner
+            x[j] = larger(ours, theirs) if problem.c[j] > 0.0 else smaller(ours, theirs)
+        elif k >= n and (0 <= origins.low_giver[q] < n or 0 <= origins.high_giver[q] < n):
+            lacking = _shortfall(problem, k, x)
+            giver = origins.high_giver[q] if lacking > 0.0 else origins.low_giver[q]
+            if 0 <= giver < n and (basic[giver] or not vertex):
+                x[giver] += lacking / entry_of(problem.A, k - n, giver)
