@@ -78,9 +78,8 @@ def calls() -> None:
             lambda: linprog(c, A_eq=A, b_eq=b),
         ),
     ):
-        print(
-            f"from Python on 5x10, {title}: {_ratio([[partial(timeit, each, number=20) for each in (theirs, mine)]]):.2f}"
-        )
+        ratio = _ratio([[partial(timeit, each, number=20) for each in (theirs, mine)]])
+        print(f"from Python on 5x10, {title}: {ratio:.2f}")
 
 
 def short() -> None:

@@ -171,7 +171,7 @@ def clarabel(model: Model) -> Iterator[Way]:
 
 
 def pinball(model: Model) -> Iterator[Way]:
-    """R's quantreg, with Portnoy and Koenker's preprocessing. It knows only the dual of `quantile_regression`."""
+    """R's quantreg, with Portnoy and Koenker's preprocessing. It takes only `quantile_regression`."""
     from pinball import get_solver
 
     if not scipy.sparse.issparse(model.A) and (model.upper == 1).all():

@@ -4,7 +4,9 @@ import os
 import subprocess
 import sys
 import textwrap
+from fractions import Fraction
 
+import flint
 import highspy
 import numpy as np
 import scipy.sparse
@@ -101,7 +103,7 @@ def highs_on_file(path, written=None):
 
 
 def check_conflict(model, conflict, irreducible=True):
-    """HiGHS finds the bounds infeasible, and feasible without any one."""
+    """HiGHS finds the bounds infeasible. It, or exact arithmetic, finds them feasible without any one."""
     members = [(field, k) for field, indices in conflict._asdict().items() for k in indices]
 
     def status(kept):
@@ -114,8 +116,19 @@ def check_conflict(model, conflict, irreducible=True):
         return highs(model._replace(c=0 * model.c, **bounds))[0]
 
     assert status(members) == Status.INFEASIBLE
-    for member in members if irreducible else []:
-        assert status([other for other in members if other != member]) == Status.OPTIMAL
+    if irreducible and any(
+        status([other for other in members if other != member]) != Status.OPTIMAL for member in members
+    ):
+        # The rest may hold only at values too large for HiGHS. They do hold if their normals are independent.
+        A, unit = scipy.sparse.csr_array(model.A), scipy.sparse.eye_array(len(model.c), format="csr")
+        normals = scipy.sparse.vstack(
+            [(A if "row" in field else unit)[[k]] for field, k in members]
+        ).toarray()
+        whole = [
+            [int(Fraction(repr(value)) * 10**40) for value in row.tolist()] for row in normals.T if row.any()
+        ]
+        weights, nullity = flint.fmpz_mat(whole).nullspace()
+        assert nullity == 1 and all(weights[k, 0] != 0 for k in range(len(members)))
 
 
 def same_model(ours, theirs):

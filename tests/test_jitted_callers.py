@@ -31,8 +31,8 @@ def same(ours, theirs):
 
 def test_long_steps_give_the_same_bits_as_from_python():
     A, b, _, c, lower, upper = planted(20, 40)[:6]
-    cold, warm, general, optimal = long_steps(A, b, c, 50)
-    assert same(cold, solve(A, b, c)) and same(warm, solve(A, b, c, start=cold))
+    (cold, warm, general, optimal), limited = long_steps(A, b, c, 50), Options(max_iter=50)
+    assert same(cold, solve(A, b, c)) and same(warm, solve(A, b, c, limited, solve(A, b, c, limited)))
     assert optimal and same(
         general, lp.solve_general(A.astype("f4"), b, b, c, lower, upper, Options(vertex=True))
     )

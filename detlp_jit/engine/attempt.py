@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from ..compiler.arrays import dot, no_integers
-from ..compiler.linking import entry
+from ..compiler.jit import allocating
 from ..interior.search import search
 from ..problem.conditioning import Substitution, doubt_matters, is_conditioned
 from ..problem.host import Host
@@ -14,7 +14,7 @@ from ..records import Options, Status
 from ..simplex.crossover import crossover
 
 
-@entry()
+@allocating
 def attempt(
     problem: Problem, units: Units, options: Options, start: Start, back: Substitution, host: Host
 ) -> Attempt:

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from ..compiler.arrays import as_matrix, assign, fill, integers, magnitude, marked, scratch, zeros
-from ..compiler.jit import allocating
+from ..compiler.jit import allocating, kernel
 from ..compiler.linking import entry
 from ..compiler.simd import smaller
 from ..linalg.rows import Rows, dense_rows
 from ..problem.dual_form import dual_form, find_structure, finite_bounds, from_dual
 from ..problem.host import Host
-from ..problem.problem import Problem, Start, no_start
+from ..problem.problem import Problem, Start, crossed_bounds, no_start
 from ..problem.results import after, assemble, in_addition, no_result
 from ..problem.scaling import Units, find_units
 from ..problem.verdict import Point, judge, new_point, worst
@@ -111,6 +111,19 @@ def _may_link(problem: Problem) -> bool:
     return worthwhile and problem.A.values.size >= _FILLED * links * m
 
 
+@kernel
+def _is_tall(problem: Problem) -> bool:
+    """Whether the rows far outnumber the entries of an average one."""
+    m, entries = problem.lower.size - problem.c.size, problem.A.values.size
+    return entries >= _LEAST_TALL_ENTRIES and _TALL * (entries // m) <= m
+
+
+@kernel
+def may_be_lopsided(problem: Problem) -> bool:
+    n = problem.c.size
+    return (_is_tall(problem) or is_lopsided(problem.lower.size - n, n, 0)) and not crossed_bounds(problem)
+
+
 @allocating
 def try_working_set(problem: Problem, options: Options, start: Start, host: Host) -> Result:
     """Unless the status is OPTIMAL, only the work that was spent counts."""
@@ -119,6 +132,6 @@ def try_working_set(problem: Problem, options: Options, start: Start, host: Host
     if is_lopsided(m, n, 0) and entries >= _FILLED * m * n:
         if is_lopsided(m, n, count_boxed(problem.lower[:n], problem.upper[:n])):
             return _by_columns(problem, options, start, host)
-    elif entries >= _LEAST_TALL_ENTRIES and _TALL * smaller(n, entries // m) <= m and _may_link(problem):
+    elif _is_tall(problem) and _may_link(problem):
         return _by_rows(problem, options, start, host)
     return no_result(Status.NUMERICAL, 0)

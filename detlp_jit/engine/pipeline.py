@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from ..compiler.jit import kernel
+from ..compiler.jit import allocating, kernel
 from ..compiler.linking import entry
 from ..compiler.simd import LANES, larger, smaller
 from ..problem.host import Host, pause, wants_progress
@@ -14,7 +14,7 @@ from ..records import Method, Options, Result, Status
 from ..simplex.small import solve_small
 from ..simplex.tableau import tableau_entries
 from ..simplex.tableau_start import Shared
-from .lopsided import try_working_set
+from .lopsided import may_be_lopsided, try_working_set
 from .plain import solve_plainly
 
 # Nanoseconds on one core, of which only the ratios matter. A pivot costs so much for each entry of the
@@ -76,9 +76,7 @@ def _takes_tableau(problem: Problem, options: Options, start: Start, host: Host)
 
 
 @entry()
-def _solve_large(problem: Problem, options: Options, start: Start, host: Host) -> Result:
-    if not options.lazy or _wants_iterations(options, host) or crossed_bounds(problem):
-        return solve_plainly(problem, options, start, host)
+def _solve_lopsided(problem: Problem, options: Options, start: Start, host: Host) -> Result:
     tried = try_working_set(problem, options, start, host)
     if tried.status == Status.OPTIMAL:
         return tried
@@ -87,11 +85,13 @@ def _solve_large(problem: Problem, options: Options, start: Start, host: Host) -
     return result if result.status == Status.INVALID_INPUT else in_addition(result, spent)
 
 
-@entry("the simplex method for small problems")
+@allocating
 def solve_problem(problem: Problem, options: Options, start: Start, shared: Shared, host: Host) -> Result:
     """What the judge rejects of a simplex method goes on to the interior-point method."""
     if _takes_tableau(problem, options, start, host) and pause(host):
         result = solve_small(problem, options, start, shared, host)
         if result.status != Status.NUMERICAL:
             return result
-    return _solve_large(problem, options, start, host)
+    if options.lazy and may_be_lopsided(problem) and not _wants_iterations(options, host):
+        return _solve_lopsided(problem, options, start, host)
+    return solve_plainly(problem, options, start, host)

@@ -10,7 +10,7 @@ from ..compiler.linking import entry
 from ..problem.conditioning import blurred, condition, no_substitution, substitution
 from ..problem.host import Host, pause, silent
 from ..problem.problem import Problem, Start, no_start
-from ..problem.results import after, in_addition, revised
+from ..problem.results import after, in_addition, no_result, revised
 from ..problem.scaling import Units, find_units
 from ..records import Options, Result, Status
 from .attempt import attempt
@@ -29,15 +29,10 @@ def _solve_or_rescue(problem: Problem, units: Units, options: Options, found: Re
 
 
 @entry()
-def solve_plainly(problem: Problem, options: Options, start: Start, host: Host) -> Result:
-    units = find_units(problem)
-    found = attempt(problem, units, options, start, no_substitution(), host)
-    if not found.ill_conditioned:
-        return _solve_or_rescue(problem, units, options, found.result, host)
-
+def _solve_conditioned(problem: Problem, units: Units, options: Options, spent: Result, host: Host) -> Result:
     conditioned = condition(problem, units)
     other, other_units = conditioned.problem, find_units(conditioned.problem)
-    back, answer = substitution(problem, conditioned), found.result
+    back, answer = substitution(problem, conditioned), no_result(Status.NUMERICAL, spent.iterations)
     blurry = magnitude(conditioned.blur) > 0.0
     if not (conditioned.unresolved and blurry):
         answer = in_addition(
@@ -57,3 +52,12 @@ def solve_plainly(problem: Problem, options: Options, start: Start, host: Host) 
     if not conditioned.unresolved:
         answer = _solve_or_rescue(other, other_units, options, answer, host)
     return from_conditioned(problem, units, options, conditioned, answer)
+
+
+@entry()
+def solve_plainly(problem: Problem, options: Options, start: Start, host: Host) -> Result:
+    units = find_units(problem)
+    found = attempt(problem, units, options, start, no_substitution(), host)
+    if found.ill_conditioned:
+        return _solve_conditioned(problem, units, options, found.result, host)
+    return _solve_or_rescue(problem, units, options, found.result, host)

@@ -24,7 +24,7 @@ from .model import checked_model, solve_model
 # A weight below this share of the largest is in doubt.
 _DOUBTFUL = 1e-7
 # How many vertices are tried for one without such weights.
-_ROUNDS = 20
+_ROUNDS = 5
 # A sum that cancels to this share of its terms is zero.
 _CANCELLED = 1e-13
 
@@ -78,8 +78,8 @@ def _clearest(
 ) -> tuple[_Members, Vector | None]:
     """The members of a vertex, and their weights as shares of the largest.
 
-    Without a member of tiny weight, the rest can hold only at huge values, which explains little. So the
-    faintest member is barred, for as long as that leaves another vertex.
+    Without a member of tiny weight, the rest can hold only at huge values, which explains little. So such
+    members are barred, for as long as that leaves another vertex.
     """
     best: tuple[_Members, Vector | None] = members, None
     for _ in range(_ROUNDS):
@@ -92,7 +92,7 @@ def _clearest(
         faint = (weights > 0.0) & (weights < _DOUBTFUL)
         if not faint.any():
             break
-        members = _without(members, weights == weights[faint].min())
+        members = _without(members, faint)
     return best
 
 

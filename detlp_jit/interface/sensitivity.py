@@ -7,7 +7,7 @@ reduced costs along a row of B⁻¹K, and a tight row's bound moves the basic li
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse.linalg
@@ -65,57 +65,80 @@ def _checked_basis(result: Result, m: int, n: int) -> Indices:
     return basis.astype(np.int64)
 
 
+class _Vertex(NamedTuple):
+    """Arrays over all lines, and the scaled K with the factors of its basis."""
+
+    lower: Vector
+    upper: Vector
+    value: Vector
+    on_lower: Any  # whether the lower bound is the nearer one
+    basic: Any
+    basis: Indices
+    unit: Vector
+    K: Any
+    factor: Any
+
+
+def _vertex(model: Model, result: Result) -> _Vertex:
+    m, n = model.A.shape
+    basis, unit = _checked_basis(result, m, n), _scale_factors(model.A)
+    lower, upper = np.r_[model.lower, model.row_lower], np.r_[model.upper, model.row_upper]
+    value, K, factor = np.r_[result.x, model.A @ result.x], None, None
+    if m:
+        scaled = model.A.multiply(unit[None, :n]).multiply(1.0 / unit[n:, None])
+        K = scipy.sparse.hstack([scaled, -scipy.sparse.eye_array(m)], format="csc")
+        try:
+            factor = scipy.sparse.linalg.splu(scipy.sparse.csc_matrix(K[:, basis]))
+        except RuntimeError:
+            raise ValueError("result.basis is singular: it is not of this model") from None
+    on_lower, basic = value - lower <= upper - value, np.isin(np.arange(n + m), basis)
+    return _Vertex(lower, upper, value, on_lower, basic, basis, unit, K, factor)
+
+
+def _cost_changes(vertex: _Vertex, reduced: Vector, n: int) -> tuple[Vector, Vector]:
+    """How far each cost of a minimisation may fall and rise, before a reduced cost changes its sign."""
+    basis, unit = vertex.basis, vertex.unit
+    free = np.isinf(vertex.lower) & np.isinf(vertex.upper)
+    any_sign = vertex.basic | (vertex.lower == vertex.upper)
+    falls = np.where(~any_sign & (vertex.on_lower | free), np.minimum(-reduced, 0.0), -np.inf)
+    rises = np.where(~any_sign & (~vertex.on_lower | free), np.maximum(-reduced, 0.0), np.inf)
+    down, up = falls[:n].copy(), rises[:n].copy()
+    for places, units in _unit_vectors(basis.size, np.flatnonzero(basis < n), unit.size):
+        j, changes = basis[places], -(vertex.K.T @ vertex.factor.solve(units, "T"))
+        down[j], up[j] = np.divide(_reach(changes, falls * unit, rises * unit), unit[j])
+    return down, up
+
+
+def _side_ranges(vertex: _Vertex, n: int) -> tuple[Vector, Vector]:
+    """Between which values each row's nearer bound may move, before a basic line meets a bound."""
+    lower, upper, value, on_lower = vertex.lower[n:], vertex.upper[n:], vertex.value[n:], vertex.on_lower[n:]
+    basis, unit, tight, equal = vertex.basis, vertex.unit, ~vertex.basic[n:], lower == upper
+    free = np.isinf(lower) & np.isinf(upper)
+
+    # A row that is not tight lets its bound come up to its activity, and go away for ever.
+    least = np.where((on_lower & ~equal) | free, -np.inf, np.minimum(value, upper))
+    most = np.where((~on_lower & ~equal) | free, np.inf, np.maximum(value, lower))
+
+    # A tight one moves the basic lines. It cannot pass its own other bound, unless that moves along.
+    below = np.minimum(vertex.lower - vertex.value, 0.0) / unit
+    above = np.maximum(vertex.upper - vertex.value, 0.0) / unit
+    for i, units in _unit_vectors(basis.size, np.flatnonzero(tight & ~free), basis.size):
+        down, up = np.multiply(_reach(vertex.factor.solve(units), below[basis], above[basis]), unit[n + i])
+        side = np.where(on_lower[i], lower[i], upper[i])
+        least[i] = np.where(equal[i] | on_lower[i], side + down, np.maximum(side + down, lower[i]))
+        most[i] = np.where(equal[i] | ~on_lower[i], side + up, np.minimum(side + up, upper[i]))
+    return least, most
+
+
 def sensitivity(model: Model, result: Result) -> Ranges:
     """The ranges of each cost and each right-hand side, one at a time, over which the basis holds.
 
     `result` is the model's optimum with `vertex=True`. The ranges are in the model's own sense and units.
     """
     model = checked_model(model)
-    (m, n), sense = model.A.shape, -1.0 if model.maximize else 1.0
-    basis, unit = _checked_basis(result, m, n), _scale_factors(model.A)
-    lower, upper = np.r_[model.lower, model.row_lower], np.r_[model.upper, model.row_upper]
-    value, reduced = np.r_[result.x, model.A @ result.x], sense * np.r_[result.s, result.y]
-    basic, fixed = np.isin(np.arange(n + m), basis), lower == upper
-    free, on_lower = np.isinf(lower) & np.isinf(upper), value - lower <= upper - value
-
-    # How far each reduced cost may fall and rise, and then how far each line's bound may.
-    falls = np.where(basic | fixed | ~(on_lower | free), -np.inf, np.minimum(-reduced, 0.0))
-    rises = np.where(basic | fixed | (on_lower & ~free), np.inf, np.maximum(-reduced, 0.0))
-    below, above = np.minimum(lower - value, 0.0), np.maximum(upper - value, 0.0)
-    cost_down, cost_up = falls[:n].copy(), rises[:n].copy()
-    side_down = np.where(
-        on_lower & ~fixed, -np.inf, np.where(basic, -above, lower - np.where(fixed, np.inf, value))
-    )[n:]
-    side_up = np.where(~on_lower & ~fixed, np.inf, np.where(basic, -below, np.where(fixed, np.inf, above)))[
-        n:
-    ]
-
-    scaled = (
-        scipy.sparse.diags_array(1.0 / unit[n:]) @ model.A @ scipy.sparse.diags_array(unit[:n])
-        if m and n
-        else model.A
-    )
-    if m:
-        K = scipy.sparse.hstack([scaled, -scipy.sparse.eye_array(m)], format="csc")
-        try:
-            factor = scipy.sparse.linalg.splu(scipy.sparse.csc_matrix(K[:, basis]))
-        except RuntimeError:
-            raise ValueError("result.basis is singular: it is not of this model") from None
-        for places, units in _unit_vectors(m, np.flatnonzero(basis < n), n + m):
-            j = basis[places]
-            down, up = _reach(-(K.T @ factor.solve(units, "T")), falls * unit, rises * unit)
-            cost_down[j], cost_up[j] = down / unit[j], up / unit[j]
-        for i, units in _unit_vectors(m, np.flatnonzero(~basic[n:]), m):
-            down, up = _reach(factor.solve(units), (below / unit)[basis], (above / unit)[basis])
-            side_down[i], side_up[i] = (
-                np.maximum(side_down[i], down * unit[n + i]),
-                np.minimum(side_up[i], up * unit[n + i]),
-            )
-
-    cost_down, cost_up = (-cost_up, -cost_down) if model.maximize else (cost_down, cost_up)
-    side = np.where(free, 0.0, np.where(on_lower, lower, upper))[n:]
-    rhs_lower, rhs_upper = (
-        np.where(free[n:], -np.inf, side + side_down),
-        np.where(free[n:], np.inf, side + side_up),
-    )
-    return Ranges(model.c + cost_down, model.c + cost_up, rhs_lower, rhs_upper)
+    vertex, n, reduced = _vertex(model, result), model.c.size, np.r_[result.s, result.y]
+    if model.maximize:
+        up, down = np.negative(_cost_changes(vertex, -reduced, n))
+    else:
+        down, up = _cost_changes(vertex, reduced, n)
+    return Ranges(model.c + down, model.c + up, *_side_ranges(vertex, n))

@@ -150,8 +150,12 @@ def worst(figures: Figures) -> float:
 
 @kernel
 def settled(figures: Figures, objective: float, gap: float) -> Figures:
-    """The figures, with the objective and the gap that were established on an equivalent problem."""
-    return Figures(objective, figures.primal_residual, figures.dual_residual, gap, 0.0, math.inf, math.inf)
+    """The figures, with an objective and a gap that another answer has established. They carry no risk."""
+    residuals, margins = (
+        (figures.primal_residual, figures.dual_residual),
+        (figures.column_margin, figures.row_margin),
+    )
+    return Figures(objective, residuals[0], residuals[1], gap, 0.0, margins[0], margins[1])
 
 
 @kernel

@@ -22,7 +22,17 @@ from ..problem.host import Host, pause
 from ..problem.problem import MAX_ORDER, Problem
 from ..problem.results import Attempt, assemble, in_addition, no_result, undoubted
 from ..problem.scaling import Units
-from ..problem.verdict import Point, doubt_of, doubt_of_ray, farkas_error, judge, new_point, ray_error, worst
+from ..problem.verdict import (
+    Point,
+    doubt_of,
+    doubt_of_ray,
+    farkas_error,
+    judge,
+    new_point,
+    ray_error,
+    settled,
+    worst,
+)
 from ..records import Indices, Options, Result, Status, Work
 from .basis import (
     ORDER,
@@ -184,6 +194,11 @@ def _read_off(basis: Basis, table: LineVectors, units: Units, point: Point) -> N
         point.dual[k] = 0.0 if basic else table.reduced[k] * units.objective / units.primal[k]
 
 
+@kernel
+def _agree(objective: float, established: float, tol: float) -> bool:
+    return abs(objective - established) <= 10.0 * tol * abs(established)
+
+
 @allocating
 def _basic_lines(basis: Basis, m: int) -> Indices:
     lines, count = integers(m), 0
@@ -251,6 +266,10 @@ def crossover(
         if status == Status.NUMERICAL:
             break
         if status == Status.OPTIMAL:
+            if interior.status == Status.OPTIMAL and _agree(
+                figures.objective, interior.objective, options.tol
+            ):
+                figures = settled(figures, figures.objective, figures.gap)
             holds, doubt = (
                 stage > 0 and worst(figures) <= options.tol,
                 doubt_of(figures, short_rows=True, short_columns=True),

@@ -19,6 +19,7 @@ from ..compiler.arrays import (
     scratch,
 )
 from ..compiler.jit import allocating, kernel
+from ..compiler.linking import entry
 from ..compiler.simd import LANES, blocks, if_positive, parts
 from ..problem.host import Host
 from ..problem.problem import Problem, Start
@@ -193,7 +194,7 @@ def _basis_of(lines: Indices, size: int) -> Indices:
     return marked(basic)
 
 
-@allocating
+@entry("the simplex method for small problems")
 def solve_small(problem: Problem, options: Options, start: Start, shared: Shared, host: Host) -> Result:
     """The status is NUMERICAL unless the judge has accepted a verdict."""
     n, size = problem.c.size, problem.lower.size
