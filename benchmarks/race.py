@@ -75,10 +75,11 @@ def _small(members: list[Model], threaded: bool = False) -> dict[str, float]:
 
     @njit
     def loop(A, b, c):
-        objectives = np.empty(len(A))
+        objectives, low, high = np.empty(len(A)), np.full(b.shape[1], -np.inf), np.full(c.shape[1], np.inf)
+        lower = -high
         for k in range(len(A)):
             result = (
-                solve(A[k], b[k], c[k]) if standard else solve_general(A[k], -np.inf, b[k], c[k], -np.inf)
+                solve(A[k], b[k], c[k]) if standard else solve_general(A[k], low, b[k], c[k], lower, high)
             )
             objectives[k] = result.objective
         return objectives

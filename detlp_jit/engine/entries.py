@@ -6,12 +6,12 @@ from ..compiler.linking import entry
 from ..linalg.rows import Rows, dense_rows
 from ..problem.checks import (
     checked_options,
+    refuse_too_large,
     require_dense,
     require_general,
     require_rows,
     require_standard,
     require_start,
-    unless_too_large,
 )
 from ..problem.host import Host, unwatched
 from ..problem.problem import General, Request, Start, general_form, standard_form
@@ -25,9 +25,9 @@ def solve_standard(A: Matrix, b: Vector, c: Vector, request: Request, start: Sta
     options = checked_options(request)
     require_standard(A, b, c)
     require_start(start, b.size, c.size)
-    return unless_too_large(
-        solve_problem(standard_form(A, b, c), options, start, nothing_shared(), unwatched(threaded=True))
-    )
+    result = solve_problem(standard_form(A, b, c), options, start, nothing_shared(), unwatched(threaded=True))
+    refuse_too_large(result.status, result.iterations)
+    return result
 
 
 @entry(from_python=True)
@@ -37,9 +37,9 @@ def solve_dense(A: Matrix, vectors: General, request: Request, start: Start) -> 
     require_dense(A)
     require_start(start, m, n)
     problem = general_form(dense_rows(A), vectors)
-    return unless_too_large(
-        solve_problem(problem, options, start, nothing_shared(), unwatched(threaded=True))
-    )
+    result = solve_problem(problem, options, start, nothing_shared(), unwatched(threaded=True))
+    refuse_too_large(result.status, result.iterations)
+    return result
 
 
 @entry(from_python=True)
@@ -55,4 +55,6 @@ def solve_watched(A: Rows, n: int, vectors: General, request: Request, start: St
     require_general(vectors, m, n)
     require_rows(A)
     require_start(start, m, n)
-    return unless_too_large(solve_problem(general_form(A, vectors), options, start, nothing_shared(), host))
+    result = solve_problem(general_form(A, vectors), options, start, nothing_shared(), host)
+    refuse_too_large(result.status, result.iterations)
+    return result

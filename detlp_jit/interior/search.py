@@ -58,7 +58,7 @@ _SUSPICIOUS = 1e4
 # Entries of a ray below each of these shares of the largest are tried as noise.
 _NOISE_LEVELS = (1e-4, 1e-6, 1e-8, 1e-10, 1e-12, 1e-14, 1e-16, 0.0)
 # Normal equations with no smaller eigenvalue come from a basis that magnifies no residual much.
-_REGULAR = 1e-9
+_REGULAR = 1e-11
 
 _TALLY = [
     ("iterations", "i8"),
@@ -267,14 +267,21 @@ def _search(case: _Case, solver: Solver, options: Options, start: Start, host: H
 
 
 @kernel
-def _at_regular_vertex(case: _Case, solver: Solver) -> bool:
-    """Whether as many bounds are active as fix x, and the last factor shows those well conditioned."""
+def _remaining(doubt: Doubt, case: _Case, solver: Solver) -> Doubt:
+    """The last factor can show that the active lines of its own side are well conditioned.
+
+    If just as many bounds are active as fix x, it shows that for the whole basis.
+    """
+    if doubt.columns + doubt.rows == 0.0 or not is_regular(solver.normal, _REGULAR):
+        return doubt
     unfixed, p, z = -case.layout.equalities, solver.point.p, solver.point.z
     for j in range(case.problem.c.size):
         unfixed += case.layout.place[j] >= 0
     for k in range(p.size):
         unfixed -= z[k] > p[k]
-    return unfixed == 0 and is_regular(solver.normal, _REGULAR)
+    if unfixed == 0:
+        return Doubt(0.0, 0.0)
+    return Doubt(0.0, doubt.rows) if case.layout.transposed else Doubt(doubt.columns, 0.0)
 
 
 @kernel
@@ -327,8 +334,7 @@ def search(
     doubt = Doubt(0.0, 0.0)
     if status == Status.OPTIMAL:
         doubt = doubt_of(figures, _has_short(reduced.degree[n:]), _has_short(reduced.degree[:n]))
-        if doubt.columns + doubt.rows > 0.0 and _at_regular_vertex(case, solver):
-            doubt = Doubt(0.0, 0.0)
+        doubt = _remaining(doubt, case, solver)
     elif not undecided:
         doubt = doubt_of_ray(status, tally.ray_error)
     work = Work(done.rebuilds, done.batch_updates, done.columns_updated, 0, 0, 0)

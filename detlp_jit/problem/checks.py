@@ -130,8 +130,8 @@ def too_large(order: int) -> Result:
     return no_result(Status.INVALID_INPUT, order)
 
 
-@allocating
-def unless_too_large(result: Result) -> Result:
-    if result.status == Status.INVALID_INPUT:
-        require_order(result.iterations)
-    return result
+@kernel
+def refuse_too_large(status: Status, iterations: int) -> None:
+    """For the result of a method, once its workspace is freed."""
+    if status == Status.INVALID_INPUT:
+        require_order(iterations)

@@ -36,41 +36,24 @@ def certificate(rays: Vector, n: int, status: Status) -> Vector:
 
 
 @allocating
-def result_of(
-    x: Vector,
-    y: Vector,
-    s: Vector,
-    figures: Figures,
-    status: Status,
-    iterations: int,
-    ray: Vector,
-    basis: Indices,
-    work: Work,
-) -> Result:
-    objective = math.nan if status == Status.INFEASIBLE else figures.objective
-    return Result(
-        x,
-        y,
-        s,
-        objective,
-        status,
-        iterations,
-        figures.primal_residual,
-        figures.dual_residual,
-        figures.gap,
-        ray,
-        basis,
-        work,
-    )
-
-
-@allocating
 def assemble(
     point: Point, n: int, figures: Figures, status: Status, iterations: int, basis: Indices, work: Work
 ) -> Result:
     """The Result for a judged point, whose arrays it keeps."""
-    x, y, s = point.primal[:n], point.dual[n:], point.dual[:n]
-    return result_of(x, y, s, figures, status, iterations, certificate(point.ray, n, status), basis, work)
+    return Result(
+        x=point.primal[:n],
+        y=point.dual[n:],
+        s=point.dual[:n],
+        objective=math.nan if status == Status.INFEASIBLE else figures.objective,
+        status=status,
+        iterations=iterations,
+        primal_residual=figures.primal_residual,
+        dual_residual=figures.dual_residual,
+        gap=figures.gap,
+        ray=certificate(point.ray, n, status),
+        basis=basis,
+        work=work,
+    )
 
 
 @allocating

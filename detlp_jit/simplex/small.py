@@ -23,7 +23,7 @@ from ..compiler.linking import entry
 from ..compiler.simd import LANES, blocks, if_positive, parts
 from ..problem.host import Host
 from ..problem.problem import Problem, Start
-from ..problem.results import certificate, result_of
+from ..problem.results import certificate
 from ..problem.scaling import Units, find_units
 from ..problem.verdict import Figures, Point, farkas_error, judge, ray_error, worst
 from ..records import Indices, Options, Result, Status, Vector, Work
@@ -207,5 +207,18 @@ def solve_small(problem: Problem, options: Options, start: Start, shared: Shared
         basis = _basis_of(lists[2 + n : 2 + size], size)
     elif status != Status.OPTIMAL:
         ray = certificate(answer[2 * size :], n, status)
-    x, s, y = answer[:n], answer[size : size + n], answer[size + n : 2 * size]
-    return result_of(x, y, s, figures, status, 0, ray, basis, Work(0, 0, 0, 0, 0, lists[PIVOTS_TAKEN]))
+    # This is `assemble` written out: each call that passed these arrays on would count their references.
+    return Result(
+        x=answer[:n],
+        y=answer[size + n : 2 * size],
+        s=answer[size : size + n],
+        objective=math.nan if status == Status.INFEASIBLE else figures.objective,
+        status=status,
+        iterations=0,
+        primal_residual=figures.primal_residual,
+        dual_residual=figures.dual_residual,
+        gap=figures.gap,
+        ray=ray,
+        basis=basis,
+        work=Work(0, 0, 0, 0, 0, lists[PIVOTS_TAKEN]),
+    )
