@@ -89,8 +89,9 @@ def extra_memory(problem: str) -> float:
 from families import *
 def kilobytes(field):
     return next(int(line.split()[1]) for line in open("/proc/self/status") if line.startswith(field))
+for small in (planted(60, 130), quantile_regression(0, 60_000, 2)):  # These load the methods.
+    ours(small, Options(method=1))()
 model = {problem}
-ours(model)()  # It loads the methods.
 with open("/proc/self/clear_refs", "w") as peak:
     peak.write("5")
 before = kilobytes("VmRSS")

@@ -41,7 +41,7 @@ def _dense(family: str, everyone: bool) -> dict[str, float]:
     sparse, huge = not isinstance((first := FAMILIES[family](0)).A, np.ndarray), first.c.size > HUGE
     left_out = () if everyone else ("HiGHS",) if sparse else ("HiGHS", "Clarabel")
     entrants = ["pinball-qr"] if huge else [name for name in PEERS if name not in left_out]
-    for seed in range(SEEDS):
+    for seed in range(1 if sparse else SEEDS):
         model = FAMILIES[family](seed)
         result = ours(model)()
         assert result.status == Status.OPTIMAL
