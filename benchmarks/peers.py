@@ -132,27 +132,28 @@ def quantecon(model: Model) -> Iterator[Way]:
         yield lambda: -linprog_simplex(c, G, form.h, E, form.e, max_iter=20_000).fun
 
 
-def highs(model: Model) -> Iterator[Way]:
+def highs(model: Model, vertex: bool = False) -> Iterator[Way]:
     import highspy
 
     A, lp = scipy.sparse.csc_array(model.A), highspy.HighsLp()
     lp.num_row_, lp.num_col_ = A.shape
     lp.row_lower_, lp.row_upper_, lp.col_cost_, lp.col_lower_, lp.col_upper_ = model[1:6]
     lp.a_matrix_.start_, lp.a_matrix_.index_, lp.a_matrix_.value_ = A.indptr, A.indices, A.data
-    for method in ("simplex", "ipm"):
+    for method in ("simplex", "ipx", "hipo"):
 
         def run(method: str = method) -> float:
             solver = highspy.Highs()
             for option in (
                 ("output_flag", False),
                 ("solver", method),
-                ("run_crossover", "off"),
+                ("run_crossover", "on" if vertex else "off"),
                 ("time_limit", TIME_LIMIT),
             ):
                 solver.setOptionValue(*option)
             solver.passModel(lp)
             solver.run()
-            return solver.getObjectiveValue() + model.offset
+            solved = solver.getModelStatus() == highspy.HighsModelStatus.kOptimal
+            return solver.getObjectiveValue() + model.offset if solved else np.nan
 
         yield run
 

@@ -84,6 +84,12 @@ def scratch(typing: Any, shape: Any) -> Any:
 
 
 @intrinsic
+def integer_scratch(typing: Any, shape: Any) -> Any:
+    """64-bit integers, not set."""
+    return _allocation(types.int64, shape, clear=False)
+
+
+@intrinsic
 def single_scratch(typing: Any, shape: Any) -> Any:
     """Single-precision floats, not set."""
     return _allocation(types.float32, shape, clear=False)
@@ -171,6 +177,20 @@ def no_integers(typing: Any) -> Any:
     return _nothing(types.int64)
 
 
+@intrinsic
+def lowest_bit(typing: Any, word: Any) -> Any:
+    """Its place, in a word that is not zero."""
+    return types.int64(types.int64), lambda _, builder, __, args: builder.cttz(args[0], cgutils.true_bit)
+
+
+@intrinsic
+def highest_bit(typing: Any, word: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.sub(args[0].type(63), builder.ctlz(args[0], cgutils.true_bit))
+
+    return types.int64(types.int64), generate
+
+
 @kernel
 def padded(n: int) -> int:
     """n rounded up to whole blocks."""
@@ -230,6 +250,32 @@ def magnitude(a: Vector) -> float:
 def fill_integers(target: Indices, value: int) -> None:
     for k in range(target.size):
         target[k] = value
+
+
+@allocating
+def unset(size: int) -> Indices:
+    """Indices that are all -1."""
+    indices = integer_scratch(size)
+    fill_integers(indices, -1)
+    return indices
+
+
+@allocating
+def counting(size: int) -> Indices:
+    """0, 1, 2, ..."""
+    indices = integer_scratch(size)
+    for k in range(size):
+        indices[k] = k
+    return indices
+
+
+@kernel
+def table_size(keys: int) -> int:
+    """The slots of a hash table: a power of two, and at least twice the keys."""
+    slots = 2
+    while slots < 2 * keys:
+        slots *= 2
+    return slots
 
 
 @allocating

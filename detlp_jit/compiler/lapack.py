@@ -73,7 +73,6 @@ ssyrk = _bind("blas", "ssyrk", "cciisAisAi")
 dtrsm = _bind("blas", "dtrsm", "cccciidAiAi")
 dgeqrf = _bind("lapack", "dgeqrf", "iiAiAAi!")
 dorgqr = _bind("lapack", "dorgqr", "iiiAiAAi!")
-# The pivots are 32-bit, and only LAPACK reads them, so any array of that many words will do.
+# The pivots are 32-bit, so two of them share a word of the array that is passed.
 dgetrf = _bind("lapack", "dgetrf", "iiAiA!")
 dgetrs = _bind("lapack", "dgetrs", "ciiAiAAi!")
-dgetri = _bind("lapack", "dgetri", "iAiAAi!")

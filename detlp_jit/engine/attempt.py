@@ -11,7 +11,7 @@ from ..problem.problem import Problem, Start
 from ..problem.results import Attempt, revised, undoubted
 from ..problem.scaling import Units
 from ..records import Options, Status
-from ..simplex.crossover import crossover
+from ..simplex.revised import Goal, find_vertex, full_budget
 
 
 @allocating
@@ -27,7 +27,8 @@ def attempt(
     if found.ill_conditioned:
         return found
     if status == Status.NUMERICAL or (options.vertex and status == Status.OPTIMAL):
-        vertex = crossover(problem, units, options, found.result, host, strict=False, mixed=mixed)
+        goal = Goal(full_budget(problem), strict=False, mixed=mixed)
+        vertex = find_vertex(problem, units, options, found.result, goal, host)
         if vertex.result.status != Status.NUMERICAL:
             found = vertex
     if not doubt_matters(problem, units, found.doubt):
@@ -35,5 +36,6 @@ def attempt(
 
     # Nearly dependent lines carry a residual. Only an answer without one, beyond rounding, will do.
     undecided = revised(found.result, Status.NUMERICAL, dot(problem.c, found.result.x), no_integers())
-    vertex = crossover(problem, units, options, undecided, host, strict=True, mixed=mixed)
+    goal = Goal(full_budget(problem), strict=True, mixed=mixed)
+    vertex = find_vertex(problem, units, options, undecided, goal, host)
     return undoubted(undecided) if vertex.result.status == Status.NUMERICAL else vertex

@@ -7,14 +7,16 @@ import math
 from ..compiler.arrays import magnitude, no_integers
 from ..compiler.jit import allocating
 from ..compiler.linking import entry
+from ..linalg.rows import is_sparse
 from ..problem.conditioning import blurred, condition, no_substitution, substitution
 from ..problem.host import Host, pause, silent
-from ..problem.problem import Problem, Start, no_start
+from ..problem.problem import Problem, Start, crossed_bounds, no_start
 from ..problem.results import after, in_addition, no_result, revised
 from ..problem.scaling import Units, find_units
 from ..records import Options, Result, Status
 from .attempt import attempt
 from .remedies import from_conditioned, rescue
+from .sparse import solve_sparse_problem
 
 # Where no verdict can follow, the best iterate is pressed this far.
 _FINEST = 1e-12
@@ -54,10 +56,21 @@ def _solve_conditioned(problem: Problem, units: Units, options: Options, spent: 
     return from_conditioned(problem, units, options, conditioned, answer)
 
 
-@entry()
-def solve_plainly(problem: Problem, options: Options, start: Start, host: Host) -> Result:
-    units = find_units(problem)
+@allocating
+def _solve_as_given(problem: Problem, units: Units, options: Options, start: Start, host: Host) -> Result:
     found = attempt(problem, units, options, start, no_substitution(), host)
     if found.ill_conditioned:
         return _solve_conditioned(problem, units, options, found.result, host)
     return _solve_or_rescue(problem, units, options, found.result, host)
+
+
+@entry()
+def solve_plainly(problem: Problem, options: Options, start: Start, host: Host) -> Result:
+    units = find_units(problem)
+    if not is_sparse(problem.A, problem.c.size) or crossed_bounds(problem):
+        return _solve_as_given(problem, units, options, start, host)
+    tried = solve_sparse_problem(problem, units, options, start, host)
+    if tried.status != Status.NUMERICAL:
+        return tried
+    result = _solve_as_given(problem, units, after(options, tried), start, host)
+    return result if result.status == Status.INVALID_INPUT else in_addition(result, tried)

@@ -19,7 +19,7 @@ from .report import log_line, log_verdict
 
 # A problem with fewer entries is over before Ctrl-C is missed, and a watcher would take longer than it.
 _BRIEF = 10_000
-_UNWATCHED: Any = (True, 0, np.zeros(0))
+_UNWATCHED: Any = (True, 0, np.zeros(0), 0)
 
 
 def _as_rows(A: Any) -> tuple[Any, int]:

@@ -149,7 +149,7 @@ def follow_weights(B: Columns, normal: Normal, weights: Weights, diagonal: Vecto
     assign(weights.direct, exact)
     if omission > 0.0:
         n, order, state = weights.batch.size, normal.factor.order, normal.state[0]
-        level = _carrying_weight(exact[:n], order + normal.schur.first.size)
+        level = _carrying_weight(exact[:n], order)
         kept = 0
         for j in range(n):
             move = larger(other[j], _STILL)

@@ -96,14 +96,15 @@ class Solver(NamedTuple):
 
 @allocating
 def new_solver(form: Form, B: Columns, layout: Layout, lazy: bool) -> Solver:
-    order, disjoint, state = layout.order, layout.disjoint, _new_state(1)
-    rank = max_rank(B, order) if lazy else 0
+    order, sparse, state = layout.order, layout.sparse, _new_state(1)
+    rank = max_rank(B, order) if lazy and sparse.order.size == 0 else 0
     state[0].lazy = rank > 0
-    # A corrector costs a solve and may save a factorisation, whose relative cost grows with order.
-    state[0].correctors = 1 if order < 40 else 2 if order < 400 else 3
+    # A corrector costs a solve and may save a factorisation, whose relative cost grows with the rows of R.
+    length = layout.entries / larger(order, 1)
+    state[0].correctors = 1 if length < 40 else 2 if length < 400 else 3
     residuals, system = new_system(form)
     point, step, spare, tau_step = new_vectors(form), new_vectors(form), new_vectors(form), new_vectors(form)
-    normal, weights = new_normal(B, order, disjoint, rank), new_weights(B, lazy=rank > 0)
+    normal, weights = new_normal(B, order, sparse, rank), new_weights(B, lazy=rank > 0)
     return Solver(form, B, normal, weights, point, residuals, system, step, spare.all, tau_step.all, state)
 
 

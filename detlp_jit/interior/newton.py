@@ -264,7 +264,7 @@ def correct(
     length, previous = 1.0, math.inf
     for _ in range(_MAX_GRADIENTS):
         assign(solved, missing)
-        solve_normal(B, normal, solved)
+        solve_normal(normal, solved)
         progress = dot(solved, missing)
         for k in blocks(0, s.size):
             search[k] = fma(progress / previous, search[k], solved[k])

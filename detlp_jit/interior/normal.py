@@ -4,7 +4,7 @@ After an update, G = scale·(RᵀR + B_S·Δ·B_Sᵀ). With V = R⁻ᵀB_S, the 
 
     G⁻¹ = R⁻¹(I - V(Δ⁻¹ + VᵀV)⁻¹Vᵀ)R⁻ᵀ / scale.
 
-Where B has disjoint rows, R factors the Schur complement that they leave.
+A sparse factor takes the place of R where that is cheaper. It is never updated.
 """
 
 from __future__ import annotations
@@ -25,6 +25,7 @@ from ..compiler.arrays import (
     single_scratch,
     zeros,
 )
+from ..compiler.borrow import copy_of
 from ..compiler.jit import allocating, kernel
 from ..compiler.lapack import LEFT, LOWER, PLAIN, TRANSPOSED, dgemv, dgetrf, dgetrs, dsyrk, dtrsm, ssyrk
 from ..compiler.simd import LANES, blocks, larger, root, smaller, splat
@@ -39,9 +40,9 @@ from ..linalg.dense import (
     solve_lower,
     solve_upper,
 )
+from ..linalg.supernodal import LONG_LIFT, SparseFactor, factor_sparse, solve_sparse
 from ..problem.fingerprints import probe
 from ..records import Indices, Matrix, Vector
-from .schur import Schur, condense, eliminate, new_schur, recover
 
 # Columns that are scaled and handed over at a time: enough to keep BLAS busy, or to fit in L1.
 _BLAS_PANEL, _LOOP_PANEL = 512, 64
@@ -95,22 +96,23 @@ class Update(NamedTuple):
 class Normal(NamedTuple):
     factor: Factor
     update: Update
-    schur: Schur
+    sparse: SparseFactor
     state: np.ndarray
 
 
 @allocating
-def new_normal(B: Columns, order: int, disjoint: int, max_rank: int) -> Normal:
+def new_normal(B: Columns, order: int, sparse: SparseFactor, max_rank: int) -> Normal:
     size, state = padded(order), _new_state(1)
+    dense = sparse.order.size == 0
     threaded = state[0].threaded = B.threaded and order >= BLAS_ORDER
     # Single precision is for dense problems, which are the ones that tend to be well conditioned.
     single = state[0].single = (
-        threaded and 2 * B.dense.shape[0] >= order and B.values.size <= order * order // 100
+        dense and threaded and 2 * B.dense.shape[0] >= order and B.values.size <= order * order // 100
     )
-    count = smaller(_BLAS_PANEL if threaded else _LOOP_PANEL, B.dense.shape[0] + disjoint)
+    count = smaller(_BLAS_PANEL if threaded else _LOOP_PANEL, B.dense.shape[0] if dense else 0)
     single_rows, single_count = (size, count) if single else (0, 0)
     factor = Factor(
-        R=scratch((size, size)),
+        R=scratch((size if dense else 0, size)),
         pivots=zeros(size),
         diagonal=zeros(size),
         scratch=zeros(size),
@@ -127,7 +129,7 @@ def new_normal(B: Columns, order: int, disjoint: int, max_rank: int) -> Normal:
         delta=scratch(max_rank),
         side=scratch(max_rank),
     )
-    return Normal(factor, update, new_schur(B, disjoint), state)
+    return Normal(factor, update, sparse, state)
 
 
 @kernel
@@ -172,8 +174,34 @@ def _gram_sparse(B: Columns, weights: Vector, G: Matrix) -> None:
 
 
 @kernel
-def _least_eigenvalue(factor: Factor) -> float:
+def _factor_dense(B: Columns, normal: Normal, diagonal: Vector, lift: float) -> float:
+    factor, state = normal.factor, normal.state[0]
+    G, pivots = factor.R, factor.pivots
+    _gram_dense(B, factor, state.threaded, state.single)
+    _gram_sparse(B, factor.weights, G)
+    for i in range(pivots.size):
+        G[i, i] = pivots[i] = factor.diagonal[i] = (G[i, i] + diagonal[i]) * (1.0 + lift) + EMPTY
+    least = cholesky(G, pivots, factor.order, state.threaded)
+    fill(pivots[factor.order :], 0.0)
+    return least
+
+
+@kernel
+def _solve_factored(normal: Normal, rank: int, z: Vector) -> None:
+    """Solve with the factor, and with this many columns of its update."""
+    if normal.sparse.order.size:
+        solve_sparse(copy_of(normal.sparse), z)
+        return
+    solve_lower(normal.factor.R, normal.factor.pivots, z)
+    if rank > 0:
+        _apply_update(normal.update, rank, z)
+    solve_upper(normal.factor.R, normal.factor.pivots, z)
+
+
+@kernel
+def _least_eigenvalue(normal: Normal) -> float:
     """Of G with a unit diagonal, by two inverse iterations. Pivots alone can miss it by many decades."""
+    factor = normal.factor
     z, shrink = factor.scratch, 1.0
     for i in range(factor.order):
         z[i] = probe(i)
@@ -181,8 +209,7 @@ def _least_eigenvalue(factor: Factor) -> float:
         length = math.sqrt(dot(z, z))
         for i in blocks(0, z.size):
             z[i] *= root(factor.diagonal[i]) / length
-        solve_lower(factor.R, factor.pivots, z)
-        solve_upper(factor.R, factor.pivots, z)
+        _solve_factored(normal, 0, z)
         for i in blocks(0, z.size):
             z[i] *= root(factor.diagonal[i])
         shrink = 1.0 / math.sqrt(dot(z, z))
@@ -194,34 +221,33 @@ def is_regular(normal: Normal, least: float) -> bool:
     """Whether the last G to be factored, scaled to a unit diagonal, has no eigenvalue below `least`."""
     state = normal.state[0]
     least = larger(least, _SINGLE_RESOLUTION) if state.factored_single else least
-    return state.least_pivot > least and _least_eigenvalue(normal.factor) > least
+    if normal.sparse.order.size > normal.sparse.height:
+        least = larger(least, 100.0 * LONG_LIFT)
+    return state.least_pivot > least and _least_eigenvalue(normal) > least
 
 
 @kernel
 def rebuild(B: Columns, normal: Normal, weights: Vector, diagonal: Vector) -> None:
     """Form G and factor it. While that is allowed, its dense part is summed in single precision."""
     factor, state = normal.factor, normal.state[0]
-    G, pivots = factor.R, factor.pivots
     assign(factor.weights, weights)
     while True:
-        _gram_dense(B, factor, state.threaded, state.single)
-        _gram_sparse(B, weights, G)
         lift = _SINGLE_REGULARISATION if state.single else _REGULARISATION * 100.0**state.breakdowns
-        for i in range(pivots.size):
-            G[i, i] = pivots[i] = factor.diagonal[i] = (G[i, i] + diagonal[i]) * (1.0 + lift) + EMPTY
-        eliminate(B, normal.schur, weights, diagonal, lift, G, factor.panel, state.threaded)
+        if normal.sparse.order.size:
+            sparse = copy_of(normal.sparse)
+            least = factor_sparse(sparse, weights, diagonal, lift, factor.diagonal, state.threaded)
+        else:
+            least = _factor_dense(B, normal, diagonal, lift)
         state.rebuilds += 1
-        least = cholesky(G, pivots, factor.order, state.threaded)
         if least > BREAKDOWN or state.breakdowns == _MAX_BREAKDOWNS:
             break
         if not state.single:
             state.breakdowns += 1
         state.single = False
-    fill(pivots[factor.order :], 0.0)
     state.least_pivot, state.factored_single = least, state.single
     if not state.independent:
         state.independent = is_regular(normal, _INDEPENDENT)
-    state.scale, state.rank, state.refreshed, state.reusable = 1.0, 0, 0, B.link.size == 0
+    state.scale, state.rank, state.refreshed, state.reusable = 1.0, 0, 0, True
     for j in range(B.slot.size):
         state.refreshed += weights[j] != 0.0
 
@@ -269,18 +295,10 @@ def distrust(normal: Normal) -> None:
 
 
 @kernel
-def solve_normal(B: Columns, normal: Normal, whole: Vector) -> None:
-    """whole ← G⁻¹·whole."""
-    factor, state = normal.factor, normal.state[0]
-    z = whole[: factor.pivots.size]
-    if B.link.size:
-        condense(B, normal.schur, whole)
-    solve_lower(factor.R, factor.pivots, z)
-    if state.rank > 0:
-        _apply_update(normal.update, state.rank, z)
-    solve_upper(factor.R, factor.pivots, z)
+def solve_normal(normal: Normal, z: Vector) -> None:
+    """z ← G⁻¹z."""
+    state = normal.state[0]
+    _solve_factored(normal, state.rank, z)
     if state.scale != 1.0:
         for i in blocks(0, z.size):
             z[i] /= state.scale
-    if B.link.size:
-        recover(B, normal.schur, whole)

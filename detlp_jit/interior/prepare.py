@@ -2,8 +2,7 @@
 
     min cost·v   with   A·x - w = b   and   sign·v - bound = p ≥ 0,   where v = (x, w).
 
-Inequality rows come first, and only they have an entry of w. If disjoint rows have to come last
-instead, every row has one, and an equality's stays 0.
+Inequality rows come first, and only they have an entry of w.
 
 Each finite bound is a *pair* of a slack p and its multiplier z. Pair k belongs to v[k], and has sign
 0 if that is free. The upper bounds of boxed variables follow, then one pair (τ, κ) for the
@@ -17,12 +16,15 @@ from typing import NamedTuple
 
 from ..compiler.arrays import integers, padded, zeros
 from ..compiler.jit import allocating, kernel
-from ..linalg.rows import Rows
+from ..linalg.rows import Rows, is_sparse
+from ..linalg.supernodal import SparseFactor, no_sparse_factor
 from ..problem.presolve import Reduced
-from ..problem.problem import MAX_ORDER
 from ..problem.scaling import Units
 from ..records import Indices, Vector
-from .disjoint import choose_disjoint, move_last
+from .plan import Plan, plan_factor
+
+# Below this order, a dense factor takes less time than the analysis of a sparse one.
+_LEAST_SPARSE_ORDER = 64
 
 
 class Form(NamedTuple):
@@ -36,7 +38,7 @@ class Form(NamedTuple):
 
 
 class Layout(NamedTuple):
-    """Where the lines go, and how many there are of each kind. The counts include padding."""
+    """Where the lines go, and how many there are of each kind."""
 
     place: Indices  # of each of the caller's variables and rows, or -1
     columns: int
@@ -46,9 +48,10 @@ class Layout(NamedTuple):
     free: int
     equalities: int
     transposed: bool
-    order: int  # of the normal equations, without the disjoint rows
-    disjoint: int
+    order: int  # of the normal equations
     width: int  # of B
+    sparse: SparseFactor  # empty if they are to be dense
+    entries: float  # of their factor
 
 
 @kernel
@@ -95,36 +98,31 @@ def _fill_form(reduced: Reduced, units: Units, place: Indices, form: Form) -> No
             form.sign[at], form.bound[at] = -1.0, -upper
 
 
-@kernel
-def _far_smaller(order: int, other: int) -> bool:
-    return 4 * order < other or order <= MAX_ORDER < other
-
-
 @allocating
-def lay_out(A: Rows, reduced: Reduced) -> Layout:
-    """Choose the side of the normal equations, and number the live lines to match."""
-    size, n, degree = reduced.alive.size, reduced.cost.size, reduced.degree
-    place, row_rank, column_rank, lost = integers(size), integers(size), integers(size), integers(size)
+def lay_out(A: Rows, reduced: Reduced, units: Units) -> Layout:
+    """Number the live lines, and choose the side of the normal equations and their kind of factor."""
+    place = integers(reduced.alive.size)
     columns, rows, inequalities, free, boxed = _place_lines(reduced, place)
     equalities = rows - inequalities
     # Free variables need regularising on the one side and equalities on the other, so they count.
     transposed = columns + equalities < rows + free and columns < rows
-    by_rows = rows - choose_disjoint(A, place, degree, (rows, columns), row_rank, lost, transposed=False)
-    by_columns = columns - choose_disjoint(
-        A, place, degree, (columns, rows), column_rank, lost, transposed=True
-    )
-    if _far_smaller(by_rows, by_columns) or _far_smaller(by_columns, by_rows):
-        transposed = by_columns < by_rows
-    order, height, width = (by_columns, columns, rows) if transposed else (by_rows, rows, columns)
-    disjoint = height - order
-    if disjoint and transposed:
-        move_last(place[:n], column_rank, order)
-        columns = padded(order) + disjoint
-    elif disjoint:
-        move_last(place[n:], row_rank[n:], order)
-        rows = inequalities = padded(order) + disjoint
+    order = columns if transposed else rows
+    plan = Plan(transposed, no_sparse_factor(), float(order) * order)
+    if order >= _LEAST_SPARSE_ORDER and is_sparse(A, reduced.cost.size):
+        plan = plan_factor(A, place, units.primal, rows, columns, transposed)
     return Layout(
-        place, columns, rows, inequalities, boxed, free, equalities, transposed, order, disjoint, width
+        place=place,
+        columns=columns,
+        rows=rows,
+        inequalities=inequalities,
+        boxed=boxed,
+        free=free,
+        equalities=equalities,
+        transposed=plan.transposed,
+        order=columns if plan.transposed else rows,
+        width=rows if plan.transposed else columns,
+        sparse=plan.factor,
+        entries=plan.entries,
     )
 
 

@@ -25,7 +25,7 @@ from ..problem.conditioning import SHORT, Substitution, is_conditioned, needs_co
 from ..problem.host import Host, pause, show, wants_progress
 from ..problem.postsolve import reduce_point, restore_dual, restore_primal
 from ..problem.presolve import Reduced, presolve
-from ..problem.problem import MAX_ORDER, Problem, Start, crossed_bounds
+from ..problem.problem import MAX_ENTRIES, Problem, Start, crossed_bounds
 from ..problem.results import Attempt, assemble, no_result, undoubted
 from ..problem.scaling import Units
 from ..problem.verdict import (
@@ -299,10 +299,10 @@ def search(
     """Solve a checked problem by long steps."""
     n, crossed = problem.c.size, crossed_bounds(problem)
     reduced = presolve(problem, enabled=not crossed)
-    layout = lay_out(problem.A, reduced)
-    if layout.order > MAX_ORDER:
-        return undoubted(too_large(layout.order))
-    form, shape = new_form(reduced, units, layout), (layout.order, layout.disjoint, layout.width)
+    layout = lay_out(problem.A, reduced, units)
+    if layout.entries > MAX_ENTRIES:
+        return undoubted(too_large(layout.entries))
+    form, shape = new_form(reduced, units, layout), (layout.order, layout.width)
     B = gather_columns(
         problem.A, reduced.parallel, layout.place, units.primal, shape, layout.transposed, host.threaded
     )

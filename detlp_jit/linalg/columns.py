@@ -1,7 +1,6 @@
 """The scaled matrix B that the solver multiplies with: dense columns in a block, the rest sparse.
 
-B is the live part of A or of its transpose. Its last rows may be disjoint, with at most one entry
-in each column. They are held apart.
+B is the live part of A or of its transpose.
 """
 
 from __future__ import annotations
@@ -49,8 +48,6 @@ class Columns(NamedTuple):
     starts: Indices
     rows: Indices
     values: Vector
-    anchor: Indices  # the disjoint row in which a column has an entry; empty if there are no such rows
-    link: Vector  # that entry, or 0
     packed: Vector  # workspace, with an entry for each row of `dense`
     plain: bool  # whether column j is simply row j of `dense`
     threaded: bool
@@ -71,7 +68,7 @@ def _count(A: Rows, n: int, place: Indices, counts: Vector) -> None:
 
 @kernel
 def _copy(A: Rows, n: int, place: Indices, unit: Vector, transposed: bool, B: Columns, ends: Indices) -> None:
-    whole_rows = transposed and A.columns.size == 0 and B.link.size == 0
+    whole_rows = transposed and A.columns.size == 0
     for j in range(n):
         whole_rows &= place[j] == j
     for i in range(place.size - n):
@@ -88,9 +85,7 @@ def _copy(A: Rows, n: int, place: Indices, unit: Vector, transposed: bool, B: Co
             if place[j] >= 0 and A.values[k] != 0.0:
                 row, column = (place[j], place[n + i]) if transposed else (place[n + i], place[j])
                 value = A.values[k] * factor * unit[j]
-                if row >= B.dense.shape[1]:
-                    B.anchor[column], B.link[column] = row, value
-                elif B.slot[column] >= 0:
+                if B.slot[column] >= 0:
                     B.dense[B.slot[column], row] = value
                 else:
                     B.rows[ends[column]], B.values[ends[column]] = row, value
@@ -120,19 +115,16 @@ def gather_columns(
     parallel: Parallel,
     place: Indices,
     unit: Vector,
-    shape: tuple[int, int, int],
+    shape: tuple[int, int],
     transposed: bool,
     threaded: bool,
 ) -> Columns:
-    """B from A in its units. Line k goes to place[k], or nowhere if that is -1.
-
-    `shape` counts the ordinary rows, the disjoint rows and the columns.
-    """
-    (height, disjoint, width), (original, multiple), n = shape, parallel, place.size - A.starts.size + 1
+    """B from A in its units. Line k goes to place[k], or nowhere if that is -1."""
+    (height, width), (original, multiple), n = shape, parallel, place.size - A.starts.size + 1
     counts, ratio, slot = zeros(place.size), zeros(width), integers(width)
     lengths, starts = integers(width), integers(width + 1)  # A length of -1 marks a dense column.
     _count(A, n, place, counts)
-    full = A.columns.size == 0 and not transposed and disjoint == 0
+    full = A.columns.size == 0 and not transposed
     first, end = (n, place.size) if transposed else (0, n)
     for k in range(first, end):
         if place[k] >= 0:
@@ -155,7 +147,7 @@ def gather_columns(
         else:
             slot[j], ratio[j] = -1, 1.0
         starts[j + 1], ends[j] = starts[j] + larger(lengths[j], 0), starts[j]
-    block, linked = scratch((padded(dense), padded(height))), width if disjoint else 0
+    block = scratch((padded(dense), padded(height)))
     written = dense * padded(height) if full else 0
     fill(flat(block)[written:], 0.0)
     B = Columns(
@@ -165,8 +157,6 @@ def gather_columns(
         starts=starts,
         rows=integers(starts[width]),
         values=zeros(starts[width]),
-        anchor=integers(linked),
-        link=zeros(linked),
         packed=zeros(padded(dense)),
         plain=dense == width,
         threaded=threaded,
@@ -180,20 +170,11 @@ def gather_columns(
 
 @kernel
 def add_column(B: Columns, j: int, factor: float, out: Vector) -> None:
-    """out += factor·B[:, j], without the disjoint rows."""
+    """out += factor·B[:, j]."""
     if B.slot[j] >= 0:
         add_scaled(out, factor * B.ratio[j], B.dense[B.slot[j]])
     for k in range(B.starts[j], B.starts[j + 1]):
         out[B.rows[k]] += factor * B.values[k]
-
-
-@kernel
-def column_dot(B: Columns, j: int, y: Vector) -> float:
-    """B[:, j]·y, without the disjoint rows."""
-    value = B.ratio[j] * row_product(B.dense, B.slot[j], y, 0) if B.slot[j] >= 0 else 0.0
-    for k in range(B.starts[j], B.starts[j + 1]):
-        value += B.values[k] * y[B.rows[k]]
-    return value
 
 
 @kernel
@@ -217,8 +198,6 @@ def multiply(B: Columns, x: Vector, out: Vector) -> None:
         for j in range(B.slot.size):
             for k in range(B.starts[j], B.starts[j + 1]):
                 out[B.rows[k]] += x[j] * B.values[k]
-    for j in range(B.link.size):
-        out[B.anchor[j]] += x[j] * B.link[j]
 
 
 @kernel
@@ -237,5 +216,3 @@ def multiply_transposed(B: Columns, y: Vector, out: Vector) -> None:
             for k in range(B.starts[j], B.starts[j + 1]):
                 value += B.values[k] * y[B.rows[k]]
             out[j] = value
-    for j in range(B.link.size):
-        out[j] += B.link[j] * y[B.anchor[j]]

@@ -101,6 +101,12 @@ def row_product(X: Matrix, i: int, vector: Vector, first: int) -> float:
 
 
 @kernel
+def usable_pivot(pivot: float, diagonal: float) -> float:
+    """What is left of a diagonal entry, or a stand-in if that is only noise."""
+    return pivot if pivot > _NOISE * diagonal else _SUBSTITUTE * diagonal
+
+
+@kernel
 def _factor_rows(R: Matrix, pivots: Vector, first: int, last: int, end: int) -> float:
     """Finish rows first..last of R, up to column `end`. Returns what `cholesky` does."""
     least = 1.0
@@ -110,9 +116,7 @@ def _factor_rows(R: Matrix, pivots: Vector, first: int, last: int, end: int) -> 
         for k in range(i, stop):
             pivot = R[k, k]
             least = -math.inf if math.isnan(pivot) else smaller(least, pivot / pivots[k])
-            if not pivot > _NOISE * pivots[k]:
-                pivot = _SUBSTITUTE * pivots[k]
-            R[k, k] = pivot
+            R[k, k] = pivot = usable_pivot(pivot, pivots[k])
             pivots[k] = inverse = 1.0 / math.sqrt(pivot)
             R[k, block(i)] = row = R[k, block(i)] * inverse
             for r in range(k + 1, stop):

@@ -4,10 +4,13 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from ..compiler.arrays import flat, integers, no_integers, scratch
+from ..compiler.arrays import counting, flat, integer_scratch, integers, no_integers, scratch
 from ..compiler.jit import allocating, kernel
-from ..compiler.simd import fma, parts, positions, splat, total
+from ..compiler.simd import fma, if_positive, parts, positions, splat, total
 from ..records import Indices, Matrix, Vector
+
+# A matrix is sparse if it has this many entries, and at most this share of them are not zero.
+_LEAST_SPARSE, _SPARSE_SHARE = 4000.0, 0.15
 
 
 class Rows(NamedTuple):
@@ -90,20 +93,41 @@ def leader_of(group: Indices, k: int) -> int:
 
 
 @allocating
-def transpose(A: Rows, n: int) -> Rows:
-    """The columns of an A that has n of them, in compressed form and without zeros."""
+def transpose_some(A: Rows, rows: Indices, n: int) -> Rows:
+    """The n columns of A[rows], in compressed form and without zeros."""
     starts = integers(n + 2)
-    for i in range(A.starts.size - 1):
+    for i in rows:
         for k in range(A.starts[i], A.starts[i + 1]):
-            if A.values[k] != 0.0:
-                starts[column_of(A, i, k) + 2] += 1
+            starts[column_of(A, i, k) + 2] += A.values[k] != 0.0
     for j in range(n):
         starts[j + 2] += starts[j + 1]
-    values, rows = scratch(starts[n + 1]), integers(starts[n + 1])
-    for i in range(A.starts.size - 1):
-        for k in range(A.starts[i], A.starts[i + 1]):
+    values, places = scratch(starts[n + 1]), integer_scratch(starts[n + 1])
+    for at in range(rows.size):
+        for k in range(A.starts[rows[at]], A.starts[rows[at] + 1]):
             if A.values[k] != 0.0:
-                j = column_of(A, i, k)
-                values[starts[j + 1]], rows[starts[j + 1]] = A.values[k], i
+                j = column_of(A, rows[at], k)
+                values[starts[j + 1]], places[starts[j + 1]] = A.values[k], at
                 starts[j + 1] += 1
-    return Rows(values, starts[: n + 1], rows)
+    return Rows(values, starts[: n + 1], places)
+
+
+@allocating
+def transpose(A: Rows, n: int) -> Rows:
+    return transpose_some(A, counting(A.starts.size - 1), n)
+
+
+@kernel
+def is_sparse(A: Rows, n: int) -> bool:
+    """Whether A is large enough, and has few enough non-zeros, for the sparse methods."""
+    size = float(n) * (A.starts.size - 1)
+    if size < _LEAST_SPARSE:
+        return False
+    nonzeros = 0.0
+    for i in range(A.starts.size - 1):
+        count = splat(0.0)
+        for k in parts(A.starts[i], A.starts[i + 1]):
+            count += if_positive(abs(A.values[k]), 1.0, 0.0)
+        nonzeros += total(count)
+        if nonzeros > _SPARSE_SHARE * size:
+            return False
+    return True

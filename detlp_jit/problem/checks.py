@@ -13,6 +13,11 @@ from ..records import Matrix, Method, Options, Result, Status, Vector
 from .problem import INFINITE_BOUND, MAX_ORDER, General, Request, Start
 from .results import no_result
 
+_TOO_LARGE = (
+    "A needs a factor of at least {:,} MB, and the limit is 3,200 MB. Options(method=Method.SIMPLEX) "
+    "needs none on a sparse A, but may be slow. For a problem like this, use a first-order solver such as PDLP"
+)
+
 
 @kernel
 def first_not_finite(values: Vector) -> int:
@@ -125,13 +130,12 @@ def checked_options(request: Request) -> Options:
 
 
 @allocating
-def too_large(order: int) -> Result:
-    """What a method returns for a problem that turns out too large. To raise would leak its workspace."""
-    return no_result(Status.INVALID_INPUT, order)
+def too_large(entries: float) -> Result:
+    """What a method returns for a problem whose factor cannot fit. To raise would leak its workspace."""
+    return no_result(Status.INVALID_INPUT, int(entries / 125_000.0))
 
 
 @kernel
-def refuse_too_large(status: Status, iterations: int) -> None:
-    """For the result of a method, once its workspace is freed."""
-    if status == Status.INVALID_INPUT:
-        require_order(iterations)
+def refuse_too_large(status: Status, megabytes: int) -> None:
+    """For the status and the iterations of a method's result, once its workspace is freed."""
+    require(status != Status.INVALID_INPUT, _TOO_LARGE, megabytes)

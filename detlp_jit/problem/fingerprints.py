@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from ..compiler.arrays import integers
-from ..compiler.jit import allocating, kernel
+from ..compiler.jit import kernel
 from ..records import Indices
 
 
@@ -11,14 +10,6 @@ from ..records import Indices
 def probe(k: int) -> float:
     """A fixed sequence in (-1, 1) without linear structure. Nothing is random."""
     return ((k + 1) * (k + 40503) * 2654435761 >> 7 & 0xFFFFF) * 2.0**-19 - 1.0
-
-
-@allocating
-def hash_table(keys: int) -> Indices:
-    slots = 2
-    while slots < 2 * keys:
-        slots *= 2
-    return integers(slots)
 
 
 @kernel

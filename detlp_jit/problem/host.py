@@ -13,32 +13,34 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..compiler.arrays import no_floats
+from ..compiler.arrays import assign, no_floats
 from ..compiler.jit import allocating, kernel
 from ..compiler.linking import call_address
 from ..records import Vector
 from .conditioning import Substitution, substitute
+from .journal import expand_iterate
 from .verdict import Figures
 
-# The layout of the window. A watcher who wants no progress has the first entry alone.
-GO_ON, ITERATION, COLUMNS, FIGURES, ITERATE = 0, 1, 2, 3, 7
+# The layout of the window. A watcher who wants no progress has only what comes before ITERATION.
+GO_ON, PIVOTS, ITERATION, COLUMNS, FIGURES, ITERATE = 0, 1, 2, 3, 4, 8
 
 
 class Host(NamedTuple):
     threaded: bool  # whether BLAS and its threads may be used
     address: int  # of the watcher, a C function without arguments; 0 if nobody watches
     window: Vector
+    reduction: int  # the address of the Reduction whose problem is being solved, or 0
 
 
 @allocating
 def unwatched(threaded: bool) -> Host:
-    return Host(threaded, 0, no_floats())
+    return Host(threaded, 0, no_floats(), 0)
 
 
 @allocating
 def silent(host: Host) -> Host:
     """For work that still pauses, and has no progress to show."""
-    return Host(host.threaded, host.address, host.window[: GO_ON + 1])
+    return Host(host.threaded, host.address, host.window[:ITERATION], host.reduction)
 
 
 @kernel
@@ -52,7 +54,17 @@ def show(host: Host, iteration: int, columns: int, figures: Figures, back: Subst
     window[ITERATION], window[COLUMNS] = iteration, columns
     for k in range(ITERATE - FIGURES):
         window[FIGURES + k] = figures[k]
-    substitute(back, x, window[ITERATE:], weight=1.0)
+    if host.reduction:
+        assign(window[ITERATE:], x[: x.size - 1])
+        expand_iterate(host.reduction, window[ITERATE:])
+    else:
+        substitute(back, x, window[ITERATE:], weight=1.0)
+
+
+@kernel
+def show_pivots(host: Host, pivots: int) -> None:
+    if host.address != 0:
+        host.window[PIVOTS] = pivots
 
 
 @kernel
@@ -72,7 +84,7 @@ def watching(size: int | None, look: Callable[[Vector], bool]) -> Iterator[Any]:
     What that raises is raised on leaving the block.
     `size` is that of x, or None if the watcher only decides whether to go on.
     """
-    window = np.zeros(GO_ON + 1 if size is None else ITERATE + size)
+    window = np.zeros(ITERATION if size is None else ITERATE + size)
     raised: list[BaseException] = []
 
     def pauses() -> Generator[None, None, None]:
@@ -92,6 +104,6 @@ def watching(size: int | None, look: Callable[[Vector], bool]) -> Iterator[Any]:
     resume = pauses().__next__
     resume()
     callback = ctypes.CFUNCTYPE(None)(resume)
-    yield True, ctypes.cast(callback, ctypes.c_void_p).value or 0, window
+    yield True, ctypes.cast(callback, ctypes.c_void_p).value or 0, window, 0
     if raised:
         raise raised[0]

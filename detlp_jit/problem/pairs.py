@@ -8,12 +8,12 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from ..compiler.arrays import clip, fill_integers, zeros
+from ..compiler.arrays import clip, table_size, unset, zeros
 from ..compiler.jit import allocating, kernel
 from ..compiler.simd import larger, smaller
 from ..linalg.rows import Rows, column_of
 from ..records import Indices, Vector
-from .fingerprints import first_slot, hash_table, probe
+from .fingerprints import first_slot, probe
 from .postsolve import recede
 from .presolve import image
 from .problem import Problem
@@ -62,8 +62,7 @@ def _join(problem: Problem, k: int, other: int, sign: float, lower: Vector, uppe
 def join_pairs(problem: Problem, lines: Rows, first: int, lower: Vector, upper: Vector, pairs: Pairs) -> None:
     """Find the pairs among the lines from `first` on, whose entries are `lines`, and rewrite their bounds."""
     count = lines.starts.size - 1
-    table, signature = hash_table(count), zeros(count)
-    fill_integers(table, -1)
+    table, signature = unset(table_size(count)), zeros(count)
     for i in range(count):
         k = first + i
         if lower[k] == upper[k] or (math.isinf(lower[k]) and math.isinf(upper[k])):

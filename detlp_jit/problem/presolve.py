@@ -21,6 +21,7 @@ from ..compiler.arrays import (
     magnitude,
     record_array,
     scratch,
+    table_size,
     zeros,
 )
 from ..compiler.jit import allocating, kernel
@@ -28,7 +29,7 @@ from ..compiler.simd import fma, if_positive, larger, parts, positions, smaller,
 from ..linalg.columns import Parallel, no_parallel
 from ..linalg.rows import Rows, add_row, column_of, entry_of, row_dot
 from ..records import Indices, Vector
-from .fingerprints import first_slot, hash_table, probe
+from .fingerprints import first_slot, probe
 from .problem import Problem
 
 # Each round is one pass over A. The cap keeps a long chain of reductions from taking one each.
@@ -355,5 +356,5 @@ def presolve(problem: Problem, enabled: bool) -> Reduced:
             latest_slack=scratch(size),
             fixed=scratch(n),
         )
-        _reduce(problem.A, reduced, survey, hash_table(size), integers(size))
+        _reduce(problem.A, reduced, survey, integers(table_size(size)), integers(size))
     return reduced

@@ -15,8 +15,8 @@ from ..linalg.rows import Rows, dense_rows
 from ..records import Indices, Matrix, Vector
 
 INFINITE_BOUND = 1e20
-# The order of the largest dense square matrix that we allocate: 3.2 GB.
-MAX_ORDER = 20_000
+# The most doubles that a factor may have, which is 3.2 GB, and the order of a dense one of that size.
+MAX_ENTRIES, MAX_ORDER = 400_000_000, 20_000
 # Bounds that cross by this share do so by rounding, as 0.1 + 0.2 and 0.3 do. They meet at the upper one.
 _ROUNDING = 1e-15
 

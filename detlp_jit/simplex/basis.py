@@ -1,250 +1,265 @@
-"""A simplex basis of Ax - w = 0, held as the explicit inverse of its kernel.
+"""A simplex basis of Ax - w = 0 in natural units: an LU factor, and the pivots since, in product form.
 
-Lines are numbered as in `Problem`: variables, then the slack of each row. The kernel is the square
-part of A in the basic columns and the tight rows, those whose slack is not basic. Its order is at
-most min(m, n), however tall or wide A is. All loops skip zeros, which keeps sparse bases cheap.
-Given only the lines that a column can change, a pivot costs the same however wide A is.
+Lines are numbered as in `Problem`: variables, then the slack of each row. A basic line has a *position*,
+which is its step in the factor, or that of the line it replaced. Positions change with each factorisation.
 """
 
 from __future__ import annotations
 
 from typing import NamedTuple
 
-from ..compiler.arrays import add_scaled, assign, dot, fill, integers, magnitude, padded, scratch, zeros
+import numpy as np
+
+from ..compiler.arrays import copy_integers, integer_scratch, integers, record_array, scratch, zeros
+from ..compiler.borrow import copy_of
 from ..compiler.jit import allocating, kernel
-from ..compiler.lapack import PLAIN, TRANSPOSED, dgetrf, dgetri, dgetrs
-from ..compiler.simd import larger, smaller
-from ..linalg.columns import Columns, add_column, column_dot
-from ..records import Indices, Matrix, Vector
+from ..compiler.simd import parts
+from ..linalg.dense_lu import Remainder, factor_square
+from ..linalg.lu import (
+    CRAMPED,
+    ENTRIES,
+    LU,
+    SQUARE,
+    STEPS,
+    UNCHANGED,
+    begin_factor,
+    finish_factor,
+    new_lu,
+    solve_lu,
+    take_pivot,
+)
+from ..linalg.markowitz import factor_sparsely
+from ..linalg.rows import Rows, column_of
+from ..linalg.sparse_vector import (
+    NEGLIGIBLE,
+    SparseVector,
+    add_entry,
+    clear,
+    list_nonzeros,
+    mark_range,
+    new_sparse_vector,
+)
+from ..problem.problem import Problem
+from ..problem.scaling import Units
+from ..records import Indices, Vector
 
-# Entries of a pivot row or column below this are cancellation noise.
-_NOISE = 1e-14
-# A factor with a smaller diagonal entry, in natural units, is taken as singular.
-_SINGULAR = 1e-11
+# A fresh factor is due after this many pivots, and one for so many rows more, to keep errors small;
+_MOST_UPDATES, _ROWS_PER_UPDATE = 150, 20
+# or once the updates have cost what it would: so many of their entries for each row and each entry of its own,
+# and so many for a multiplication in its square.
+_FACTOR_ENTRY, _FACTOR_FLOP = 25.0, 0.03
+# A basis that fills this share of its structural part is factored as a dense square at once.
+_DENSE = 0.3
 
-# Entries of `counts`: the kernel's order, the pivots so far, and whether `inverse` still holds an LU.
-ORDER, PIVOTS, _FACTORED = range(3)
+_STATE = [
+    ("updates", "i8"),
+    ("spent", "f8"),  # the entries of updates that solves have read
+    ("due", "?"),  # whether to factor before the next pivot
+    ("threaded", "?"),
+]
+_new_state = record_array(_STATE)
+
+
+class Updates(NamedTuple):
+    """Pivot k put a column at position[k]. Solved with the basis before it, that was `pivot[k]` there."""
+
+    position: Indices
+    pivot: Vector
+    rest: Rows  # its other entries
 
 
 class Basis(NamedTuple):
-    A: Columns
-    inverse: Matrix  # transposed: a row for each tight row, a column for each basic column
-    columns: Indices
-    rows: Indices
-    slot: Indices  # a line's place in `columns` or `rows`, or -1
-    counts: Indices
-    packed: Vector
-    by_row: Vector
-    support: Indices
-    listed: Indices
-    lu_pivots: Indices
-    lapack_work: Vector
+    columns: Rows  # of [A, -I], scaled
+    A: Rows  # the caller's
+    unit: Vector
+    lu: LU
+    updates: Updates
+    line: Indices  # at each position
+    position: Indices  # of each line, or -1
+    wanted: Indices
+    column: SparseVector  # by position: B⁻¹ times the column of the entering line
+    inverse_row: SparseVector  # by step: a row of B⁻¹
+    spare: SparseVector
+    row: SparseVector  # by line: that row times [A, -I]
+    state: np.ndarray
 
 
 @allocating
-def new_basis(A: Columns, m: int, n: int) -> Basis:
-    room = smaller(m, n) + 1
+def scaled_columns(problem: Problem, units: Units) -> Rows:
+    A, n, unit = problem.A, problem.c.size, units.primal
+    starts, over_unit = integers(unit.size + 2), scratch(unit.size)
+    for i in range(unit.size - n):
+        starts[n + i + 2], over_unit[i] = 1, 1.0 / unit[n + i]
+        for k in range(A.starts[i], A.starts[i + 1]):
+            starts[column_of(A, i, k) + 2] += A.values[k] != 0.0
+    for j in range(unit.size):
+        starts[j + 2] += starts[j + 1]
+    values, rows = scratch(starts[unit.size + 1]), integer_scratch(starts[unit.size + 1])
+    for i in range(unit.size - n):
+        for k in range(A.starts[i], A.starts[i + 1]):
+            if A.values[k] != 0.0:
+                j = column_of(A, i, k)
+                values[starts[j + 1]], rows[starts[j + 1]] = A.values[k] * over_unit[i] * unit[j], i
+                starts[j + 1] += 1
+        values[starts[n + i + 1]], rows[starts[n + i + 1]] = -1.0, i
+        starts[n + i + 1] += 1
+    return Rows(values, starts[: unit.size + 1], rows)
+
+
+@allocating
+def new_basis(
+    problem: Problem, units: Units, columns: Rows, position: Indices, room: int, threaded: bool
+) -> Basis:
+    """Of the lines whose `position` is not -1, which may be any number. It has yet to be factored."""
+    size, m, state = position.size, position.size - problem.c.size, _new_state(1)
+    state[0].due, state[0].threaded = True, threaded
+    most = _MOST_UPDATES + m // _ROWS_PER_UPDATE
     return Basis(
-        A=A,
-        inverse=scratch((room, padded(room))),
-        columns=integers(room),
-        rows=integers(room),
-        slot=integers(n + m),
-        counts=integers(3),
-        packed=zeros(room),
-        by_row=zeros(padded(m)),
-        support=integers(room + m),
-        listed=integers(room),
-        lu_pivots=integers(room),
-        lapack_work=scratch(64 * room),
+        columns=columns,
+        A=problem.A,
+        unit=units.primal,
+        lu=new_lu(m, size, room),
+        updates=Updates(
+            integers(most), zeros(most), Rows(scratch(room), integers(most + 1), integer_scratch(room))
+        ),
+        line=integers(m),
+        position=position,
+        wanted=integers(size + 1),
+        column=new_sparse_vector(m),
+        inverse_row=new_sparse_vector(m),
+        spare=new_sparse_vector(m),
+        row=new_sparse_vector(size),
+        state=state,
     )
 
 
 @kernel
-def largest(values: Vector, lines: Indices) -> float:
-    top = 0.0
-    for k in lines:
-        top = larger(top, abs(values[k]))
-    return top
+def factor_basis(basis: Basis, least: float) -> bool:
+    """Lines that are too many, or dependent to within `least`, drop out, and slacks fill the gaps.
 
-
-@kernel
-def is_basic(basis: Basis, k: int) -> bool:
-    return (basis.slot[k] >= 0) == (k < basis.A.slot.size)
-
-
-@kernel
-def choose(basis: Basis, wanted: Vector) -> bool:
-    """Make the lines with wanted[k] > 0 the basis, to be factored. Returns False if they are not m."""
-    n, columns, rows = basis.A.slot.size, 0, 0
-    for k in range(basis.slot.size):
-        basis.slot[k] = -1
-        if k < n and wanted[k] > 0.0:
-            basis.slot[k], basis.columns[smaller(columns, basis.columns.size - 1)] = columns, k
-            columns += 1
-        elif k >= n and not wanted[k] > 0.0:
-            basis.slot[k], basis.rows[smaller(rows, basis.rows.size - 1)] = rows, k - n
-            rows += 1
-    basis.counts[ORDER], basis.counts[_FACTORED] = rows, False
-    return rows == columns
-
-
-@kernel
-def factor(basis: Basis) -> bool:
-    """Factor the kernel afresh with LAPACK. Returns False if it is singular.
-
-    The inverse costs twice as much again, so it waits for the first pivot, which may never come.
+    Returns False, and changes no line's status, if the factor has too little room.
     """
-    inverse, order, column = basis.inverse, basis.counts[ORDER], basis.by_row
-    for at in range(order):
-        fill(column, 0.0)
-        add_column(basis.A, basis.columns[at], 1.0, column)
-        for r in range(order):
-            inverse[at, r] = column[basis.rows[r]]
-    if dgetrf(order, order, inverse, inverse.shape[1], basis.lu_pivots) != 0:
+    lu, columns, state, position = basis.lu, basis.columns, basis.state[0], basis.position
+    n, count, entries = position.size - basis.line.size, 0, 0
+    begin_factor(lu)
+    for k in range(position.size):
+        if position[k] >= 0 and k >= n:
+            take_pivot(lu, k - n, k, -1.0)
+        elif position[k] >= 0:
+            basis.wanted[count], count = k, count + 1
+            entries += columns.starts[k + 1] - columns.starts[k]
+    lu.counts[UNCHANGED], wanted = lu.counts[STEPS], basis.wanted[:count]
+    if count > 0 and entries >= _DENSE * count * basis.line.size:
+        remainder = Remainder(wanted, columns.starts, columns.starts[1:], columns.columns, columns.values)
+        factor_square(lu, remainder, least, state.threaded)
+    else:
+        factor_sparsely(copy_of(lu), copy_of(columns), wanted, least, state.threaded)
+    if not lu.counts[CRAMPED]:
+        finish_factor(lu, columns)
+    if lu.counts[CRAMPED]:
         return False
-    basis.counts[_FACTORED] = True
-    for r in range(order):
-        if not abs(inverse[r, r]) > _SINGULAR:
-            return False
+    copy_integers(basis.line, lu.column)
+    copy_integers(position, lu.step_of_column)
+    state.updates, state.spent, state.due = 0, 0.0, False
     return True
 
 
 @kernel
-def _solve_factored(basis: Basis, how: int) -> None:
-    if basis.counts[_FACTORED]:
-        stride = basis.inverse.shape[1]
-        dgetrs(how, basis.counts[ORDER], 1, basis.inverse, stride, basis.lu_pivots, basis.packed, stride)
+def add_line(basis: Basis, k: int, factor: float, vector: SparseVector) -> None:
+    """Add a multiple of the column of line k to a vector by steps."""
+    columns, step = basis.columns, basis.lu.step_of_row
+    for at in range(columns.starts[k], columns.starts[k + 1]):
+        add_entry(vector, step[columns.columns[at]], factor * columns.values[at])
 
 
 @kernel
-def complete(basis: Basis, value: Vector, lines: Indices) -> None:
-    """Change the basic entries of (x, w) so that Ax = w. Columns outside `lines` count as 0.
-
-    A second call is a round of iterative refinement.
-    """
-    A, inverse, columns, rows, slot = basis.A, basis.inverse, basis.columns, basis.rows, basis.slot
-    counts, packed, activity = basis.counts, basis.packed, basis.by_row
-    n, order = A.slot.size, counts[ORDER]
-    fill(activity, 0.0)
-    for j in lines:
-        if j < n and value[j] != 0.0:
-            add_column(A, j, value[j], activity)
-    fill(packed, 0.0)
-    for r in range(order):
-        missing = value[n + rows[r]] - activity[rows[r]]
-        if counts[_FACTORED]:
-            packed[r] = missing
-        elif missing != 0.0:
-            add_scaled(packed, missing, inverse[r, :order])
-    _solve_factored(basis, PLAIN)
-    for at in range(order):
-        if packed[at] != 0.0:
-            value[columns[at]] += packed[at]
-            add_column(A, columns[at], packed[at], activity)
-    for k in range(n, slot.size):
-        if slot[k] < 0:
-            value[k] = activity[k - n]
+def solve_basis(basis: Basis, vector: SparseVector) -> int:
+    """vector ← B⁻¹·vector, from steps to positions. Lists its non-zeros, and returns their number."""
+    updates, rest, values = basis.updates, basis.updates.rest, vector.values
+    solve_lu(basis.lu, vector, transposed=False)
+    for k in range(basis.state[0].updates):
+        at = updates.position[k]
+        if abs(values[at]) > NEGLIGIBLE:
+            value = values[at] = values[at] / updates.pivot[k]
+            for entry in range(rest.starts[k], rest.starts[k + 1]):
+                add_entry(vector, rest.columns[entry], -value * rest.values[entry])
+    return list_nonzeros(vector)
 
 
 @kernel
-def price(basis: Basis, reduced: Vector, lines: Indices) -> None:
-    """Add to a cost vector the combination of the rows of [A, -I] that zeroes its basic entries.
+def solve_transposed(basis: Basis, vector: SparseVector) -> int:
+    """The same with B⁻ᵀ, from positions to steps."""
+    updates, rest, values = basis.updates, basis.updates.rest, vector.values
+    for k in range(basis.state[0].updates - 1, -1, -1):
+        at = updates.position[k]
+        value = values[at]
+        for entry in range(rest.starts[k], rest.starts[k + 1]):
+            value -= rest.values[entry] * values[rest.columns[entry]]
+        values[at] = 0.0
+        if value != 0.0:
+            add_entry(vector, at, value / updates.pivot[k])
+    solve_lu(basis.lu, vector, transposed=True)
+    return list_nonzeros(vector)
 
-    Only `lines` are updated. They include all rows and all basic columns.
-    """
-    A, inverse, columns, rows, slot = basis.A, basis.inverse, basis.columns, basis.rows, basis.slot
-    counts, packed, y, listed = basis.counts, basis.packed, basis.by_row, basis.listed
-    n, order = A.slot.size, counts[ORDER]
-    for stage in range(2):
-        fill(y, 0.0)
-        count = 0
-        if stage == 0:
-            for k in range(n, slot.size):
-                if slot[k] < 0:
-                    y[k - n] = -reduced[k]
+
+@kernel
+def pivot_column(basis: Basis, entering: int) -> int:
+    """Set `basis.column`: how the basic lines fall as this one rises. Returns the number of its non-zeros."""
+    clear(basis.column)
+    add_line(basis, entering, 1.0, basis.column)
+    return solve_basis(basis, basis.column)
+
+
+@kernel
+def combine_rows(basis: Basis, y: SparseVector, count: int) -> int:
+    """Set `basis.row` to yᵀ[A, -I], for y by steps. Lists its non-basic non-zeros, and counts them."""
+    A, row, unit, n = basis.A, basis.row, basis.unit, basis.position.size - basis.line.size
+    clear(row)
+    for t in y.listed[:count]:
+        i = basis.lu.row[t]
+        add_entry(row, n + i, -y.values[t])
+        factor, first, end = y.values[t] / unit[n + i], A.starts[i], A.starts[i + 1]
+        if A.columns.size == 0:
+            for part in parts(0, end - first):
+                row.values[part] += A.values[first:][part] * factor * unit[part]
         else:
-            for at in range(order):
-                packed[at], listed[count] = reduced[columns[at]], at
-                count += packed[at] != 0.0
-            _solve_factored(basis, TRANSPOSED)
-            for r in range(order):
-                if counts[_FACTORED]:
-                    y[rows[r]] = packed[r]
-                elif 8 * count > order:
-                    y[rows[r]] = dot(packed[:order], inverse[r])
-                else:
-                    for at in listed[:count]:
-                        y[rows[r]] += packed[at] * inverse[r, at]
-        if magnitude(y) != 0.0:
-            for k in lines:
-                reduced[k] += y[k - n] if k >= n else -column_dot(A, k, y)
+            for k in range(first, end):
+                add_entry(row, A.columns[k], A.values[k] * factor * unit[A.columns[k]])
+    if A.columns.size == 0:
+        mark_range(row, 0, n)
+    count = 0
+    for k in row.listed[: list_nonzeros(row)]:
+        row.listed[count], count = k, count + (basis.position[k] < 0)
+    return count
 
 
 @kernel
-def pivot_column(basis: Basis, entering: int, column: Vector) -> int:
-    """How the lines change as a non-basic one rises by 1.
-
-    Only those that can are set. They are listed in `basis.support`, and their number is returned.
-    """
-    n, lines, count = basis.A.slot.size, basis.support, basis.counts[ORDER]
-    for at in range(count):
-        lines[at] = basis.columns[at]
-    for k in range(n, basis.slot.size):
-        lines[count] = k
-        count += 1
-    lines[count] = entering
-    lines = lines[: count + 1 if entering < n else count]
-    for k in lines:
-        column[k] = k == entering
-    complete(basis, column, lines)
-    return lines.size
+def pivot_row(basis: Basis, position: int) -> int:
+    """Set `basis.row`: how this basic line falls as each other one rises. Counts as `combine_rows` does."""
+    clear(basis.inverse_row)
+    add_entry(basis.inverse_row, position, 1.0)
+    return combine_rows(basis, basis.inverse_row, solve_transposed(basis, basis.inverse_row))
 
 
 @kernel
-def pivot_row(basis: Basis, leaving: int, row: Vector, lines: Indices) -> None:
-    """How a basic line changes as each non-basic one among `lines` rises by 1."""
-    for k in lines:
-        row[k] = k == leaving
-    price(basis, row, lines)
-
-
-@kernel
-def exchange(basis: Basis, entering: int, column: Vector, leaving: int, row: Vector) -> None:
-    """Pivot, by a rank-one update that may also grow or shrink the kernel."""
-    A, inverse, columns, rows, slot = basis.A, basis.inverse, basis.columns, basis.rows, basis.slot
-    counts, packed, work = basis.counts, basis.packed, basis.lapack_work
-    n, order = A.slot.size, counts[ORDER]
-    if counts[_FACTORED]:
-        dgetri(order, inverse, inverse.shape[1], basis.lu_pivots, work, work.size)
-        counts[_FACTORED] = False
-    height = order
-    if leaving >= n:
-        slot[leaving], rows[order], row[leaving] = order, leaving - n, -1.0
-        fill(inverse[order, :order], 0.0)
-        height += 1
-    for at in range(order):
-        packed[at] = column[columns[at]] if abs(column[columns[at]]) > _NOISE else 0.0
-    freed = slot[leaving] if leaving < n else order
-    for r in range(height):
-        share = -row[n + rows[r]] / column[leaving] if abs(row[n + rows[r]]) > _NOISE else 0.0
-        if share != 0.0:
-            add_scaled(inverse[r], share, packed[:order])
-        if entering < n:
-            inverse[r, freed] = share
-        elif leaving < n:
-            inverse[r, freed] = inverse[r, order - 1]
-    if entering < n:
-        slot[entering], columns[freed] = freed, entering
-    else:
-        if leaving < n:
-            slot[columns[order - 1]], columns[freed] = freed, columns[order - 1]
-        height -= 1
-        gone = slot[entering]
-        assign(inverse[gone], inverse[height, :order])
-        slot[n + rows[height]], rows[gone] = gone, rows[height]
-        slot[entering] = -1
-    if leaving < n:
-        slot[leaving] = -1
-    counts[ORDER] = height
-    counts[PIVOTS] += 1
+def exchange(basis: Basis, entering: int, position: int, count: int) -> None:
+    """Pivot, given `basis.column` and the number of its non-zeros."""
+    updates, rest, column, state, m = (
+        basis.updates,
+        basis.updates.rest,
+        basis.column,
+        basis.state[0],
+        basis.line.size,
+    )
+    k, end = state.updates, rest.starts[state.updates]
+    for at in column.listed[:count]:
+        rest.columns[end], rest.values[end], end = at, column.values[at], end + (at != position)
+    updates.position[k], updates.pivot[k], rest.starts[k + 1] = position, column.values[position], end
+    basis.position[basis.line[position]] = -1
+    basis.line[position], basis.position[entering] = entering, position
+    state.updates, state.spent = k + 1, state.spent + 2.0 * end
+    square = float(m - basis.lu.counts[SQUARE])
+    cost = (
+        _FACTOR_ENTRY * (m + basis.lu.counts[ENTRIES]) + _FACTOR_FLOP * square**3 + basis.columns.values.size
+    )
+    state.due |= k + 1 == updates.position.size or end + m >= rest.values.size or state.spent > cost

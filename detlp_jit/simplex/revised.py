@@ -1,207 +1,194 @@
-"""Pivots, and the primal and dual simplex methods, for the crossover."""
+"""From a point or a basis to a judged vertex, by the crossover and the revised simplex methods."""
 
 from __future__ import annotations
 
 import math
 from typing import NamedTuple
 
-from ..compiler.arrays import add_scaled, assign, clip, fill
-from ..compiler.jit import kernel
-from ..compiler.simd import larger, smaller
-from ..problem.host import Host, pause
-from ..records import Indices, Status, Vector
-from .basis import ORDER, Basis, complete, exchange, factor, is_basic, largest, pivot_column, pivot_row, price
+from ..compiler.arrays import assign, clip, integers, magnitude, marked, no_integers, unset
+from ..compiler.jit import allocating, kernel
+from ..compiler.linking import entry
+from ..linalg.lu import CRAMPED, SINGULAR
+from ..problem.host import Host
+from ..problem.problem import MAX_ENTRIES, Problem
+from ..problem.results import Attempt, assemble, in_addition, no_result, undoubted
+from ..problem.scaling import Units
+from ..problem.verdict import (
+    Point,
+    doubt_of,
+    doubt_of_ray,
+    farkas_error,
+    judge,
+    new_point,
+    ray_error,
+    settled,
+    worst,
+)
+from ..records import Indices, Options, Result, Status, Work
+from .basis import Basis, factor_basis, new_basis, scaled_columns
+from .crossover import push_duals, push_equalities, push_primals, split_lines
+from .dual import dual_method
+from .primal import primal_method
+from .vertex import Vertex, new_vertex, restore_bounds
 
-# The smallest pivot, as a share of its row or column.
-_PIVOT = 1e-9
-# The inverse is computed afresh when a pivot's two computations differ by this share.
-_DRIFT = 1e-7
-# After this many simplex pivots in a row that go nowhere, Bland's rule takes over.
-_STALL = 200
-# The dual simplex method may take this many pivots more than the order of the basis.
-_DUAL_PIVOTS = 200
+# Violations of this size, in natural units, are accepted. The finer is tried if the judge objects.
+_TOLERANCES = (1e-10, 1e-13)
+# The smallest pivot in the first basis of a crossover, whose lines are often dependent.
+_FIRST_PIVOT = 1e-6
+# Entries of a certificate below this share of the largest are rounding noise.
+_NOISE = 1e-14
+# Each of the two methods takes back the shifts of the other, at most this many times.
+_ROUNDS = 8
+# The factor first gets room for this many times the entries of [A, -I], and this many times more when full.
+_ROOM, _GROWTH = 3, 4
 
 
-class LineVectors(NamedTuple):
-    """Vectors over all lines, in natural units."""
-
-    cost: Vector
-    lower: Vector
-    upper: Vector
-    value: Vector
-    reduced: Vector
-    column: Vector
-    row: Vector
-    low: Vector  # the bounds in force for a ratio test
-    high: Vector
-    every: Indices  # 0, 1, 2, ...
+class Goal(NamedTuple):
+    budget: int  # of pivots and bound flips
+    strict: bool  # whether the answer may have no residual beyond rounding
+    mixed: bool  # whether the problem is a conditioned one
 
 
 @kernel
-def _ratio_test(
-    table: LineVectors, value: Vector, change: Vector, lines: Indices, sign: float, limit: float, slack: float
-) -> tuple[int, float]:
-    """The line that first blocks value + step·sign·change, or -1, and the step.
+def full_budget(problem: Problem) -> int:
+    """More moves than a run takes unless it cycles."""
+    return 1000 + 10 * problem.lower.size
 
-    Harris's rule: of the lines that block within `slack`, take the largest pivot. Without slack
-    it is Bland's: the lowest of them.
-    """
-    least, reach = _PIVOT * larger(1.0, 1e-2 * largest(change, lines)), limit
+
+@kernel
+def _optimise(basis: Basis, vertex: Vertex, host: Host) -> Status:
+    tally, status = vertex.tally[0], Status.NUMERICAL
+    for _ in range(_ROUNDS):
+        before = tally.moves
+        restore_bounds(basis, vertex)
+        status = dual_method(basis, vertex, host)
+        assign(vertex.cost, vertex.true_cost)
+        if status == Status.OPTIMAL:
+            status = primal_method(basis, vertex, host)
+        if status == Status.OPTIMAL and not push_primals(basis, vertex, host):
+            status = Status.NUMERICAL
+        # To find a ray counts as a move.
+        if status in (Status.NUMERICAL, Status.INFEASIBLE) or tally.moves - before <= (
+            status != Status.OPTIMAL
+        ):
+            return status
+    return status if status == Status.UNBOUNDED else Status.NUMERICAL
+
+
+@kernel
+def _propose(basis: Basis, vertex: Vertex, crossing: bool, mixed: bool, host: Host) -> Status:
+    if basis.state[0].due and not factor_basis(basis, _FIRST_PIVOT if crossing else SINGULAR):
+        return Status.NUMERICAL
+    if crossing and not (push_duals(basis, vertex, host) and push_primals(basis, vertex, host)):
+        return Status.NUMERICAL
+    status = _optimise(basis, vertex, host)
+    if mixed and status == Status.OPTIMAL:
+        return _optimise(basis, vertex, host) if push_equalities(basis, vertex) else Status.NUMERICAL
+    return status
+
+
+@kernel
+def _take_basis(vertex: Vertex, lines: Indices, position: Indices) -> None:
+    """Make these lines basic, and put each other one on its nearer bound, if it has one."""
     for k in lines:
-        if abs(change[k]) > least:
-            room = table.high[k] - value[k] if sign * change[k] > 0.0 else value[k] - table.low[k]
-            reach = smaller(reach, (larger(room, 0.0) + slack) / abs(change[k]))
-    blocker, step = -1, limit
-    if not reach < limit:
-        return blocker, step
-    for k in lines:
-        if abs(change[k]) > least and (slack > 0.0 or not 0 <= blocker < k):
-            room = table.high[k] - value[k] if sign * change[k] > 0.0 else value[k] - table.low[k]
-            if larger(room, 0.0) / abs(change[k]) <= reach:
-                blocker, step = k, larger(room, 0.0) / abs(change[k])
-                least = abs(change[k]) if slack > 0.0 else least
-    return blocker, step
+        if 0 <= k < position.size:
+            position[k] = 0
+    for k in range(position.size):
+        lower, upper, value = vertex.lower[k], vertex.upper[k], vertex.value[k]
+        nearer = lower if value - lower <= upper - value else upper
+        if position[k] < 0 and math.isfinite(nearer):
+            vertex.value[k] = nearer
+
+
+@allocating
+def _load(problem: Problem, units: Units, origin: Result, point: Point, vertex: Vertex) -> None:
+    assign(point.primal, origin.x)
+    assign(point.dual[origin.x.size :], origin.y)
+    judge(problem, units, point)
+    for k in range(vertex.value.size):
+        value, reduced = point.primal[k] / units.primal[k], point.dual[k] * units.primal[k] / units.objective
+        vertex.value[k] = clip(value if math.isfinite(value) else 0.0, vertex.lower[k], vertex.upper[k])
+        vertex.reduced[k] = reduced if math.isfinite(reduced) else 0.0
 
 
 @kernel
-def pivot(basis: Basis, table: LineVectors, entering: int, leaving: int) -> bool:
-    """Exchange two lines, given their column and row. Returns False if the basis broke down."""
-    by_column, by_row = table.column[leaving], table.row[entering]
-    exchange(basis, entering, table.column, leaving, table.row)
-    if abs(by_column - by_row) <= _DRIFT * abs(by_column):
-        return True
-    return factor(basis) if basis.A.threaded else math.isfinite(by_row / by_column)
+def _certificate_error(problem: Problem, units: Units, vertex: Vertex, ray: Point, status: Status) -> float:
+    noise = _NOISE * magnitude(vertex.ray)
+    for k in range(vertex.ray.size):
+        value = vertex.ray[k] if abs(vertex.ray[k]) > noise else 0.0
+        ray.primal[k], ray.dual[k] = value * units.primal[k], value / units.primal[k]
+    return (
+        farkas_error(problem, units, ray) if status == Status.INFEASIBLE else ray_error(problem, units, ray)
+    )
 
 
 @kernel
-def move(basis: Basis, table: LineVectors, entering: int, sign: float, slack: float) -> float:
-    """Move a non-basic line to a bound or into the basis.
+def _read_off(vertex: Vertex, units: Units, point: Point) -> None:
+    for k in range(vertex.value.size):
+        value = vertex.value[k]
+        for bound in (vertex.true_lower[k], vertex.true_upper[k]):
+            value = bound if abs(value - bound) < 1e-14 else value  # Degenerate: clean zeros.
+        point.primal[k] = value * units.primal[k]
+        point.dual[k] = vertex.reduced[k] * units.objective / units.primal[k]
 
-    Returns the step: infinite if nothing blocks, and NaN if the basis broke down.
+
+@kernel
+def _agree(objective: float, established: float, tol: float) -> bool:
+    return abs(objective - established) <= 10.0 * tol * abs(established)
+
+
+@allocating
+def _basic_lines(position: Indices) -> Indices:
+    basic = integers(position.size)
+    for k in range(position.size):
+        basic[k] = position[k] >= 0
+    return marked(basic)
+
+
+@entry("the revised simplex methods")
+def find_vertex(
+    problem: Problem, units: Units, options: Options, origin: Result, goal: Goal, host: Host
+) -> Attempt:
+    """An optimal basic solution, from the basis of `origin` if it has one, and else from its point.
+
+    Unless `origin` is OPTIMAL, the end may also be a certificate. If nothing holds, the status is NUMERICAL.
     """
-    value, column = table.value, table.column
-    goal = table.upper[entering] if sign > 0.0 else table.lower[entering]
-    lines = basis.support[: pivot_column(basis, entering, column)]
-    leaving, step = _ratio_test(table, value, column, lines, sign, abs(goal - value[entering]), slack)
-    if step == math.inf:
-        return step
-    for k in lines:
-        value[k] += sign * step * column[k]
-    if leaving < 0 or leaving == entering:
-        value[entering] = goal
-        return step
-    value[leaving] = table.high[leaving] if sign * column[leaving] > 0.0 else table.low[leaving]
-    pivot_row(basis, leaving, table.row, lines)
-    return step if pivot(basis, table, entering, leaving) else math.nan
-
-
-@kernel
-def move_dual(
-    basis: Basis, table: LineVectors, leaving: int, sign: float, limit: float, slack: float
-) -> float:
-    """Move the multiplier of a basic line by `limit`, or until another blocks and takes its place.
-
-    Returns the step, as `move` does.
-    """
-    lower, upper, low, high, every = table.lower, table.upper, table.low, table.high, table.every
-    value, reduced, column, row = table.value, table.reduced, table.column, table.row
-    pivot_row(basis, leaving, row, every)
-    for k in every:
-        row[k] = 0.0 if is_basic(basis, k) else row[k]
-        low[k] = -math.inf if value[k] == upper[k] else 0.0
-        high[k] = math.inf if value[k] == lower[k] else 0.0
-    entering, step = _ratio_test(table, reduced, row, every, -sign, limit, slack)
-    if step == math.inf:
-        return step
-    add_scaled(reduced, -sign * step, row)
-    reduced[leaving] += sign * step
-    if entering < 0:
-        return step
-    reduced[entering] = 0.0
-    pivot_column(basis, entering, column)
-    return step if pivot(basis, table, entering, leaving) else math.nan
-
-
-@kernel
-def _violation(table: LineVectors, k: int, tolerance: float) -> float:
-    """The change that would bring a line within its bounds, or 0 if it is close enough."""
-    change = clip(table.value[k], table.lower[k], table.upper[k]) - table.value[k]
-    return change if abs(change) > tolerance * (1.0 + abs(table.value[k])) else 0.0
-
-
-@kernel
-def dual_simplex(basis: Basis, table: LineVectors, tolerance: float, host: Host) -> bool:
-    """Remove violations of bounds while the multipliers keep their signs, as far as that goes.
-
-    The primal method would give up those signs, and at a degenerate vertex never find them again.
-    Returns False if the basis broke down, or the watcher said stop.
-    """
-    for _ in range(_DUAL_PIVOTS + basis.counts[ORDER]):
-        complete(basis, table.value, table.every)
-        leaving, change = -1, 0.0
-        for k in table.every:
-            if abs(_violation(table, k, tolerance)) > abs(change) and is_basic(basis, k):
-                leaving, change = k, _violation(table, k, tolerance)
-        if leaving < 0:
+    n, solved, crossing = problem.c.size, origin.status == Status.OPTIMAL, origin.basis.size == 0
+    point, ray, position = new_point(problem), new_point(problem), unset(problem.lower.size)
+    vertex, columns = new_vertex(problem, units, goal.budget), scaled_columns(problem, units)
+    _load(problem, units, origin, point, vertex)
+    if crossing:
+        split_lines(vertex, position)
+    else:
+        _take_basis(vertex, origin.basis, position)
+    room, tally = _ROOM * columns.values.size + 1, vertex.tally[0]
+    basis = new_basis(problem, units, columns, position, room, host.threaded)
+    for tolerance in _TOLERANCES:
+        tally.tolerance = tolerance
+        status = _propose(basis, vertex, crossing, goal.mixed, host)
+        while basis.lu.counts[CRAMPED] and room < MAX_ENTRIES // _GROWTH:
+            room *= _GROWTH
+            basis = new_basis(problem, units, columns, position, room, host.threaded)
+            status = _propose(basis, vertex, crossing, goal.mixed, host)
+        if status == Status.NUMERICAL:
             break
-        assign(table.reduced, table.cost)
-        price(basis, table.reduced, table.every)
-        step = move_dual(basis, table, leaving, math.copysign(1.0, change), math.inf, 0.5 * tolerance)
-        if math.isnan(step) or not pause(host):
-            return False
-        if step == math.inf:
-            break
-        table.value[leaving] = table.lower[leaving] if change > 0.0 else table.upper[leaving]
-    return True
-
-
-@kernel
-def _set_costs(table: LineVectors, tolerance: float) -> bool:
-    """Cost and bounds for the next pivot: the true ones if feasible, else the sum of violations."""
-    lower, upper, low, high = table.lower, table.upper, table.low, table.high
-    cost, value, reduced = table.cost, table.value, table.reduced
-    feasible = True
-    for k in range(value.size):
-        reduced[k], low[k], high[k] = 0.0, lower[k], upper[k]
-        change = _violation(table, k, tolerance)
-        if change > 0.0:
-            reduced[k], low[k], high[k], feasible = -1.0, -math.inf, lower[k], False
-        elif change < 0.0:
-            reduced[k], low[k], high[k], feasible = 1.0, upper[k], math.inf, False
-    if feasible:
-        assign(reduced, cost)
-    return feasible
-
-
-@kernel
-def simplex(basis: Basis, table: LineVectors, tolerance: float, host: Host) -> Status:
-    """Pivot to a verdict, which is a proposal for the judge."""
-    value, reduced, stalled = table.value, table.reduced, 0
-    for _ in range(1000 + value.size):
-        complete(basis, value, table.every)
-        complete(basis, value, table.every)
-        feasible = _set_costs(table, tolerance)
-        price(basis, reduced, table.every)
-        price(basis, reduced, table.every)
-        entering, gain = -1, tolerance if feasible else _PIVOT
-        for k in range(value.size):
-            room = table.upper[k] - value[k] if reduced[k] < 0.0 else value[k] - table.lower[k]
-            if abs(reduced[k]) > gain and room > 0.0 and not is_basic(basis, k):
-                entering, gain = k, abs(reduced[k]) if stalled < _STALL else math.inf
-        if entering < 0:
-            if feasible:
-                return Status.OPTIMAL
-            for k in range(value.size):  # A violated bound has the multiplier ±1.
-                reduced[k] += (table.low[k] < table.lower[k]) - (table.high[k] > table.upper[k])
-            return Status.INFEASIBLE
-        fill(table.column, 0.0)  # `move` sets only a part, and the whole may become the ray.
-        sign = -math.copysign(1.0, reduced[entering])
-        step = move(basis, table, entering, sign, 0.5 * tolerance if stalled < _STALL else 0.0)
-        if math.isnan(step) or not pause(host):
-            break
-        if step == math.inf:
-            for k in range(value.size):
-                table.column[k] *= sign
-            return Status.UNBOUNDED
-        stalled = stalled + 1 if step == 0.0 else 0
-    return Status.NUMERICAL
+        _read_off(vertex, units, point)
+        figures, crossing = judge(problem, units, point), False
+        if status == Status.OPTIMAL:
+            if solved and _agree(figures.objective, origin.objective, options.tol):
+                figures = settled(figures, figures.objective, figures.gap)
+            holds, doubt = (
+                worst(figures) <= options.tol,
+                doubt_of(figures, short_rows=True, short_columns=True),
+            )
+        else:
+            error = _certificate_error(problem, units, vertex, ray, status)
+            holds, doubt = not solved and error < math.inf, doubt_of_ray(status, error)
+            holds &= status == Status.INFEASIBLE or figures.primal_residual <= options.tol
+        if holds and not (goal.strict and doubt.columns + doubt.rows > 0.0):
+            assign(point.ray, ray.primal[:n])
+            assign(point.ray[n:], ray.dual[n:])
+            lines = _basic_lines(position) if options.vertex and status == Status.OPTIMAL else no_integers()
+            result = assemble(point, n, figures, status, 0, lines, Work(0, 0, 0, 0, 0, tally.pivots))
+            return Attempt(in_addition(result, origin), doubt, False)
+    return undoubted(no_result(Status.NUMERICAL, 0))

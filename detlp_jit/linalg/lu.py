@@ -1,0 +1,195 @@
+"""An LU factor of some columns of a matrix, and solves with it.
+
+Pivots are numbered by their *step*, and so are the entries of the vectors that are solved for. Sparse steps
+come first. The rest form a dense square, which may be empty, or the whole.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from ..compiler.arrays import (
+    add_scaled,
+    as_matrix,
+    dot,
+    fill_integers,
+    highest_bit,
+    integer_scratch,
+    integers,
+    lowest_bit,
+    magnitude,
+    scratch,
+    unset,
+    zeros,
+)
+from ..compiler.jit import allocating, kernel
+from ..compiler.simd import smaller
+from ..records import Indices, Matrix, Vector
+from .rows import Rows
+from .sparse_vector import NEGLIGIBLE, SparseVector, add_entry, mark_range
+
+# A column counts as dependent on others if no larger entry is left of it.
+SINGULAR = 1e-11
+
+# Entries of `counts`: the steps so far; those that changed no entry; where the dense square begins; the entries
+# that elimination has put down; those of both triangles; and whether the last attempt ran out of room.
+STEPS, UNCHANGED, SQUARE, PUT_DOWN, ENTRIES, CRAMPED = range(6)
+
+
+class LU(NamedTuple):
+    row: Indices  # of each step
+    column: Indices
+    step_of_row: Indices  # or -1
+    step_of_column: Indices
+    pivots: Vector  # 1 in the dense square
+    counts: Indices
+    entry_row: Indices  # with the next two, the entries outside the diagonal and the square
+    entry_column: Indices
+    entry_value: Vector
+    by_column: Rows  # list 2t is column t of U, and list 2t + 1 that of L
+    by_row: Rows  # list 2t is row t of L, and list 2t + 1 that of U
+    square: Vector  # by columns, as LAPACK leaves it
+    swaps: Indices
+
+
+@allocating
+def new_lu(m: int, columns: int, room: int) -> LU:
+    """`room` is the most entries of the triangles, and of the square. Unused room costs no memory."""
+    return LU(
+        row=integers(m),
+        column=integers(m),
+        step_of_row=integers(m),
+        step_of_column=unset(columns),
+        pivots=zeros(m),
+        counts=integers(6),
+        entry_row=integer_scratch(room),
+        entry_column=integer_scratch(room),
+        entry_value=scratch(room),
+        by_column=Rows(scratch(room), integers(2 * m + 2), integer_scratch(room)),
+        by_row=Rows(scratch(room), integers(2 * m + 2), integer_scratch(room)),
+        square=scratch(room),
+        swaps=integers(m + 1),
+    )
+
+
+@kernel
+def begin_factor(lu: LU) -> None:
+    for j in lu.column[: lu.counts[STEPS]]:
+        lu.step_of_column[j] = -1
+    fill_integers(lu.step_of_row, -1)
+    fill_integers(lu.counts, 0)
+
+
+@kernel
+def take_pivot(lu: LU, i: int, j: int, pivot: float) -> None:
+    t = lu.counts[STEPS]
+    lu.row[t], lu.column[t], lu.pivots[t] = i, j, pivot
+    lu.step_of_row[i] = lu.step_of_column[j] = t
+    lu.counts[STEPS] = t + 1
+
+
+@kernel
+def put_down(lu: LU, i: int, j: int, value: float) -> None:
+    """Keep an entry of L or U, by its row and column in the matrix."""
+    at = lu.counts[PUT_DOWN]
+    if at == lu.entry_value.size:
+        lu.counts[CRAMPED] = True
+    elif value != 0.0:
+        lu.entry_row[at], lu.entry_column[at], lu.entry_value[at] = i, j, value
+        lu.counts[PUT_DOWN] = at + 1
+
+
+@kernel
+def _sort_into(lists: Rows, owners: Indices, others: Indices, values: Vector) -> None:
+    starts = lists.starts
+    fill_integers(starts, 0)
+    for at in range(values.size):
+        starts[2 * owners[at] + (others[at] > owners[at]) + 2] += 1
+    for k in range(2, starts.size):
+        starts[k] += starts[k - 1]
+    for at in range(values.size):
+        k = 2 * owners[at] + (others[at] > owners[at]) + 1
+        lists.columns[starts[k]], lists.values[starts[k]] = others[at], values[at]
+        starts[k] += 1
+
+
+@kernel
+def finish_factor(lu: LU, columns: Rows) -> None:
+    """Add the entries that no step has changed, and sort all of them into lists."""
+    unchanged, count = lu.counts[UNCHANGED], 0
+    for t in range(lu.row.size if unchanged else 0):
+        j = lu.column[t]
+        for k in range(columns.starts[j], columns.starts[j + 1]):
+            s = lu.step_of_row[columns.columns[k]]
+            if s != t and smaller(s, t) < unchanged:
+                put_down(lu, columns.columns[k], j, columns.values[k] / (lu.pivots[t] if s > t else 1.0))
+    for at in range(lu.counts[PUT_DOWN]):
+        s, t = lu.step_of_row[lu.entry_row[at]], lu.step_of_column[lu.entry_column[at]]
+        lu.entry_row[count], lu.entry_column[count], lu.entry_value[count] = s, t, lu.entry_value[at]
+        count += t >= 0
+    lu.counts[ENTRIES] = count
+    _sort_into(lu.by_column, lu.entry_column, lu.entry_row, lu.entry_value[:count])
+    _sort_into(lu.by_row, lu.entry_row, lu.entry_column, lu.entry_value[:count])
+
+
+@kernel
+def _sweep_up(lists: Rows, divisors: Vector, vector: SparseVector) -> None:
+    """Solve with a triangle in which each step changes later ones. Without divisors its diagonal is 1."""
+    values, marks, starts = vector.values, vector.marks, lists.starts
+    for word in range(marks.size):
+        bits = marks[word]
+        while bits:
+            t = 64 * word + lowest_bit(bits)
+            if abs(values[t]) > NEGLIGIBLE:
+                value = values[t] = values[t] / divisors[t] if divisors.size else values[t]
+                for k in range(starts[2 * t + 1], starts[2 * t + 2]):
+                    add_entry(vector, lists.columns[k], -value * lists.values[k])
+            else:
+                values[t] = 0.0
+            bits = marks[word] & (-2 << (t & 63))
+
+
+@kernel
+def _sweep_down(lists: Rows, divisors: Vector, vector: SparseVector) -> None:
+    """The same where each step changes earlier ones."""
+    values, marks, starts = vector.values, vector.marks, lists.starts
+    for word in range(marks.size - 1, -1, -1):
+        bits = marks[word]
+        while bits:
+            t = 64 * word + highest_bit(bits)
+            if abs(values[t]) > NEGLIGIBLE:
+                value = values[t] = values[t] / divisors[t] if divisors.size else values[t]
+                for k in range(starts[2 * t], starts[2 * t + 1]):
+                    add_entry(vector, lists.columns[k], -value * lists.values[k])
+            else:
+                values[t] = 0.0
+            bits = marks[word] & ((1 << (t & 63)) - 1)
+
+
+@kernel
+def _solve_square(square: Matrix, z: Vector, transposed: bool) -> None:
+    if transposed:
+        for t in range(z.size):
+            z[t] = (z[t] - dot(z[:t], square[t])) / square[t, t]
+        for t in range(z.size - 2, -1, -1):
+            z[t] -= dot(z[t + 1 :], square[t, t + 1 :])
+        return
+    for t in range(z.size):
+        if z[t] != 0.0:
+            add_scaled(z[t + 1 :], -z[t], square[t, t + 1 :])
+    for t in range(z.size - 1, -1, -1):
+        if z[t] != 0.0:
+            z[t] /= square[t, t]
+            add_scaled(z, -z[t], square[t, :t])
+
+
+@kernel
+def solve_lu(lu: LU, vector: SparseVector, transposed: bool) -> None:
+    """vector ← (LU)⁻¹·vector, or the same with the transpose."""
+    lists, first, ones = lu.by_row if transposed else lu.by_column, lu.counts[SQUARE], lu.pivots[:0]
+    _sweep_up(lists, lu.pivots if transposed else ones, vector)
+    z = vector.values[first:]
+    if z.size and magnitude(z) != 0.0:
+        _solve_square(as_matrix(lu.square, z.size, z.size), z, transposed)
+        mark_range(vector, first, first + z.size)
+    _sweep_down(lists, ones if transposed else lu.pivots, vector)

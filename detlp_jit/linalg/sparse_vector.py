@@ -1,0 +1,63 @@
+"""A vector that knows where its non-zeros may be, so that work on it costs what they do.
+
+One bit marks each such entry. Reading the bits in order costs a word for 64 entries, and needs no search
+through a graph.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from ..compiler.arrays import integers, lowest_bit, zeros
+from ..compiler.jit import allocating, kernel
+from ..compiler.simd import larger
+from ..records import Indices, Vector
+
+# Entries below this are cancellation noise. The vectors are in natural units.
+NEGLIGIBLE = 1e-17
+
+
+class SparseVector(NamedTuple):
+    values: Vector
+    marks: Indices
+    listed: Indices  # the non-zeros, in ascending order, as of the last `list_nonzeros`
+
+
+@allocating
+def new_sparse_vector(size: int) -> SparseVector:
+    return SparseVector(zeros(size), integers((size + 63) >> 6), integers(size))
+
+
+@kernel
+def add_entry(vector: SparseVector, k: int, value: float) -> None:
+    vector.values[k] += value
+    vector.marks[k >> 6] |= 1 << (k & 63)
+
+
+@kernel
+def mark_range(vector: SparseVector, first: int, end: int) -> None:
+    for word in range(first >> 6, (end + 63) >> 6):
+        past = end - 64 * word
+        vector.marks[word] |= (-1 << larger(first - 64 * word, 0)) & (-1 if past >= 64 else (1 << past) - 1)
+
+
+@kernel
+def clear(vector: SparseVector) -> None:
+    for word in range(vector.marks.size):
+        bits, vector.marks[word] = vector.marks[word], 0
+        while bits:
+            vector.values[64 * word + lowest_bit(bits)] = 0.0
+            bits &= bits - 1
+
+
+@kernel
+def list_nonzeros(vector: SparseVector) -> int:
+    """Returns their number."""
+    count = 0
+    for word in range(vector.marks.size):
+        bits = vector.marks[word]
+        while bits:
+            k = vector.listed[count] = 64 * word + lowest_bit(bits)
+            count += abs(vector.values[k]) > NEGLIGIBLE
+            bits &= bits - 1
+    return count

@@ -1,0 +1,188 @@
+"""The revised dual simplex method, with steepest edges and bound flips.
+
+Reduced costs of the wrong sign are put right by shifting the costs. The primal method takes that back.
+"""
+
+from __future__ import annotations
+
+import math
+
+from ..compiler.arrays import add_scaled, clip, fill
+from ..compiler.jit import kernel
+from ..compiler.simd import larger, smaller
+from ..linalg.lu import SINGULAR
+from ..linalg.sparse_vector import add_entry, clear, list_nonzeros
+from ..problem.host import Host
+from ..records import Status
+from .basis import Basis, add_line, exchange, factor_basis, pivot_column, pivot_row, solve_basis
+from .vertex import (
+    STALL,
+    Vertex,
+    best_scored,
+    find_reduced_costs,
+    find_values,
+    least_pivot,
+    may_move,
+    perturbation,
+    pivots_agree,
+    shift_reduced_costs,
+    shift_values,
+)
+
+# The ratio test passes at most this many groups of bounds. Each takes a pass over the candidates.
+_MAX_GROUPS = 60
+# It prefers an earlier group to one whose pivot is below this share of the best.
+_WEAK = 0.03
+# Rounding must not make an edge look shorter than this.
+_LEAST_WEIGHT = 1e-4
+
+
+@kernel
+def _blocking_lines(basis: Basis, vertex: Vertex, count: int, sign: float) -> int:
+    """List as candidates those whose reduced costs head for the wrong sign as they lose sign·row."""
+    row, least, found = basis.row, least_pivot(basis.row, count), 0
+    for k in row.listed[:count]:
+        rate, value = sign * row.values[k], vertex.value[k]
+        vertex.candidates[found] = k
+        found += ((rate > least) & (value < vertex.upper[k])) | ((rate < -least) & (value > vertex.lower[k]))
+    return found
+
+
+@kernel
+def dual_ratio_test(basis: Basis, vertex: Vertex, count: int, sign: float, slope: float) -> tuple[int, int]:
+    """The entering line, or -1, and how many candidates flip to their other bound on the way to it.
+
+    The dual objective rises by `slope`, and each flip takes some of that. Lines that block within the
+    tolerance form a group, of which the largest pivot enters (Harris).
+    """
+    row, reduced, candidates = basis.row.values, vertex.reduced, vertex.candidates
+    found, slack = _blocking_lines(basis, vertex, count, sign), 0.5 * vertex.tally[0].tolerance
+    entering, flips, passed, strongest = -1, 0, 0, 0.0
+    for _ in range(_MAX_GROUPS):
+        if passed == found:
+            return -1, 0
+        reach, best, size, before = math.inf, -1, 0.0, passed
+        for k in candidates[passed:found]:
+            reach = smaller(reach, larger(reduced[k] / (sign * row[k]), 0.0) + slack / abs(row[k]))
+        for at in range(passed, found):
+            k = candidates[at]
+            if reduced[k] / (sign * row[k]) <= reach:
+                candidates[at], candidates[passed], passed = candidates[passed], k, passed + 1
+                goal = vertex.upper[k] if sign * row[k] > 0.0 else vertex.lower[k]
+                slope -= abs(row[k] * (goal - vertex.value[k]))
+                if abs(row[k]) > size:
+                    best, size = k, abs(row[k])
+        strongest = larger(strongest, size)
+        if size >= _WEAK * smaller(strongest, 1.0):
+            entering, flips = best, before
+        if not slope > slack:
+            break
+    return entering, flips
+
+
+@kernel
+def _shift_costs(basis: Basis, vertex: Vertex, perturb: bool) -> None:
+    """Give every reduced cost its right sign: with a margin if it was wrong, or if all are to have one."""
+    for k in range(vertex.value.size):
+        rises, falls = vertex.value[k] < vertex.upper[k], vertex.value[k] > vertex.lower[k]
+        if basis.position[k] >= 0 or not (rises or falls):
+            continue
+        old, sign = vertex.reduced[k], 1.0 * rises - 1.0 * falls
+        if sign == 0.0 or sign * old < (perturbation(k) if perturb else -vertex.tally[0].tolerance):
+            vertex.reduced[k] = sign * perturbation(k) * (1.0 + abs(vertex.true_cost[k]))
+            vertex.cost[k] += vertex.reduced[k] - old
+
+
+@kernel
+def _rescore(basis: Basis, vertex: Vertex, at: int) -> None:
+    k = basis.line[at]
+    value = vertex.value[k]
+    violation = larger(vertex.lower[k] - value, value - vertex.upper[k])
+    matters = violation > vertex.tally[0].tolerance * (1.0 + abs(value))
+    vertex.score[at] = violation * violation / vertex.weight[k] if matters else 0.0
+
+
+@kernel
+def _flip(basis: Basis, vertex: Vertex, flips: int, sign: float) -> None:
+    change = basis.spare
+    clear(change)
+    for k in vertex.candidates[:flips]:
+        goal = vertex.upper[k] if sign * basis.row.values[k] > 0.0 else vertex.lower[k]
+        add_line(basis, k, goal - vertex.value[k], change)
+        vertex.value[k] = goal
+    count = solve_basis(basis, change)
+    shift_values(basis, vertex, change, count, 1.0)
+    for at in change.listed[:count]:
+        _rescore(basis, vertex, at)
+
+
+@kernel
+def _update_weights(basis: Basis, vertex: Vertex, entering: int, position: int, count: int) -> None:
+    """Each weight is the squared length of a row of B⁻¹ (Forrest and Goldfarb)."""
+    products, inverse_row, column, weight = basis.spare, basis.inverse_row, basis.column, vertex.weight
+    pivot, length = column.values[position], 0.0
+    clear(products)
+    for t in inverse_row.listed[: list_nonzeros(inverse_row)]:
+        add_entry(products, t, inverse_row.values[t])
+        length += inverse_row.values[t] * inverse_row.values[t]
+    solve_basis(basis, products)
+    for at in column.listed[:count]:
+        k, ratio = basis.line[at], column.values[at] / pivot
+        weight[k] = larger(_LEAST_WEIGHT, weight[k] + ratio * (ratio * length - 2.0 * products.values[at]))
+    weight[entering] = larger(_LEAST_WEIGHT, length / (pivot * pivot))
+
+
+@kernel
+def dual_method(basis: Basis, vertex: Vertex, host: Host) -> Status:
+    """Pivot until the bounds hold, which is OPTIMAL for the shifted costs. The basis has been factored."""
+    state, tally, score = basis.state[0], vertex.tally[0], vertex.score[: basis.line.size]
+    fresh, stalled = True, 0
+    fill(vertex.weight, 1.0)
+    while True:
+        if fresh:
+            find_values(basis, vertex)
+            for at in range(score.size):
+                _rescore(basis, vertex, at)
+        position = best_scored(score)
+        if position < 0:
+            return Status.OPTIMAL
+        if not may_move(vertex, host):
+            return Status.NUMERICAL
+        if fresh:
+            find_reduced_costs(basis, vertex)
+        if fresh or stalled == STALL:
+            _shift_costs(basis, vertex, perturb=stalled >= STALL)
+            stalled %= STALL
+
+        leaving = basis.line[position]
+        goal = clip(vertex.value[leaving], vertex.lower[leaving], vertex.upper[leaving])
+        excess, in_row = vertex.value[leaving] - goal, pivot_row(basis, position)
+        sign = math.copysign(1.0, excess)
+        entering, flips = dual_ratio_test(basis, vertex, in_row, sign, abs(excess))
+        if entering < 0 and state.updates == 0:
+            fill(vertex.ray, 0.0)
+            add_scaled(vertex.ray, -sign, basis.row.values)
+            return Status.INFEASIBLE
+        in_column = pivot_column(basis, entering) if entering >= 0 else 0
+        if entering >= 0 and pivots_agree(basis, entering, position):
+            _update_weights(basis, vertex, entering, position, in_column)
+            if flips:
+                _flip(basis, vertex, flips, sign)
+            step = sign * larger(sign * vertex.reduced[entering] / basis.row.values[entering], 0.0)
+            shift_reduced_costs(basis, vertex, in_row, step)
+            vertex.cost[entering] -= vertex.reduced[entering]  # It may have had the wrong sign, just.
+            vertex.reduced[entering], vertex.reduced[leaving] = 0.0, -step
+            distance = (vertex.value[leaving] - goal) / basis.column.values[position]
+            shift_values(basis, vertex, basis.column, in_column, distance)
+            vertex.value[entering], vertex.value[leaving] = vertex.value[entering] + distance, goal
+            exchange(basis, entering, position, in_column)
+            for at in basis.column.listed[:in_column]:
+                _rescore(basis, vertex, at)
+            tally.pivots, stalled = tally.pivots + 1, stalled + 1 if abs(step) <= tally.tolerance else 0
+        elif state.updates == 0:
+            return Status.NUMERICAL
+        else:
+            state.due = True
+        fresh = state.due
+        if fresh and not factor_basis(basis, SINGULAR):
+            return Status.NUMERICAL
