@@ -31,7 +31,10 @@ def dispatch(hours: int = 8760, seed: int = 0) -> Model:
         format="csr",
     )
     ramps = np.repeat(ramp, hours - 1)
-    row_lower, row_upper = np.r_[demand, np.zeros(hours), -ramps], np.r_[np.full(hours, INF), np.zeros(hours), ramps]
+    row_lower, row_upper = (
+        np.r_[demand, np.zeros(hours), -ramps],
+        np.r_[np.full(hours, INF), np.zeros(hours), ramps],
+    )
     c = np.r_[np.repeat(price, hours), np.zeros(3 * hours), 5.0 * hours]
     upper = np.r_[np.repeat([*capacity, 100, 100, 600], hours), INF]
     return Model(A, row_lower, row_upper, c, np.zeros(c.size), upper)
@@ -39,7 +42,9 @@ def dispatch(hours: int = 8760, seed: int = 0) -> Model:
 
 def _incidence(tails: np.ndarray, heads: np.ndarray, nodes: int, sign: float) -> sp.csr_array:
     arcs, ones = np.arange(tails.size), np.ones(tails.size)
-    return sp.csr_array((np.r_[ones, sign * ones], (np.r_[tails, heads], np.r_[arcs, arcs])), (nodes, arcs.size))
+    return sp.csr_array(
+        (np.r_[ones, sign * ones], (np.r_[tails, heads], np.r_[arcs, arcs])), (nodes, arcs.size)
+    )
 
 
 def grid_flow(side: int = 150, seed: int = 0) -> Model:
@@ -76,7 +81,7 @@ def two_stage(scenarios: int = 2000, size: int = 20, seed: int = 0) -> Model:
 
 
 def random_sparse(m: int, seed: int = 0) -> Model:
-    """Standard form with twice as many columns, each with five entries in random rows. Its factor fills in."""
+    """Standard form with 2m columns, each with five entries in random rows. Its factor fills in."""
     rng, n = np.random.default_rng(seed), 2 * m
     A = sp.csr_array((rng.standard_normal(5 * n), (rng.integers(0, m, 5 * n), np.arange(5 * n) // 5)), (m, n))
     b = A @ rng.random(n)
@@ -99,6 +104,10 @@ def flux_variants(model: Model, best: np.ndarray, count: int = 50, seed: int = 0
     rng, growth = np.random.default_rng(seed), model.c != 0
     for j in rng.choice(np.flatnonzero((np.abs(best) > 1e-9) & (model.lower <= 0)), count, replace=False):
         closed = np.arange(best.size) == j
-        yield model._replace(lower=np.where(closed, 0.0, model.lower), upper=np.where(closed, 0.0, model.upper))
+        yield model._replace(
+            lower=np.where(closed, 0.0, model.lower), upper=np.where(closed, 0.0, model.upper)
+        )
     for j in rng.choice(best.size, count, replace=False):
-        yield model._replace(c=-1.0 * (np.arange(best.size) == j), lower=np.where(growth, 0.9 * best, model.lower))
+        yield model._replace(
+            c=-1.0 * (np.arange(best.size) == j), lower=np.where(growth, 0.9 * best, model.lower)
+        )

@@ -34,7 +34,7 @@ _STATUSES = {
 def _find_bounds(A: Any, b: Vector, equalities: int) -> tuple[Indices, Indices, Vector, Vector, Vector]:
     """The tightest rows ±x[j] ≤ b[i], as i, j and the sign, and the bounds on x that they give.
 
-    Presolve would find them too, but the crossover would not, and needs a dense row for each.
+    Presolve would find them too, but the tableau, the working sets and a start's basis come before it.
     """
     rows = equalities + np.flatnonzero(np.diff(A.indptr[equalities:]) == 1)
     rows = rows[np.abs(A.data[A.indptr[rows]]) == 1.0]
@@ -95,7 +95,16 @@ class DetLP(ConicSolver):
         rows, columns, signs, lower, upper = _find_bounds(A, b, data[self.DIMS].zero)
         kept = np.setdiff1d(np.arange(b.size), rows, assume_unique=True)
         model = Model(A[kept], row_lower[kept], b[kept], data[settings.C], lower, upper)
-        result = solve_tolerantly(model, Options(**given), FEASIBILITY_TOLERANCE, time_limit, verbose=verbose)
+        cache = {} if solver_cache is None else solver_cache
+        earlier, earlier_rows = cache.pop(self.name(), (None, None))
+        start = earlier if warm_start and np.array_equal(kept, earlier_rows) else None
+        if start is not None:  # More re-solves are likely to follow, and they gain most from a basis.
+            given.setdefault("vertex", True)
+        result = solve_tolerantly(
+            model, Options(**given), FEASIBILITY_TOLERANCE, time_limit, start=start, verbose=verbose
+        )
+        if result.status == Status.OPTIMAL:
+            cache[self.name()] = result, kept
         y = np.zeros(b.size)
         proof = result.status == Status.INFEASIBLE
         y[kept], s = (result.ray, -(model.A.T @ result.ray)) if proof else (result.y, result.s)

@@ -16,6 +16,7 @@ import gc
 import hashlib
 import inspect
 import threading
+import time
 from collections.abc import Callable, Iterator
 from types import FunctionType
 from typing import Any, cast
@@ -33,6 +34,7 @@ from .notice import announcing
 _builders: dict[str, Callable[[], int]] = {}
 _python_callers: list[Callable[[], Any]] = []
 _building = threading.RLock()
+_this_thread = threading.local()
 
 
 def _call_python(context: Any, builder: Any, function: Callable[..., int], *args: Any) -> Any:
@@ -92,6 +94,11 @@ def build_all() -> None:
         build()
 
 
+def working_clock() -> float:
+    """Seconds, without those that this thread has spent on loading and compiling entries."""
+    return time.perf_counter() - getattr(_this_thread, "waited", 0.0)
+
+
 @contextlib.contextmanager
 def _compiling() -> Iterator[None]:
     """One thread at a time, with two settings that are put back afterwards.
@@ -99,6 +106,7 @@ def _compiling() -> Iterator[None]:
     The engine has no meaning as Python, so it compiles even under NUMBA_DISABLE_JIT. And compiling
     makes millions of objects, among which the search for garbage would take a third of the time.
     """
+    began = working_clock()
     with _building:
         disabled, collecting = numba.config.DISABLE_JIT, gc.isenabled()
         numba.config.DISABLE_JIT = False
@@ -106,6 +114,7 @@ def _compiling() -> Iterator[None]:
         try:
             yield
         finally:
+            _this_thread.waited = time.perf_counter() - began
             numba.config.DISABLE_JIT = disabled
             if collecting:
                 gc.enable()

@@ -8,7 +8,7 @@ from ..interior.search import search
 from ..problem.conditioning import Substitution, doubt_matters, is_conditioned
 from ..problem.host import Host
 from ..problem.problem import Problem, Start
-from ..problem.results import Attempt, revised, undoubted
+from ..problem.results import Attempt, is_verdict, revised, undoubted
 from ..problem.scaling import Units
 from ..records import Options, Status
 from ..simplex.revised import Goal, find_vertex, full_budget
@@ -22,14 +22,16 @@ def attempt(
 
     `back` leads to the caller's variables, if the problem is a conditioned one.
     """
-    found, mixed = search(problem, units, options, start, back, host), is_conditioned(back)
+    # What stalls a presolved problem is mostly loose bounds, which pivots cope with better than restarts do.
+    persist, mixed = host.reduction == 0, is_conditioned(back)
+    found = search(problem, units, options, start, back, persist, host)
     status = found.result.status
     if found.ill_conditioned:
         return found
     if status == Status.NUMERICAL or (options.vertex and status == Status.OPTIMAL):
         goal = Goal(full_budget(problem), strict=False, mixed=mixed)
         vertex = find_vertex(problem, units, options, found.result, goal, host)
-        if vertex.result.status != Status.NUMERICAL:
+        if is_verdict(vertex.result.status):
             found = vertex
     if not doubt_matters(problem, units, found.doubt):
         return found
@@ -38,4 +40,4 @@ def attempt(
     undecided = revised(found.result, Status.NUMERICAL, dot(problem.c, found.result.x), no_integers())
     goal = Goal(full_budget(problem), strict=True, mixed=mixed)
     vertex = find_vertex(problem, units, options, undecided, goal, host)
-    return undoubted(undecided) if vertex.result.status == Status.NUMERICAL else vertex
+    return vertex if is_verdict(vertex.result.status) else undoubted(undecided)

@@ -7,6 +7,7 @@ import math
 from ..compiler.jit import allocating, kernel
 from ..compiler.linking import entry
 from ..compiler.simd import LANES, larger, smaller
+from ..linalg.rows import nonzeros_if_sparse
 from ..problem.host import Host, pause, wants_progress
 from ..problem.problem import Problem, Start, crossed_bounds
 from ..problem.results import after, in_addition, no_result
@@ -22,6 +23,8 @@ from .plain import solve_plainly
 _ENTRY, _DISTANT_ENTRY, _CACHED_ENTRIES, _PIVOT_LINE = 0.07, 0.2, 1e5, 0.6
 # Long steps cost so much for each flop of the normal equations, each non-zero and each line, and to set up.
 _FLOP, _NONZERO, _LINE, _SETUP = 0.2, 35.0, 300.0, 1e4
+# On a sparse matrix they cost so much for each non-zero and each line. A start's basis leaves this share.
+_SPARSE_NONZERO, _SPARSE_LINE, _FROM_BASIS = 700.0, 1400.0, 0.15
 # To rebuild a start's tableau, and pivot after a small change, costs as much as this share of a full basis.
 _WARM_PIVOTS = 0.25
 # The most entries of a tableau, at 256 MB, and the most lines that its pivot rules can number.
@@ -30,27 +33,33 @@ _DEFAULT_MAX_ITER = Options().max_iter
 
 
 @kernel
-def _tableau_is_faster(problem: Problem, start: Start) -> bool:
+def _other_cost(problem: Problem, start: Start, sparse: float) -> float:
+    """That of a solve without the tableau. `sparse` counts the non-zeros of a sparse matrix."""
     n = float(problem.c.size)
     m = problem.lower.size - n
+    if sparse < math.inf:
+        cold = _SPARSE_NONZERO * sparse + _SPARSE_LINE * (m + n)
+        return _FROM_BASIS * cold if start.basis.size == m else cold
     short, long, nonzeros = smaller(m, n), larger(m, n), float(problem.A.values.size)
-    density = nonzeros / larger(m * n, 1.0)
-    long_steps = (
-        _SETUP
-        + _FLOP * short * short * (short / 3.0 + long * density)
-        + _NONZERO * nonzeros
-        + _LINE * (m + n)
-    )
+    flops = short * short * (short / 3.0 + long * nonzeros / larger(m * n, 1.0))
+    return _SETUP + _FLOP * flops + _NONZERO * nonzeros + _LINE * (m + n)
+
+
+@kernel
+def _tableau_is_faster(problem: Problem, start: Start, other: float) -> bool:
+    n = float(problem.c.size)
+    m = problem.lower.size - n
+    short, long = smaller(m, n), larger(m, n)
     pivot = (_ENTRY if m * n <= _CACHED_ENTRIES else _DISTANT_ENTRY) * m * (n + LANES) + _PIVOT_LINE * (m + n)
-    if 2.0 * (m + n) * pivot < long_steps:  # So few pivots are needed in any case.
+    if 2.0 * (m + n) * pivot < other:  # So few pivots are needed in any case.
         return True
     if start.basis.size == m:
-        return _WARM_PIVOTS * short * pivot < long_steps
+        return _WARM_PIVOTS * short * pivot < other
     # Paths lengthen slowly with the long side, and a line with two bounds may have to cross between them.
     boxed = 0
     for k in range(problem.lower.size):
         boxed += 0.0 < problem.upper[k] - problem.lower[k] < math.inf
-    return (short * (1.0 + math.log2(1.0 + long / larger(short, 1.0))) + 0.5 * boxed) * pivot < long_steps
+    return (short * (1.0 + math.log2(1.0 + long / larger(short, 1.0))) + 0.5 * boxed) * pivot < other
 
 
 @kernel
@@ -70,9 +79,12 @@ def _takes_tableau(problem: Problem, options: Options, start: Start, host: Host)
         return False
     if crossed_bounds(problem):
         return False
-    return options.method == Method.SIMPLEX or (
-        not _wants_iterations(options, host) and _tableau_is_faster(problem, start)
-    )
+    sparse = nonzeros_if_sparse(problem.A, n)
+    if options.method == Method.SIMPLEX and sparse == math.inf:
+        return True
+    if options.method == Method.AUTO and _wants_iterations(options, host):
+        return False
+    return _tableau_is_faster(problem, start, _other_cost(problem, start, sparse))
 
 
 @entry()

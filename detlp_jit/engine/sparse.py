@@ -13,10 +13,20 @@ from ..problem.conditioning import doubt_matters, no_substitution
 from ..problem.host import Host
 from ..problem.journal import Reduction, reduce_start, spread_out, undo_dual, undo_primal
 from ..problem.problem import Problem, Start
-from ..problem.results import Attempt, assemble, in_addition, no_result
+from ..problem.results import Attempt, assemble, in_addition, is_verdict, no_result, revised
 from ..problem.scaling import Units
 from ..problem.sparse_presolve import presolve_sparse
-from ..problem.verdict import Point, doubt_of, doubt_of_ray, farkas_error, judge, new_point, ray_error, worst
+from ..problem.verdict import (
+    Point,
+    confirmed,
+    doubt_of,
+    doubt_of_ray,
+    farkas_error,
+    judge,
+    new_point,
+    ray_error,
+    worst,
+)
 from ..records import Indices, Method, Options, Result, Status, Vector, Work
 from ..simplex.revised import Goal, find_vertex, full_budget
 from .attempt import attempt
@@ -68,7 +78,7 @@ def _restore(
     undo_dual(journal, point.primal, point.dual, basic, weight=1.0)
     if vertex:  # Now it is known which variables belong exactly on a bound.
         undo_primal(journal, point.primal, basic, weight=1.0)
-    figures = judge(problem, units, point)
+    figures = confirmed(judge(problem, units, point), answer, options.tol)
     doubt, holds = doubt_of(figures, short_rows=True, short_columns=True), worst(figures) <= options.tol
     if status == Status.INFEASIBLE or status == Status.UNBOUNDED:
         error = _restore_ray(problem, units, reduction, answer, point)
@@ -119,19 +129,20 @@ def solve_sparse_problem(
     if pivoting:
         answer = _by_pivots(reduced, own_units, options, _all_slacks(reduced), full_budget(reduced), watcher)
     if answer.status == Status.NUMERICAL:
-        found = attempt(
-            reduced, own_units, options, reduce_start(reduction, start), no_substitution(), watcher
-        )
-        answer = found.result
+        own_start = reduce_start(reduction, start)
+        answer = attempt(reduced, own_units, options, own_start, no_substitution(), watcher).result
     if answer.status == Status.NUMERICAL or answer.status == Status.INVALID_INPUT:
         return answer
 
     restored = _restore(problem, units, options, reduction, answer)
     result = restored.result
-    if result.status == Status.NUMERICAL and answer.status == Status.OPTIMAL:
-        # Undoing has magnified the residuals. A few pivots on the caller's data remove them.
-        polished = _by_pivots(problem, units, options, result, full_budget(problem), host)
-        return result if polished.status == Status.NUMERICAL else polished
-    if result.status != Status.ITERATION_LIMIT and doubt_matters(problem, units, restored.doubt):
+    lacks_basis = options.vertex and result.basis.size < m
+    if answer.status == Status.OPTIMAL and (result.status == Status.NUMERICAL or lacks_basis):
+        # Substitutions can magnify the residuals, and spoil the units. The caller's data have neither fault.
+        origin = revised(result, Status.OPTIMAL, answer.objective, result.basis)
+        polished = _by_pivots(problem, units, options, origin, full_budget(problem), host)
+        if polished.status == Status.OPTIMAL:
+            return polished
+    if is_verdict(result.status) and doubt_matters(problem, units, restored.doubt):
         return in_addition(no_result(Status.NUMERICAL, 0), result)
     return result

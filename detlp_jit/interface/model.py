@@ -3,22 +3,24 @@
 from __future__ import annotations
 
 import math
-import time
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import scipy.sparse
 
+from ..compiler.linking import working_clock
 from ..engine.entries import check_model, solve_watched
-from ..problem.host import COLUMNS, FIGURES, ITERATE, ITERATION, watching
+from ..problem.host import COLUMNS, FIGURES, ITERATE, ITERATION, PIVOTS, watching
 from ..problem.problem import INFINITE_BOUND
 from ..records import Model, Options, Progress, Result, Status, Vector
 from .arguments import as_bounds, as_floats, as_number, as_record, as_request, as_start
-from .report import log_line, log_verdict
+from .report import log_line, log_pivots, log_verdict
 
 # A problem with fewer entries is over before Ctrl-C is missed, and a watcher would take longer than it.
 _BRIEF = 10_000
+# Pivots get a line of the log after this many seconds.
+_LOG_INTERVAL = 1.0
 _UNWATCHED: Any = (True, 0, np.zeros(0), 0)
 
 
@@ -66,6 +68,16 @@ def _as_vectors(model: Model, m: int, n: int, relax: bool) -> Any:
     return row_lower, row_upper, -c if model.maximize else c, lower, upper
 
 
+def _as_start(start: Result | None, m: int, n: int, sense: float) -> Any:
+    """For the model as it is minimised. Rows that have been appended since have basic slacks."""
+    given, x, y, basis = as_start(start)
+    if given and x.size <= n and y.size <= m:
+        if basis.size == y.size:
+            basis = np.concatenate([basis + (n - x.size) * (basis >= x.size), n + np.arange(y.size, m)])
+        x, y = np.concatenate([x, np.zeros(n - x.size)]), np.concatenate([sense * y, np.zeros(m - y.size)])
+    return given, x, y, basis
+
+
 def checked_model(model: Model) -> Model:
     """The model with a sparse A without zeros, arrays of floats, and infinite bounds as infinities."""
     rows, n = _as_rows(as_record(model, Model, "model").A)
@@ -107,7 +119,7 @@ def solve_model(
 ) -> Result:
     """Solve a `Model`, whose matrix may be sparse. Ctrl-C is answered within an iteration.
 
-    `start` is the Result of a model of the same shape, to continue from.
+    `start` is the Result of an earlier model, to continue from. Rows and columns may have been appended.
     `callback` gets a `Progress` after every iteration, and stops the solve by returning True. That,
     like `time_limit` in seconds, ends in ITERATION_LIMIT. `verbose` prints the iteration log.
     The objective, y and s are those of the model as stated, with its offset and sense.
@@ -122,13 +134,14 @@ def solve_model(
     vectors = _as_vectors(model, rows[1].size - 1, n, relax)
     sense, offset = -1.0 if model.maximize else 1.0, float(model.offset)
     reporting = verbose or callback is not None
-    began, shown, stopped = math.inf, 0, False
+    began, shown, logged, stopped = working_clock(), 0, 0.0, False
 
     def look(window: Vector) -> bool:
-        nonlocal began, shown, stopped
-        # The clock starts at the first pause, so that compiling is not charged to the limit.
-        began = min(began, time.perf_counter())
-        seconds = time.perf_counter() - began
+        nonlocal shown, logged, stopped
+        seconds = working_clock() - began
+        if verbose and window[PIVOTS] and seconds >= logged + _LOG_INTERVAL:
+            print(log_pivots(int(window[PIVOTS]), seconds), flush=True)
+            logged, window[PIVOTS] = seconds, 0.0
         if reporting and window[ITERATION] > shown:
             shown = int(window[ITERATION])
             objective, primal, dual, gap = window[FIGURES:ITERATE].tolist()
@@ -141,9 +154,7 @@ def solve_model(
         stopped = stopped or seconds >= limit
         return not stopped
 
-    earlier = as_start(start)
-    if model.maximize and start is not None:
-        earlier = as_start(start._replace(y=-as_floats(start.y, 1, "start.y")))
+    earlier = _as_start(start, rows[1].size - 1, n, sense)
     if reporting or limit < math.inf or (n + 1) * rows[1].size > _BRIEF:
         with watching(n if reporting else None, look) as host:
             result = solve_watched(rows, n, vectors, request, earlier, host)

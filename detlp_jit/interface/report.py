@@ -29,6 +29,10 @@ def log_line(progress: Progress) -> str:
     return f"{_HEADER}\n{line}" if iteration == 1 else line
 
 
+def log_pivots(pivots: int, seconds: float) -> str:
+    return f"{f'{pivots} pivots':>22}{seconds:{len(_HEADER) - 22}.2f}"
+
+
 def steps(result: Result) -> int:
     """The long steps of a result, or the pivots of an optimum that needed none."""
     return (
@@ -41,11 +45,12 @@ def steps(result: Result) -> int:
 def log_verdict(result: Result) -> str:
     status = Status(result.status)
     verdict = f"{status.name.lower().replace('_', ' ')} after {result.iterations} iterations"
+    pivots = f"; {result.work.pivots} pivots" if result.work.pivots else ""
     if status in (Status.INFEASIBLE, Status.UNBOUNDED):
-        return f"{verdict}, with a checked certificate"
+        return f"{verdict}, with a checked certificate{pivots}"
     return (
         f"{verdict}: objective {result.objective:.10g}, primal residual {result.primal_residual:.1e}, "
-        f"dual residual {result.dual_residual:.1e}, gap {result.gap:.1e}"
+        f"dual residual {result.dual_residual:.1e}, gap {result.gap:.1e}{pivots}"
     )
 
 

@@ -187,6 +187,10 @@ def linprog(
         verbose=bool(given.get("disp")),
     )
     success = result.status == Status.OPTIMAL
+    if success and settings.vertex and result.basis.size < sides.size:
+        warnings.warn(
+            "No basis was found, so x is optimal but may be no vertex", OptimizeWarning, stacklevel=2
+        )
     answer = describe(
         result.x, int(result.status), steps(result), success=success, message=_MESSAGES[result.status]
     )

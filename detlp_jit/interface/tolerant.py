@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import time
 from typing import Any
 
 import numpy as np
 import scipy.sparse
 
+from ..compiler.linking import working_clock
 from ..problem.problem import INFINITE_BOUND
 from ..records import Model, Options, Result, Status, Vector
 from .model import solve_model
@@ -54,7 +54,7 @@ def solve_tolerantly(
     """`solve_model`. If the rows hold only within the tolerance, they are first moved as little as can be."""
     if (model.lower > model.upper).any():
         model = model._replace(lower=_meet(model.lower, model.upper, tolerance))
-    began = time.perf_counter()
+    began = working_clock()
     result = solve_model(model, options, time_limit=time_limit, **settings)
     if result.status == Status.INFEASIBLE:
         in_doubt = not _survives(model, result.ray, tolerance)
@@ -64,7 +64,7 @@ def solve_tolerantly(
         return result
 
     def time_left() -> float | None:
-        return None if time_limit is None else max(time_limit - (time.perf_counter() - began), 0.0)
+        return None if time_limit is None else max(time_limit - (working_clock() - began), 0.0)
 
     nearest = solve_model(_elastic(model, tolerance), Options(vertex=True), time_limit=time_left())
     if nearest.status == Status.ITERATION_LIMIT:

@@ -55,6 +55,8 @@ _DIVERGED = 1e40
 _CREDIT = 1e4
 # An iterate that outgrows the data by this factor is tried as a ray.
 _SUSPICIOUS = 1e4
+# The dual objective must also exceed the primal one by this share. A large optimum alone is no sign.
+_CROSSED = 0.1
 # Entries of a ray below each of these shares of the largest are tried as noise.
 _NOISE_LEVELS = (1e-4, 1e-6, 1e-8, 1e-10, 1e-12, 1e-14, 1e-16, 0.0)
 # Normal equations with no smaller eigenvalue come from a basis that magnifies no residual much.
@@ -157,10 +159,16 @@ def _inspect(case: _Case, solver: Solver, tol: float) -> Status:
     if score <= tol:
         return Status.UNBOUNDED if tally.ray else Status.OPTIMAL
     costs = state.cost_weight * magnitude(solver.form.cost) + state.dual_error
-    if state.dual_objective > _SUSPICIOUS * costs and _find_ray(case, y, solver.step.y, dual=True):
+    # Only large residuals let the dual objective pass the primal one, as it does along either kind of ray.
+    crossed = state.dual_objective - state.primal_objective > _CROSSED * abs(state.dual_objective)
+    if (
+        crossed
+        and state.dual_objective > _SUSPICIOUS * costs
+        and _find_ray(case, y, solver.step.y, dual=True)
+    ):
         return Status.INFEASIBLE
     falling = -state.primal_objective > _SUSPICIOUS * (1.0 + state.primal_error)
-    if falling and dual_error > 1e-3 * tol:
+    if crossed and falling and dual_error > 1e-3 * tol:
         tally.ended = tally.ray = _find_ray(case, x, solver.step.v[:split], dual=False)
     if not magnitude(x) + magnitude(y) + state.mu < _DIVERGED:
         tally.ended = True
@@ -238,7 +246,7 @@ def _ill_conditioned(case: _Case, solver: Solver) -> bool:
 
 
 @kernel
-def _search(case: _Case, solver: Solver, options: Options, start: Start, host: Host) -> Status:
+def _search(case: _Case, solver: Solver, options: Options, start: Start, persist: bool, host: Host) -> Status:
     tally, hints = case.tally[0], case.reduced.tally[0]
     pause(host)
     tally.examined = is_conditioned(case.back)
@@ -248,7 +256,8 @@ def _search(case: _Case, solver: Solver, options: Options, start: Start, host: H
         return Status.INFEASIBLE
     tally.ray, tally.score = hints.ray and _certify(case, dual=False), math.inf
     for run in range(_WARM if start.given else _COLD, _FEASIBILITY + 1):
-        if tally.ray and run != _FEASIBILITY:
+        wanted = run == _FEASIBILITY if tally.ray else persist or run <= _COLD
+        if not wanted:
             continue
         if run == _WARM:
             _load_start(case, solver, start)
@@ -294,9 +303,15 @@ def _has_short(degrees: Vector) -> bool:
 
 @entry("the interior-point method")
 def search(
-    problem: Problem, units: Units, options: Options, start: Start, back: Substitution, host: Host
+    problem: Problem,
+    units: Units,
+    options: Options,
+    start: Start,
+    back: Substitution,
+    persist: bool,
+    host: Host,
 ) -> Attempt:
-    """Solve a checked problem by long steps."""
+    """Solve a checked problem by long steps. Unless they `persist`, a cold run that stalls is the last."""
     n, crossed = problem.c.size, crossed_bounds(problem)
     reduced = presolve(problem, enabled=not crossed)
     layout = lay_out(problem.A, reduced, units)
@@ -320,7 +335,7 @@ def search(
         best=best,
         tally=_new_tally(1),
     )
-    status = Status.INFEASIBLE if crossed else _search(case, solver, options, start, host)
+    status = Status.INFEASIBLE if crossed else _search(case, solver, options, start, persist, host)
     tally, done = case.tally[0], solver.normal.state[0]
     if tally.ill_conditioned:
         return Attempt(no_result(Status.NUMERICAL, tally.iterations), Doubt(0.0, 0.0), True)

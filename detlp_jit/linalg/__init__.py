@@ -1,4 +1,4 @@
-"""Matrices for the engine: the caller's rows, the scaled columns, and dense Cholesky factors.
+"""Matrices for the engine: the caller's rows, the scaled columns, and Cholesky and LU factors.
 
-Nothing here knows about bounds, costs or methods.
+Those are dense or sparse. Nothing here knows about bounds, costs or methods.
 """

@@ -182,7 +182,7 @@ def multiply(B: Columns, x: Vector, out: Vector) -> None:
     """out = B·x."""
     count, height = B.dense.shape
     packed = x
-    if not B.plain:
+    if count and not B.plain:
         packed = B.packed
         fill(packed, 0.0)
         for j in range(B.slot.size):

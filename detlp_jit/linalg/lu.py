@@ -31,8 +31,8 @@ from .sparse_vector import NEGLIGIBLE, SparseVector, add_entry, mark_range
 # A column counts as dependent on others if no larger entry is left of it.
 SINGULAR = 1e-11
 
-# Entries of `counts`: the steps so far; those that changed no entry; where the dense square begins; the entries
-# that elimination has put down; those of both triangles; and whether the last attempt ran out of room.
+# Entries of `counts`: the steps so far; those that changed no entry; where the dense square begins; the
+# entries that have been put down; those of both triangles; and whether the last attempt ran out of room.
 STEPS, UNCHANGED, SQUARE, PUT_DOWN, ENTRIES, CRAMPED = range(6)
 
 

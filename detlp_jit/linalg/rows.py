@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 from ..compiler.arrays import counting, flat, integer_scratch, integers, no_integers, scratch
 from ..compiler.jit import allocating, kernel
-from ..compiler.simd import fma, if_positive, parts, positions, splat, total
+from ..compiler.simd import LANES, fma, if_positive, parts, positions, splat, total
 from ..records import Indices, Matrix, Vector
 
 # A matrix is sparse if it has this many entries, and at most this share of them are not zero.
@@ -51,10 +52,21 @@ def entry_of(A: Rows, i: int, j: int) -> float:
 
 
 @kernel
+def _is_short(A: Rows, i: int) -> bool:
+    return A.columns.size > 0 and A.starts[i + 1] - A.starts[i] < 2 * LANES
+
+
+@kernel
 def row_dot(A: Rows, i: int, x: Vector) -> tuple[float, float]:
     """A[i]·x and |A[i]|·|x|."""
-    signed = size = splat(0.0)
     first = A.starts[i]
+    if _is_short(A, i):
+        value = magnitudes = 0.0
+        for at in range(first, A.starts[i + 1]):
+            product = A.values[at] * x[A.columns[at]]
+            value, magnitudes = value + product, magnitudes + abs(product)
+        return value, magnitudes
+    signed = size = splat(0.0)
     for k in parts(first, A.starts[i + 1]):
         term = A.values[k] * x[positions(A.columns, k, first)]
         signed += term
@@ -66,6 +78,11 @@ def row_dot(A: Rows, i: int, x: Vector) -> tuple[float, float]:
 def add_row(A: Rows, i: int, factor: float, out: Vector, size: Vector) -> None:
     """out += factor·A[i], and size += |factor·A[i]|."""
     first = A.starts[i]
+    if A.columns.size:  # Few processors scatter faster than this.
+        for at in range(first, A.starts[i + 1]):
+            out[A.columns[at]] += factor * A.values[at]
+            size[A.columns[at]] += abs(factor * A.values[at])
+        return
     for k in parts(first, A.starts[i + 1]):
         j = positions(A.columns, k, first)
         out[j] = fma(factor, A.values[k], out[j])
@@ -117,11 +134,11 @@ def transpose(A: Rows, n: int) -> Rows:
 
 
 @kernel
-def is_sparse(A: Rows, n: int) -> bool:
-    """Whether A is large enough, and has few enough non-zeros, for the sparse methods."""
+def nonzeros_if_sparse(A: Rows, n: int) -> float:
+    """Their number, if A is large enough and has few enough for the sparse methods. Otherwise infinity."""
     size = float(n) * (A.starts.size - 1)
     if size < _LEAST_SPARSE:
-        return False
+        return math.inf
     nonzeros = 0.0
     for i in range(A.starts.size - 1):
         count = splat(0.0)
@@ -129,5 +146,10 @@ def is_sparse(A: Rows, n: int) -> bool:
             count += if_positive(abs(A.values[k]), 1.0, 0.0)
         nonzeros += total(count)
         if nonzeros > _SPARSE_SHARE * size:
-            return False
-    return True
+            return math.inf
+    return nonzeros
+
+
+@kernel
+def is_sparse(A: Rows, n: int) -> bool:
+    return nonzeros_if_sparse(A, n) < math.inf

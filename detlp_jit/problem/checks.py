@@ -14,8 +14,8 @@ from .problem import INFINITE_BOUND, MAX_ORDER, General, Request, Start
 from .results import no_result
 
 _TOO_LARGE = (
-    "A needs a factor of at least {:,} MB, and the limit is 3,200 MB. Options(method=Method.SIMPLEX) "
-    "needs none on a sparse A, but may be slow. For a problem like this, use a first-order solver such as PDLP"
+    "A needs a factor of at least {:,} MB, and the limit is 3,200 MB. Use a first-order solver such as PDLP; "
+    "or, for a sparse A, try Options(method=Method.SIMPLEX), which needs no such factor but may be slow"
 )
 
 

@@ -37,6 +37,7 @@ class Journal(NamedTuple):
     pivot: Vector
     cost: Vector  # of the variable
     side: Vector  # of the equality
+    middle: Vector  # between a variable's bounds after a row was folded in; NaN if they are the same
     lower: Vector  # of the variable
     upper: Vector
     entries: Rows
@@ -62,6 +63,7 @@ def new_journal(lines: int, room: int) -> Journal:
         pivot=scratch(lines),
         cost=scratch(lines),
         side=scratch(lines),
+        middle=scratch(lines),
         lower=scratch(lines),
         upper=scratch(lines),
         entries=Rows(scratch(room), integers(2 * lines + 1), integer_scratch(room)),
@@ -120,8 +122,8 @@ def _undo_folded(journal: Journal, k: int, x: Vector, dual: Vector, basic: Indic
     if basic.size:
         if basic[j]:
             return
-        if journal.side[k] < journal.cost[k]:  # Here they are the variable's new bounds.
-            on_lower = x[j] - journal.side[k] <= journal.cost[k] - x[j]
+        if not math.isnan(journal.middle[k]):
+            on_lower = x[j] <= journal.middle[k]
     if math.isfinite(lower if on_lower else upper):
         _hand_back(journal, k, j, dual[j] / journal.pivot[k], dual, basic)
 

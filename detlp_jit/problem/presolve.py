@@ -1,8 +1,8 @@
 """Remove empty, fixed, singleton and duplicate rows and columns. `postsolve` puts them back.
 
-The matrix is never copied or edited. A line (a variable k < n, or row k - n) is switched off,
-and the bounds and costs of the others change. Presolve gives no verdict: where it sees that
-there is no solution, it leaves a hint from which a certificate is built and then judged.
+This serves any matrix, which it never copies or edits; `sparse_presolve` does more with a sparse one. A line
+(a variable k < n, or row k - n) is switched off, and the bounds and costs of the others change. It gives
+no verdict: where it sees that there is no solution, it leaves a hint from which a certificate is built.
 """
 
 from __future__ import annotations

@@ -6,7 +6,7 @@ import math
 from typing import NamedTuple
 
 from ..compiler.arrays import duplicate, magnitude, no_floats, no_integers, power_of_two
-from ..compiler.jit import allocating
+from ..compiler.jit import allocating, kernel
 from ..records import Indices, Options, Result, Status, Vector, Work
 from .verdict import Doubt, Figures, Point
 
@@ -15,6 +15,11 @@ class Attempt(NamedTuple):
     result: Result
     doubt: Doubt  # of its verdict
     ill_conditioned: bool  # if so, the method gave up for that reason, and only the counts of the result hold
+
+
+@kernel
+def is_verdict(status: Status) -> bool:
+    return status in (Status.OPTIMAL, Status.INFEASIBLE, Status.UNBOUNDED)
 
 
 @allocating

@@ -135,11 +135,10 @@ def _fold(work: _Work, row: int) -> None:
     if upper - lower <= _ROUNDING * size < math.inf:
         lower = upper = upper if gives_lower else lower
     k = _record(work, FOLDED, row, row, -1)
-    journal.partner[k], journal.pivot[k], journal.side[k], journal.cost[k] = j, a, lower, upper
-    journal.lower[k], journal.upper[k] = (
-        lower if gives_lower else -math.inf,
-        upper if gives_upper else math.inf,
-    )
+    journal.partner[k], journal.pivot[k] = j, a
+    journal.middle[k] = 0.5 * (lower + upper) if lower < upper else math.nan
+    journal.lower[k] = lower if gives_lower else -math.inf
+    journal.upper[k] = upper if gives_upper else math.inf
     work.lower[j], work.upper[j] = lower, upper
     _remove_line(work, row)
     if gives_lower or gives_upper:
@@ -305,9 +304,9 @@ def _visit_column(work: _Work, j: int) -> None:
         may_fall &= not (below if a > 0.0 else above)
         may_rise &= not (above if a > 0.0 else below)
         usable = not work.changed[row] and abs(a) * work.unit[j] >= _THRESHOLD * work.largest[row]
-        if usable and (work.lower[row] == work.upper[row] or degree == 1):
-            if pivot < 0 or matrix.degree[row] < length:
-                pivot, length = link, matrix.degree[row]
+        usable &= work.lower[row] == work.upper[row] or degree == 1
+        if usable and (pivot < 0 or matrix.degree[row] < length):
+            pivot, length = link, matrix.degree[row]
         link = matrix.following[link]
     if work.lower[j] == work.upper[j] or (may_fall and work.lower[j] > -math.inf):
         _fix(work, j, work.lower[j])

@@ -13,7 +13,7 @@ from ..compiler.arrays import dot, magnitude, zeros
 from ..compiler.jit import allocating, kernel
 from ..compiler.simd import fma, if_positive, larger, numbers, parts, peak, smaller, splat, total
 from ..linalg.rows import add_row, reduced_costs, row_dot
-from ..records import Status, Vector
+from ..records import Result, Status, Vector
 from .problem import INFINITE_BOUND, Problem
 from .scaling import Units
 
@@ -156,6 +156,15 @@ def settled(figures: Figures, objective: float, gap: float) -> Figures:
         (figures.column_margin, figures.row_margin),
     )
     return Figures(objective, residuals[0], residuals[1], gap, 0.0, margins[0], margins[1])
+
+
+@kernel
+def confirmed(figures: Figures, earlier: Result, tol: float) -> Figures:
+    """The figures of another point of the same problem: settled, if an optimum has the same objective."""
+    agree = abs(figures.objective - earlier.objective) <= 10.0 * tol * abs(earlier.objective)
+    if earlier.status == Status.OPTIMAL and agree:
+        return settled(figures, figures.objective, figures.gap)
+    return figures
 
 
 @kernel

@@ -1,4 +1,4 @@
-"""Methods that pivot: a basis, the revised simplex methods on it, and the crossover.
+"""Methods that pivot: a dense tableau; and on a factored basis, the revised methods and the crossover.
 
 Their answers are vertices, and go to the same judge as those of long steps.
 """

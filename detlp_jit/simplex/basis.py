@@ -45,8 +45,8 @@ from ..records import Indices, Vector
 
 # A fresh factor is due after this many pivots, and one for so many rows more, to keep errors small;
 _MOST_UPDATES, _ROWS_PER_UPDATE = 150, 20
-# or once the updates have cost what it would: so many of their entries for each row and each entry of its own,
-# and so many for a multiplication in its square.
+# or once the updates have cost what it would: so many of their entries for each row and each entry of its
+# own, and so many for a multiplication in its square.
 _FACTOR_ENTRY, _FACTOR_FLOP = 25.0, 0.03
 # A basis that fills this share of its structural part is factored as a dense square at once.
 _DENSE = 0.3

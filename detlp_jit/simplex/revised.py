@@ -8,6 +8,7 @@ from typing import NamedTuple
 from ..compiler.arrays import assign, clip, integers, magnitude, marked, no_integers, unset
 from ..compiler.jit import allocating, kernel
 from ..compiler.linking import entry
+from ..compiler.simd import smaller
 from ..linalg.lu import CRAMPED, SINGULAR
 from ..problem.host import Host
 from ..problem.problem import MAX_ENTRIES, Problem
@@ -15,13 +16,13 @@ from ..problem.results import Attempt, assemble, in_addition, no_result, undoubt
 from ..problem.scaling import Units
 from ..problem.verdict import (
     Point,
+    confirmed,
     doubt_of,
     doubt_of_ray,
     farkas_error,
     judge,
     new_point,
     ray_error,
-    settled,
     worst,
 )
 from ..records import Indices, Options, Result, Status, Work
@@ -33,6 +34,8 @@ from .vertex import Vertex, new_vertex, restore_bounds
 
 # Violations of this size, in natural units, are accepted. The finer is tried if the judge objects.
 _TOLERANCES = (1e-10, 1e-13)
+# It may lie below the noise of a large basis, so it gets only this many moves.
+_FINER_MOVES = 1000
 # The smallest pivot in the first basis of a crossover, whose lines are often dependent.
 _FIRST_PIVOT = 1e-6
 # Entries of a certificate below this share of the largest are rounding noise.
@@ -132,11 +135,6 @@ def _read_off(vertex: Vertex, units: Units, point: Point) -> None:
         point.dual[k] = vertex.reduced[k] * units.objective / units.primal[k]
 
 
-@kernel
-def _agree(objective: float, established: float, tol: float) -> bool:
-    return abs(objective - established) <= 10.0 * tol * abs(established)
-
-
 @allocating
 def _basic_lines(position: Indices) -> Indices:
     basic = integers(position.size)
@@ -151,7 +149,8 @@ def find_vertex(
 ) -> Attempt:
     """An optimal basic solution, from the basis of `origin` if it has one, and else from its point.
 
-    Unless `origin` is OPTIMAL, the end may also be a certificate. If nothing holds, the status is NUMERICAL.
+    Unless `origin` is OPTIMAL, the end may also be a certificate. If nothing holds, the status is NUMERICAL,
+    or ITERATION_LIMIT if the watcher has said stop.
     """
     n, solved, crossing = problem.c.size, origin.status == Status.OPTIMAL, origin.basis.size == 0
     point, ray, position = new_point(problem), new_point(problem), unset(problem.lower.size)
@@ -170,17 +169,16 @@ def find_vertex(
             room *= _GROWTH
             basis = new_basis(problem, units, columns, position, room, host.threaded)
             status = _propose(basis, vertex, crossing, goal.mixed, host)
-        if status == Status.NUMERICAL:
+        if status == Status.NUMERICAL and not tally.stopped:
             break
         _read_off(vertex, units, point)
-        figures, crossing = judge(problem, units, point), False
+        figures, work = judge(problem, units, point), Work(0, 0, 0, 0, 0, tally.pivots)
+        if tally.stopped:
+            return undoubted(assemble(point, n, figures, Status.ITERATION_LIMIT, 0, no_integers(), work))
         if status == Status.OPTIMAL:
-            if solved and _agree(figures.objective, origin.objective, options.tol):
-                figures = settled(figures, figures.objective, figures.gap)
-            holds, doubt = (
-                worst(figures) <= options.tol,
-                doubt_of(figures, short_rows=True, short_columns=True),
-            )
+            figures = confirmed(figures, origin, options.tol)
+            doubt = doubt_of(figures, short_rows=True, short_columns=True)
+            holds = worst(figures) <= options.tol
         else:
             error = _certificate_error(problem, units, vertex, ray, status)
             holds, doubt = not solved and error < math.inf, doubt_of_ray(status, error)
@@ -189,6 +187,7 @@ def find_vertex(
             assign(point.ray, ray.primal[:n])
             assign(point.ray[n:], ray.dual[n:])
             lines = _basic_lines(position) if options.vertex and status == Status.OPTIMAL else no_integers()
-            result = assemble(point, n, figures, status, 0, lines, Work(0, 0, 0, 0, 0, tally.pivots))
+            result = assemble(point, n, figures, status, 0, lines, work)
             return Attempt(in_addition(result, origin), doubt, False)
+        crossing, tally.budget = False, smaller(tally.budget, tally.moves + _FINER_MOVES)
     return undoubted(no_result(Status.NUMERICAL, 0))
