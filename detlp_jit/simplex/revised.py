@@ -30,11 +30,11 @@ from .basis import Basis, factor_basis, new_basis, scaled_columns
 from .crossover import push_duals, push_equalities, push_primals, split_lines
 from .dual import dual_method
 from .primal import primal_method
-from .vertex import Vertex, new_vertex, restore_bounds
+from .vertex import FINE, USUAL, Vertex, new_vertex, restore_bounds
 
-# Violations of this size, in natural units, are accepted. The finer is tried if the judge objects.
-_TOLERANCES = (1e-10, 1e-13)
-# It may lie below the noise of a large basis, so it gets only this many moves.
+# A value is on a bound if it is within this share of the tolerance.
+_DEGENERATE = 1e-4
+# The fine tolerance may lie below the noise of a large basis, so it gets only this many moves.
 _FINER_MOVES = 1000
 # The smallest pivot in the first basis of a crossover, whose lines are often dependent.
 _FIRST_PIVOT = 1e-6
@@ -127,10 +127,11 @@ def _certificate_error(problem: Problem, units: Units, vertex: Vertex, ray: Poin
 
 @kernel
 def _read_off(vertex: Vertex, units: Units, point: Point) -> None:
+    near = _DEGENERATE * vertex.tally[0].tolerance
     for k in range(vertex.value.size):
         value = vertex.value[k]
         for bound in (vertex.true_lower[k], vertex.true_upper[k]):
-            value = bound if abs(value - bound) < 1e-14 else value  # Degenerate: clean zeros.
+            value = bound if abs(value - bound) < near else value
         point.primal[k] = value * units.primal[k]
         point.dual[k] = vertex.reduced[k] * units.objective / units.primal[k]
 
@@ -162,7 +163,7 @@ def find_vertex(
         _take_basis(vertex, origin.basis, position)
     room, tally = _ROOM * columns.values.size + 1, vertex.tally[0]
     basis = new_basis(problem, units, columns, position, room, host.threaded)
-    for tolerance in _TOLERANCES:
+    for tolerance in (USUAL, FINE):
         tally.tolerance = tolerance
         status = _propose(basis, vertex, crossing, goal.mixed, host)
         while basis.lu.counts[CRAMPED] and room < MAX_ENTRIES // _GROWTH:

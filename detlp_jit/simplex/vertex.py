@@ -10,6 +10,7 @@ import numpy as np
 from ..compiler.arrays import add_scaled, assign, clip, duplicate, integers, record_array, scratch, zeros
 from ..compiler.jit import allocating, kernel
 from ..compiler.simd import if_positive, larger, numbers, parts, peak, splat
+from ..linalg.exact_sums import distance_exactly
 from ..linalg.sparse_vector import SparseVector, add_entry, clear
 from ..problem.fingerprints import probe
 from ..problem.host import Host, pause, show_pivots
@@ -18,6 +19,10 @@ from ..problem.scaling import Units
 from ..records import Indices, Vector
 from .basis import Basis, add_line, combine_rows, solve_basis, solve_transposed
 
+# Violations of the first size, in natural units, are accepted. The second is tried if the judge objects.
+USUAL, FINE = 1e-10, 1e-13
+# Tiny residuals are scaled up by this, or a solve would drop them as noise.
+_MAGNIFIED = 2.0**40
 # The smallest pivot, in natural units, and as a share of its row or column.
 _PIVOT, _PIVOT_SHARE = 1e-9, 1e-11
 # A pivot is refused if its two computations differ by this share, and a fresh factor might mend that.
@@ -45,6 +50,7 @@ class Vertex(NamedTuple):
     weight: Vector  # the squared length of the line's edge, as the method at work estimates it
     score: Vector  # by which that method picks a line or a position
     ray: Vector  # the certificate on which it ended
+    scratch: Vector
     candidates: Indices
     tally: np.ndarray
 
@@ -69,9 +75,23 @@ def new_vertex(problem: Problem, units: Units, budget: int) -> Vertex:
         weight=zeros(size),
         score=zeros(size),
         ray=zeros(size),
+        scratch=scratch(size),
         candidates=integers(size + 1),
         tally=tally,
     )
+
+
+@kernel
+def _refine_exactly(basis: Basis, vertex: Vertex) -> None:
+    """Residuals in twice the precision keep the rounding of large values out of small ones."""
+    change, x, n = basis.spare, vertex.scratch, vertex.value.size - basis.line.size
+    for k in parts(0, x.size):
+        x[k] = vertex.value[k] * basis.unit[k]
+    clear(change)
+    for i in range(basis.line.size):
+        missing = distance_exactly(basis.A, i, x, x[n + i]) / basis.unit[n + i]
+        add_entry(change, basis.lu.step_of_row[i], _MAGNIFIED * missing)
+    shift_values(basis, vertex, change, solve_basis(basis, change), -1.0 / _MAGNIFIED)
 
 
 @kernel
@@ -83,8 +103,9 @@ def find_values(basis: Basis, vertex: Vertex) -> None:
         for k in range(value.size):
             if value[k] != 0.0:
                 add_line(basis, k, value[k], change)
-        for at in change.listed[: solve_basis(basis, change)]:
-            value[basis.line[at]] -= change.values[at]
+        shift_values(basis, vertex, change, solve_basis(basis, change), 1.0)
+    if vertex.tally[0].tolerance <= FINE:
+        _refine_exactly(basis, vertex)
 
 
 @kernel
