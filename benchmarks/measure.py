@@ -84,17 +84,18 @@ def on_avx2(problem: str) -> float:
 
 
 def extra_memory(problem: str) -> float:
-    """The peak memory that solving `problem`, an expression, adds, over the bytes of A. Linux only."""
+    """The peak memory that solving `problem`, an expression, adds, over that of A's entries. Linux only."""
     return _number_from(f"""
 from families import *
+from sparse_families import dispatch
 def kilobytes(field):
     return next(int(line.split()[1]) for line in open("/proc/self/status") if line.startswith(field))
-for small in (planted(60, 130), quantile_regression(0, 60_000, 2)):  # These load the methods.
+for small in (planted(60, 130), quantile_regression(0, 60_000, 2), dispatch(200)):  # These load the methods.
     ours(small, Options(method=1))()
 model = {problem}
 with open("/proc/self/clear_refs", "w") as peak:
     peak.write("5")
 before = kilobytes("VmRSS")
 ours(model)()
-print((kilobytes("VmHWM") - before) * 1024 / model.A.nbytes)
+print((kilobytes("VmHWM") - before) * 1024 / (8 * model.A.size))
 """)

@@ -15,9 +15,8 @@ from pathlib import Path
 import numpy as np
 from numba import njit, prange
 
-from detlp_jit import Model, Status, read_mps, solve, solve_batch, solve_general, solve_model
+from detlp_jit import Model, Status, solve, solve_batch, solve_general
 
-from . import public
 from .families import FAMILIES, is_standard, ours, planted, polytope
 from .measure import best_in_turns, on_avx2, once
 
@@ -98,24 +97,6 @@ def _small(members: list[Model], threaded: bool = False) -> dict[str, float]:
     return dict(zip(("detlp_jit", "QuantEcon"), seconds, strict=True))
 
 
-def _netlib() -> dict[str, float]:
-    """Total seconds over the sparse Netlib problems, with HiGHS's faster method on each."""
-    from .peers import highs
-
-    totals = {"detlp_jit": 0.0, "HiGHS": 0.0}
-    for row in public.references("netlib"):
-        model = read_mps(public.FOLDER / "netlib" / f"{row['name']}.mps.gz")
-        for name, ways in (
-            ("detlp_jit", [lambda model=model: solve_model(model).objective]),
-            ("HiGHS", highs(model)),
-        ):
-            runs = map(once, ways)
-            totals[name] += min(
-                (t for t, found in runs if _right(found, float(row["objective"]))), default=math.nan
-            )
-    return totals
-
-
 def _row(title: str, times: dict[str, float], avx2: float | None) -> str:
     def cell(seconds: float | None) -> str:
         return "" if seconds is None else f"{float(f'{1e3 * seconds:.3g}'):,g}"
@@ -173,7 +154,6 @@ def main(wanted: list[str], everyone: bool) -> None:
         },
         "planted 20x40, batch of 10,000": lambda: _small(_members(planted, 20, 40, 10_000), threaded=True),
         **{family: lambda family=family: _dense(family, everyone) for family in list(FAMILIES)[2:]},
-        **({"sparse Netlib, in total": _netlib} if public.references("netlib") else {}),
     }
     page = DOCS / "performance.md"
     for title, race in races.items():

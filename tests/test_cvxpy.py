@@ -104,3 +104,16 @@ def test_a_fresh_solver_keeps_the_work_on_a_parametrised_problem():
         lp.solve(solver=DetLP())
         chains.append(lp._cache.param_prog)
     assert chains[0] is chains[1] is not None and x.value == pytest.approx(1)
+
+
+def test_a_warm_start_continues_from_the_last_basis():
+    rng = np.random.default_rng(0)
+    x, price, steps = cp.Variable(1500, bounds=[0, 2]), cp.Parameter(1500), {}
+    lp = cp.Problem(cp.Minimize(price @ x), [x[1:] + x[:-1] >= 1, cp.abs(cp.diff(x)) <= 0.7])
+    prices = rng.uniform(1, 2, 1500) * rng.uniform(0.99, 1.01, (3, 1500))
+    for warm_start in (False, True):
+        for price.value in prices:
+            expected = cp.Problem(cp.Minimize(price.value @ x), lp.constraints).solve(solver=cp.HIGHS)
+            assert lp.solve(solver=DetLP(), warm_start=warm_start) == pytest.approx(expected)
+        steps[warm_start] = lp.solver_stats.extra_stats.iterations
+    assert steps[False] > steps[True] == 0

@@ -10,10 +10,14 @@ from numba import njit
 
 from detlp_jit.compiler.arrays import dot, magnitude
 from detlp_jit.interior.normal import new_normal, rebuild, solve_normal, update
+from detlp_jit.interior.plan import plan_factor
 from detlp_jit.linalg.columns import gather_columns, multiply, multiply_transposed
 from detlp_jit.linalg.dense import cholesky, solve_lower, solve_upper
+from detlp_jit.linalg.supernodal import no_sparse_factor
 from detlp_jit.problem.presolve import presolve
 from detlp_jit.problem.problem import standard_form
+from detlp_jit.problem.scaling import Units
+from detlp_jit.simplex.basis import exchange, factor_basis, new_basis, pivot_column, pivot_row, scaled_columns
 
 pytestmark = pytest.mark.kernels
 
@@ -57,28 +61,25 @@ def test_cholesky_solves_definite_and_singular_systems(order, rank, threaded):
 
 
 @njit
-def through_columns(A, disjoint, old, new, batch, x, y):
+def through_columns(A, old, new, batch, x, y):
     m, n = A.shape
     problem = standard_form(A, np.ones(m), np.arange(1.0, n + 1))
     place = np.concatenate((np.arange(n), np.arange(m)))
-    parallel, shape = presolve(problem, True).parallel, (m - disjoint, disjoint, n)
+    parallel, shape = presolve(problem, True).parallel, (m, n)
     B = gather_columns(problem.A, parallel, place, np.ones(n + m), shape, False, True)
     Bx, Bty, before, after = np.zeros(y.size), np.zeros(x.size), y.copy(), y.copy()
     multiply(B, x, Bx)
     multiply_transposed(B, y, Bty)
-    normal = new_normal(B, m - disjoint, disjoint, batch.size)
+    normal = new_normal(B, m, no_sparse_factor(), batch.size)
     normal.state[0].single = False
     rebuild(B, normal, old, np.zeros(y.size))
-    solve_normal(B, normal, before)
-    if disjoint:
-        rebuild(B, normal, new, np.zeros(y.size))
-    else:
-        update(B, normal, 2.0, new, batch)
-    solve_normal(B, normal, after)
+    solve_normal(normal, before)
+    update(B, normal, 2.0, new, batch)
+    solve_normal(normal, after)
     return Bx[:m], Bty[:n], before[:m], after[:m], B.dense.shape[0]
 
 
-@pytest.mark.parametrize("kind", ["dense", "mixed", "parallel", "disjoint"])
+@pytest.mark.parametrize("kind", ["dense", "mixed", "parallel"])
 @pytest.mark.parametrize(("m", "n"), [(21, 90), (203, 900)])
 def test_products_and_normal_equations(kind, m, n):
     rng = np.random.default_rng(m)
@@ -87,14 +88,78 @@ def test_products_and_normal_equations(kind, m, n):
         A[:, ::2] *= rng.random((m, n // 2)) < 0.1
     if kind == "parallel":
         A[:, n // 2 :] = -2 * A[:, : n // 2]
-    disjoint = m - (m // 10 * 8) if kind == "disjoint" else 0
-    if disjoint:  # Some of these rows meet dense columns, and some only sparse ones.
-        A[:, n // 3 :] *= rng.random((m, n - n // 3)) < 0.02
-        A[-disjoint:] = rng.standard_normal(n) * (np.arange(n) // 2 == 9 * np.arange(disjoint)[:, None])
     old, x, y = rng.uniform(0.5, 2, n), rng.standard_normal(n), rng.standard_normal(m)
     batch, new = np.arange(0, n, 11), 2 * old
     new[batch] = rng.uniform(0, 9, batch.size) * (batch % 2)
-    *found, stored = through_columns(A, disjoint, pad(old), pad(new), batch, pad(x), pad(y))
+    *found, stored = through_columns(A, pad(old), pad(new), batch, pad(x), pad(y))
     expected = A @ x, A.T @ y, np.linalg.solve(A * old @ A.T, y), np.linalg.solve(A * new @ A.T, y)
     np.testing.assert_allclose(np.concatenate(found), np.concatenate(expected), rtol=1e-8, atol=1e-12)
     assert (stored >= n) == (kind == "dense")
+
+
+@njit
+def through_sparse_factor(A, weights, diagonal, z, threaded):
+    m, n = A.shape
+    problem = standard_form(A, np.ones(m), np.arange(1.0, n + 1))
+    place, unit = np.concatenate((np.arange(n), np.arange(m))), np.ones(n + m)
+    plan = plan_factor(problem.A, place, unit, m, n, False)
+    B = gather_columns(problem.A, presolve(problem, False).parallel, place, unit, (m, n), False, threaded)
+    normal = new_normal(B, m, plan.factor, 0)
+    rebuild(B, normal, weights, diagonal)
+    solve_normal(normal, z)
+    return z[:m], plan.factor.order.size, plan.transposed
+
+
+@pytest.mark.parametrize("threaded", [False, True])
+@pytest.mark.parametrize("long_columns", [0, 3])
+@pytest.mark.parametrize("reach", [2, 12, 150])
+def test_the_sparse_factor_solves_the_normal_equations(reach, long_columns, threaded):
+    """The entries of a column lie within `reach` rows. That sets the width of the supernodes."""
+    m, n, rng = 1500, 4500, np.random.default_rng(reach)
+    A, shuffled = np.zeros((m, n)), rng.permutation(m)
+    for _ in range(3):
+        A[shuffled[(np.arange(n) + rng.integers(0, reach, n)) % m], np.arange(n)] = rng.standard_normal(n)
+    A[:, :long_columns] = rng.standard_normal((m, long_columns))
+    weights, diagonal, z = rng.uniform(0.1, 10, n), rng.uniform(0.1, 1, m), rng.standard_normal(m)
+    x, order, transposed = through_sparse_factor(A, pad(weights), pad(diagonal), pad(z), threaded)
+    assert (order, transposed) == (m + long_columns, False)
+    np.testing.assert_allclose(x, np.linalg.solve(A * weights @ A.T + np.diag(diagonal), z), atol=1e-7)
+
+
+@njit
+def through_basis(A, position, entering, threaded):
+    """Factor, and pivot each of these lines in. Returns the lines at each position, and B⁻¹[A, -I] twice."""
+    (m, n), problem = A.shape, standard_form(A, A[:, 0].copy(), A[0].copy())
+    units = Units(np.ones(n + m), 1.0)
+    basis = new_basis(problem, units, scaled_columns(problem, units), position, 8 * m * m, threaded)
+    factor_basis(basis, 1e-9)
+    for k in entering:
+        if position[k] < 0:
+            count = pivot_column(basis, k)
+            exchange(basis, k, np.argmax(np.abs(basis.column.values)), count)
+    by_columns, by_rows = np.zeros((m, n + m)), np.zeros((m, n + m))
+    for k in range(n + m):
+        pivot_column(basis, k)
+        for at in range(m):
+            by_columns[at, k] = basis.column.values[at]
+    for at in range(m):
+        pivot_row(basis, at)
+        for k in range(n + m):
+            by_rows[at, k] = basis.row.values[k]
+    return basis.line, by_columns, by_rows
+
+
+@pytest.mark.parametrize("threaded", [False, True])
+@pytest.mark.parametrize("offered", [0.3, 1.0, 1.5])
+@pytest.mark.parametrize(("m", "density"), [(7, 1.0), (130, 1.0), (130, 0.02), (300, 0.01), (300, 0.04)])
+def test_the_factor_of_a_basis_and_its_updates(m, density, offered, threaded):
+    """Of the lines that are offered, as many become basic as are independent."""
+    rng, n = np.random.default_rng(m), 2 * m
+    A = rng.integers(-3, 4, (m, n)) * (rng.random((m, n)) < density) + np.eye(m, n, k=m)
+    A[:, 1] = A[:, 0]
+    whole, position = np.c_[A, -np.eye(m)], np.where(np.arange(n + m) < offered * m, 0, -1)
+    first = through_basis(A, position.copy(), np.zeros(0, int), threaded)[0]
+    assert np.count_nonzero(first < n) == np.linalg.matrix_rank(whole[:, position == 0])
+    lines, *tableaus = through_basis(A, position, n + np.arange(0, m, 6), threaded)
+    for tableau in tableaus:
+        np.testing.assert_allclose(tableau, np.linalg.solve(whole[:, lines], whole), rtol=1e-7, atol=1e-7)

@@ -267,3 +267,22 @@ def test_nothing_compiles_after_precompile():
         print(len(compiled.buffer))
     """
     assert run_python(script) == ["0"]
+
+
+def test_dense_problems_load_none_of_the_sparse_methods():
+    script = """
+        from benchmarks.families import FAMILIES, ours, planted
+        from benchmarks.sparse_families import dispatch
+        from detlp_jit import Options, solve_model
+        from detlp_jit.compiler import linking
+        loaded, builders = set(), linking._builders
+        for key, build in builders.items():
+            builders[key] = lambda key=key, build=build: loaded.add(key.split(".")[1]) or build()
+        sparse = {"presolve_sparse", "plan_factor", "factor_sparse", "factor_sparsely"}
+        for model in (planted(330, 700), FAMILIES["game"](0)):
+            ours(model, Options(vertex=True))()
+        print("find_vertex" in loaded, sorted(loaded & sparse))
+        solve_model(dispatch(500), Options(vertex=True))
+        print(sorted(sparse - loaded))
+    """
+    assert run_python(script) == ["True []", "[]"]

@@ -4,6 +4,7 @@ import scipy.optimize
 import scipy.sparse
 from scipy.optimize.tests import test_linprog as scipy_tests
 
+from benchmarks.sparse_families import transport
 from detlp_jit import linprog
 
 
@@ -53,3 +54,16 @@ def test_options_and_methods():
     assert loose.nit < linprog(*problem, options={"maxiter": 99}).nit
     with pytest.raises(ValueError, match="method"):
         linprog(*problem, method="guess")
+
+
+def test_an_optimum_that_is_no_vertex_comes_with_a_warning(monkeypatch):
+    """The time runs out at the first pause after the last iteration, which is the crossover's."""
+    A, b, _, c = transport(30)[:4]
+    problem, seen, late = {"c": 0 * c, "A_eq": A, "b_eq": b}, [], []
+    last = linprog(**problem, callback=seen.append).nit
+    monkeypatch.setattr("detlp_jit.interface.model.working_clock", lambda: 1e9 if late else 0.0)
+    with pytest.warns(scipy.optimize.OptimizeWarning, match="no vertex"):
+        result = linprog(
+            **problem, callback=lambda step: step.nit == last and late.append(1), options={"time_limit": 9}
+        )
+    assert result.success and np.count_nonzero(result.x) > len(b)

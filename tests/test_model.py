@@ -4,6 +4,7 @@ import scipy.sparse
 from oracle import INF, check
 
 from benchmarks.families import ours, planted
+from benchmarks.sparse_families import random_sparse
 from detlp_jit import Method, Model, Options, Status, plot_progress, solve_model
 
 MODEL = planted(20, 40)
@@ -57,10 +58,6 @@ def test_stopping_early():
         solve_model(MODEL, time_limit=-1)
 
 
-def band(m, n):
-    return scipy.sparse.diags_array([1.0, 2.0, 4.0], offsets=[0, 1, 2], shape=(m, n))
-
-
 def test_a_sparse_model_that_would_not_fit_densely():
     m, n, rng = 1500, 1_000_000, np.random.default_rng(0)  # 12 GB if dense
     A = scipy.sparse.csr_array((rng.uniform(1, 2, n), (np.arange(n) % m, np.arange(n))))
@@ -71,9 +68,10 @@ def test_a_sparse_model_that_would_not_fit_densely():
 
 
 def test_a_problem_past_the_limit_is_refused():
-    n = 100_000
-    with pytest.raises(ValueError, match=r"order \d{5,6} \(\d\d,\d+ MB\).*20000"):
-        solve_model(Model(band(n, n), np.ones(n), np.full(n, INF), np.ones(n), np.zeros(n), np.full(n, INF)))
+    with pytest.raises(
+        ValueError, match=r"at least \d+,\d+ MB, and the limit is 3,200 MB. Use a first-order"
+    ):
+        solve_model(random_sparse(150_000))
 
 
 def test_the_plot_shows_the_history_and_keeps_names_as_text():

@@ -33,7 +33,7 @@ def test_a_quantile_fit_with_more_samples_than_the_largest_order(form):
 
 
 @pytest.mark.parametrize("lazy", [True, False])
-def test_disjoint_rows_beside_enough_dense_ones_for_blas(lazy):
+def test_sparse_rows_beside_enough_dense_ones_for_blas(lazy):
     rng = np.random.default_rng(0)
     A = np.r_[rng.standard_normal((250, 1500)), np.kron(np.eye(300), np.ones(5))]
     b = A @ rng.uniform(0.1, 1, 1500)

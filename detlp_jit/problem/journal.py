@@ -41,7 +41,7 @@ class Journal(NamedTuple):
     lower: Vector  # of the variable
     upper: Vector
     entries: Rows
-    count: Indices  # one number
+    steps: Indices  # one number
 
 
 class Reduction(NamedTuple):
@@ -67,7 +67,7 @@ def new_journal(lines: int, room: int) -> Journal:
         lower=scratch(lines),
         upper=scratch(lines),
         entries=Rows(scratch(room), integers(2 * lines + 1), integer_scratch(room)),
-        count=integers(1),
+        steps=integers(1),
     )
 
 
@@ -80,7 +80,7 @@ def _nearer(value: float, lower: float, upper: float) -> float:
 @kernel
 def undo_primal(journal: Journal, x: Vector, basic: Indices, weight: float) -> None:
     """Extend x to all variables. `weight` is 1 for a point and 0 for a ray. `basic` may be empty."""
-    for k in range(journal.count[0] - 1, -1, -1):
+    for k in range(journal.steps[0] - 1, -1, -1):
         j, lower, upper = journal.line[k], journal.lower[k], journal.upper[k]
         if journal.kind[k] == FIXED:
             x[j] = weight * lower
@@ -131,7 +131,7 @@ def _undo_folded(journal: Journal, k: int, x: Vector, dual: Vector, basic: Indic
 @kernel
 def undo_dual(journal: Journal, x: Vector, dual: Vector, basic: Indices, weight: float) -> None:
     """Extend (s, y), and the flags of the basic lines if there are any. x is complete."""
-    for k in range(journal.count[0] - 1, -1, -1):
+    for k in range(journal.steps[0] - 1, -1, -1):
         kind, line = journal.kind[k], journal.line[k]
         if kind == FIXED:
             dual[line] = weight * journal.cost[k] - row_dot(journal.entries, 2 * k + 1, dual)[0]
@@ -166,7 +166,7 @@ def reduce_start(reduction: Reduction, start: Start) -> Start:
     journal, n, source = reduction.journal, reduction.problem.c.size, reduction.source
     dual, x, y = zeros(start.x.size + start.y.size), zeros(n), zeros(source.size - n)
     assign(dual[start.x.size :], start.y)
-    for k in range(journal.count[0]):
+    for k in range(journal.steps[0]):
         if journal.kind[k] == SUBSTITUTED:
             rest = row_dot(journal.entries, 2 * k + 1, dual)[0]
             dual[journal.partner[k]] -= (journal.cost[k] - rest) / journal.pivot[k]

@@ -82,8 +82,8 @@ def _touch_neighbours(work: _Work, line: int) -> None:
 def _record(work: _Work, kind: int, line: int, row: int, j: int) -> int:
     """Begin a step that removes `line`, with the entries of a row and of a column, if they are not -1."""
     journal, entries, matrix = work.journal, work.journal.entries, work.matrix
-    k = journal.count[0]
-    journal.kind[k], journal.line[k], journal.count[0], end = kind, line, k + 1, entries.starts[2 * k]
+    k = journal.steps[0]
+    journal.kind[k], journal.line[k], journal.steps[0], end = kind, line, k + 1, entries.starts[2 * k]
     for part, owner in enumerate((row, j)):
         link = matrix.first[owner] if owner >= 0 else -1
         while link >= 0:
@@ -279,7 +279,7 @@ def _has_room(work: _Work, row: int, j: int) -> bool:
     """For a substitution; and for the steps after it, which keep each entry that is left once at the most."""
     matrix, entries = work.matrix, work.journal.entries
     used = matrix.used[0] + matrix.degree[row] * matrix.degree[j]
-    kept = entries.starts[2 * work.journal.count[0]] + matrix.degree[row] + matrix.degree[j]
+    kept = entries.starts[2 * work.journal.steps[0]] + matrix.degree[row] + matrix.degree[j]
     return used <= matrix.values.size and kept + used <= entries.values.size
 
 
@@ -329,14 +329,14 @@ def _visit_column(work: _Work, j: int) -> None:
 def _reduce(work: _Work) -> None:
     n = work.cost.size - 1
     for _ in range(_MAX_ROUNDS):
-        before = work.journal.count[0]
+        before = work.journal.steps[0]
         for row in range(n, work.alive.size):
             if work.alive[row] and work.changed[row]:
                 _visit_row(work, row)
         for j in range(n):
             if work.alive[j] and work.changed[j]:
                 _visit_column(work, j)
-        if work.journal.count[0] == before:
+        if work.journal.steps[0] == before:
             return
 
 
