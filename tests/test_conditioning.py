@@ -57,7 +57,8 @@ def exact_optimum(A, b, c):
     return float(solve_exact(rational(A), rational(b), rational(c)).objective)
 
 
-@pytest.mark.parametrize("seed", range(COUNT))
+# Pivots alone find no residual on the first two, and let a tiny violation pass on the others.
+@pytest.mark.parametrize("seed", sorted({*range(COUNT), 144, 794, 3064, 5084}))
 def test_the_sweep(seed):
     problem = conditioning.case(seed)
     allowed = ("right",) if problem.kappa <= 1e12 else ("right", "no verdict")
@@ -78,6 +79,17 @@ def test_the_sweep(seed):
             assert max(result.primal_residual, result.dual_residual, result.gap) <= 1e-8
             check_feasible(model, result.x)
             check_basis(model, result)
+
+
+@pytest.mark.parametrize("kept", [1, 2, 3, 4])
+def test_a_start_does_not_bypass_the_test_for_ill_conditioning(kept):
+    """The start is the best fit with fewer of the five powers."""
+    problem, options = conditioning.case(144), Options(vertex=True)
+    model = as_model(problem.arguments)
+    fewer = model.A.copy()
+    fewer[:, kept:5] = fewer[:, 5 + kept : 10] = 0.0
+    result = solve_model(model, options, start=solve_model(model._replace(A=fewer), options))
+    assert result.status == Status.NUMERICAL or result.objective == pytest.approx(problem.objective, rel=1e-3)
 
 
 @pytest.mark.parametrize("degree", [2, 3, 4, 5])

@@ -9,7 +9,7 @@ from ..compiler.frames import address_on_stack
 from ..compiler.jit import allocating
 from ..compiler.linking import entry
 from ..linalg.rows import reduced_costs
-from ..problem.conditioning import doubt_matters, no_substitution
+from ..problem.conditioning import doubt_matters, needs_conditioning, no_substitution
 from ..problem.host import Host
 from ..problem.journal import Reduction, reduce_start, spread_out, undo_dual, undo_primal
 from ..problem.problem import Problem, Start
@@ -57,6 +57,12 @@ def _all_slacks(problem: Problem) -> Result:
 def _by_pivots(
     problem: Problem, units: Units, options: Options, origin: Result, budget: int, host: Host
 ) -> Result:
+    """NUMERICAL leaves the problem to long steps, which also see to ill conditioning."""
+    if origin.status != Status.OPTIMAL:
+        # Pivots take nearly dependent lines for dependent, and stop short with no residual to show for it.
+        for columns in (True, False):
+            if needs_conditioning(problem, units, columns):
+                return no_result(Status.NUMERICAL, 0)
     found = find_vertex(problem, units, options, origin, Goal(budget, strict=False, mixed=False), host)
     return no_result(Status.NUMERICAL, 0) if doubt_matters(problem, units, found.doubt) else found.result
 

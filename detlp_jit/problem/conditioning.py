@@ -132,11 +132,13 @@ def needs_conditioning(problem: Problem, units: Units, columns: bool) -> bool:
     return _examine(copy_of(problem), copy_of(units), columns, with_bounded=False) > ILL
 
 
-@allocating
+@kernel
 def doubt_matters(problem: Problem, units: Units, doubt: Doubt) -> bool:
     for columns, residual in ((True, doubt.columns), (False, doubt.rows)):
-        if residual > 0.0 and residual * _examine(problem, units, columns, with_bounded=True) > _HARMLESS:
-            return True
+        if residual > 0.0:
+            found = _examine(copy_of(problem), copy_of(units), columns, with_bounded=True)
+            if residual * found > _HARMLESS:
+                return True
     return False
 
 

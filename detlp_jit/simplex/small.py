@@ -21,11 +21,12 @@ from ..compiler.arrays import (
 from ..compiler.jit import allocating, kernel
 from ..compiler.linking import entry
 from ..compiler.simd import LANES, blocks, if_positive, parts
+from ..problem.conditioning import doubt_matters
 from ..problem.host import Host
 from ..problem.problem import Problem, Start
 from ..problem.results import certificate
 from ..problem.scaling import Units, find_units
-from ..problem.verdict import Figures, Point, farkas_error, judge, ray_error, worst
+from ..problem.verdict import Figures, Point, doubt_of, doubt_of_ray, farkas_error, judge, ray_error, worst
 from ..records import Indices, Options, Result, Status, Vector, Work
 from .tableau import (
     PIVOTS_TAKEN,
@@ -62,8 +63,8 @@ def _read_point(table: Tableau, units: Units, point: Point) -> None:
 
 
 @kernel
-def _certify(table: Tableau, problem: Problem, units: Units, point: Point, status: Status) -> bool:
-    """Judge the certificate on which a method ended, and keep it in the point."""
+def _certify(table: Tableau, problem: Problem, units: Units, point: Point, status: Status) -> float:
+    """Keep the certificate on which a method ended in the point, and return its error."""
     side, basic, n = table.nonbasic, table.basic, table.n
     values = point.dual if status == Status.INFEASIBLE else point.primal
     for i in range(table.m):
@@ -82,7 +83,7 @@ def _certify(table: Tableau, problem: Problem, units: Units, point: Point, statu
         else ray_error(problem, units, point)
     )
     assign(point.ray, values)
-    return error <= 10.0 * TABLEAU_NOISE
+    return error
 
 
 @kernel
@@ -94,17 +95,18 @@ def _run(
         status = primal_method(table, host)
     if status == Status.OPTIMAL and options.vertex and not reach_vertex(table):
         status = Status.NUMERICAL
-    if (
-        status != Status.OPTIMAL
-        and status != Status.NUMERICAL
-        and not _certify(table, problem, units, point, status)
-    ):
-        status = Status.NUMERICAL
+    error = math.inf
+    if status == Status.INFEASIBLE or status == Status.UNBOUNDED:
+        error = _certify(table, problem, units, point, status)
     _read_point(table, units, point)
     figures = judge(problem, units, point)
-    if status == Status.OPTIMAL and not worst(figures) <= options.tol:
-        status = Status.NUMERICAL
-    if status == Status.UNBOUNDED and not figures.primal_residual <= options.tol:
+    if status == Status.OPTIMAL:
+        holds, doubt = worst(figures) <= options.tol, doubt_of(figures, short_rows=True, short_columns=True)
+    else:
+        holds, doubt = error <= 10.0 * TABLEAU_NOISE, doubt_of_ray(status, error)
+        holds &= status == Status.INFEASIBLE or figures.primal_residual <= options.tol
+    # A violation that the methods let pass may hide the small pivot which would have stopped them.
+    if not holds or doubt_matters(problem, units, doubt):
         status = Status.NUMERICAL
     return status, figures
 
