@@ -81,6 +81,29 @@ def test_the_sweep(seed):
             check_basis(model, result)
 
 
+@pytest.mark.parametrize("seed", [*range(30), 144, 441, 471, 481])
+def test_the_sweep_with_every_line_in_a_unit_of_its_own(seed):
+    """The two halves of a split variable, or of an equality, are then multiples of each other."""
+    problem, rng = conditioning.case(seed), np.random.default_rng(seed)
+    A, row_lower, row_upper, c, lower, upper = as_model(problem.arguments)[:6]
+    rows, columns = (2.0 ** rng.integers(-3, 4, size) for size in A.shape)
+    model = Model(
+        rows[:, None] * A * columns,
+        rows * row_lower,
+        rows * row_upper,
+        c * columns,
+        lower / columns,
+        upper / columns,
+    )
+    result = solve_model(model, Options(vertex=True))
+    found = conditioning.outcome(
+        problem, scipy.optimize.OptimizeResult(status=result.status, fun=result.objective)
+    )
+    assert found == "right" or (found == "no verdict" and problem.kappa > 1e12)
+    if result.status == Status.OPTIMAL:
+        check_basis(model, result)
+
+
 @pytest.mark.parametrize("kept", [1, 2, 3, 4])
 def test_a_start_does_not_bypass_the_test_for_ill_conditioning(kept):
     """The start is the best fit with fewer of the five powers."""

@@ -1,6 +1,7 @@
 """Pairs of lines that act as one: a free variable split in two, or an equality as two inequalities.
 
-Presolve finds parallel lines in what it has reduced. These are equal or opposite on the caller's own data.
+Presolve finds parallel lines in what it has reduced. These are exact multiples on the caller's own
+data, by a power of two or its negative, so that nothing is rounded when they are joined.
 """
 
 from __future__ import annotations
@@ -20,37 +21,44 @@ from .problem import Problem
 
 
 class Pairs(NamedTuple):
-    """Over all lines. Line partner[k] is sign[k] times line k, or partner[k] is -1."""
+    """Over all lines. Line partner[k] is ratio[k] times line k, or partner[k] is -1."""
 
     partner: Indices
-    sign: Vector
+    ratio: Vector
 
 
 @kernel
-def _equal(A: Rows, i: int, other: int, sign: float) -> bool:
+def _digits(value: float) -> int:
+    """What a number shares with its multiples by powers of two, of either sign."""
+    return int(math.frexp(abs(value))[0] * 2.0**53)
+
+
+@kernel
+def _equal(A: Rows, i: int, other: int, ratio: float) -> bool:
     count = A.starts[i + 1] - A.starts[i]
     if count != A.starts[other + 1] - A.starts[other]:
         return False
     for at in range(count):
         ours, theirs = A.starts[i] + at, A.starts[other] + at
-        if A.values[ours] != sign * A.values[theirs] or column_of(A, i, ours) != column_of(A, other, theirs):
+        if A.values[ours] != ratio * A.values[theirs] or column_of(A, i, ours) != column_of(A, other, theirs):
             return False
     return True
 
 
 @kernel
-def _join(problem: Problem, k: int, other: int, sign: float, lower: Vector, upper: Vector) -> bool:
+def _join(problem: Problem, k: int, other: int, ratio: float, lower: Vector, upper: Vector) -> bool:
     """Give line k the part of both, if that makes it a free column or an equality."""
-    low, high = image(sign, lower[other], upper[other])
     if k < problem.c.size:
+        low, high = image(ratio, lower[other], upper[other])
         if (
-            problem.c[other] != sign * problem.c[k]
+            problem.c[other] != ratio * problem.c[k]
             or lower[k] + low > -math.inf
             or upper[k] + high < math.inf
         ):
             return False
         lower[k], upper[k], lower[other], upper[other] = -math.inf, math.inf, 0.0, 0.0
         return True
+    low, high = image(1.0 / ratio, lower[other], upper[other])
     if larger(lower[k], low) != smaller(upper[k], high):
         return False
     lower[k] = upper[k] = larger(lower[k], low)
@@ -71,14 +79,14 @@ def join_pairs(problem: Problem, lines: Rows, first: int, lower: Vector, upper: 
             signature[i] += probe(column_of(lines, i, at)) * lines.values[at]
         if not 0.0 < abs(signature[i]) < math.inf:
             continue
-        slot = first_slot(table, int(math.frexp(abs(signature[i]))[0] * 2.0**53))
-        while table[slot] >= 0 and abs(signature[table[slot]]) != abs(signature[i]):
+        slot = first_slot(table, _digits(signature[i]))
+        while table[slot] >= 0 and _digits(signature[table[slot]]) != _digits(signature[i]):
             slot = (slot + 1) & (table.size - 1)
         earlier = table[slot]
         if earlier >= 0 and pairs.partner[first + earlier] < 0:
-            sign = signature[i] / signature[earlier]
-            if _equal(lines, i, earlier, sign) and _join(problem, first + earlier, k, sign, lower, upper):
-                pairs.partner[first + earlier], pairs.sign[first + earlier] = k, sign
+            ratio = signature[i] / signature[earlier]
+            if _equal(lines, i, earlier, ratio) and _join(problem, first + earlier, k, ratio, lower, upper):
+                pairs.partner[first + earlier], pairs.ratio[first + earlier] = k, ratio
                 continue
         table[slot] = i
 
@@ -92,12 +100,12 @@ def _finite_bound(lower: float, upper: float) -> float:
 def split_values(lower: Vector, upper: Vector, pairs: Pairs, x: Vector, weight: float) -> None:
     """Share each joined variable out, so that one of the two is on its bound. `weight` is 0 for a ray."""
     for j in range(x.size):
-        other, sign, joined = pairs.partner[j], pairs.sign[j], x[j]
+        other, ratio, joined = pairs.partner[j], pairs.ratio[j], x[j]
         if other >= 0:
             x[other] = weight * _finite_bound(lower[other], upper[other])
-            x[j] = clip(joined - sign * x[other], recede(lower[j], weight), recede(upper[j], weight))
-            if x[j] != joined - sign * x[other]:
-                x[other] = sign * (joined - x[j])
+            x[j] = clip(joined - ratio * x[other], recede(lower[j], weight), recede(upper[j], weight))
+            if x[j] != joined - ratio * x[other]:
+                x[other] = (joined - x[j]) / ratio
 
 
 @kernel
@@ -107,6 +115,6 @@ def split_multipliers(problem: Problem, pairs: Pairs, y: Vector) -> None:
     for k in range(n, pairs.partner.size):
         other, multiplier = pairs.partner[k], y[k - n]
         if other >= 0:
-            low, high = image(pairs.sign[k], problem.lower[other], problem.upper[other])
+            low, high = image(1.0 / pairs.ratio[k], problem.lower[other], problem.upper[other])
             if low > problem.lower[k] if multiplier >= 0.0 else high < problem.upper[k]:
-                y[k - n], y[other - n] = 0.0, pairs.sign[k] * multiplier
+                y[k - n], y[other - n] = 0.0, multiplier / pairs.ratio[k]
