@@ -9,6 +9,7 @@ from oracle import check, check_basis, check_conflict, general, highs_on_file, m
 
 from benchmarks.public import FOLDER, references
 from detlp_jit import (
+    Model,
     Options,
     Status,
     find_conflict,
@@ -58,6 +59,15 @@ def test_netlib(row, vertex):
     check(model, result)
     if vertex:
         check_basis(model, result)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_a_crossover_on_small_pivots_finds_a_basis_in_any_order(seed):
+    model, rng = read_mps(FOLDER / "netlib" / "pilot.mps.gz"), np.random.default_rng(seed)
+    rows, columns = (rng.permutation(size) for size in model.A.shape)
+    sides, others = (part[rows] for part in model[1:3]), (part[columns] for part in model[3:6])
+    model = Model(model.A.tocsr()[rows][:, columns], *sides, *others)
+    check_basis(model, solve_model(model, Options(vertex=True)))
 
 
 @pytest.mark.filterwarnings("ignore:.*vector.*is ignored")
