@@ -18,7 +18,7 @@ from numba import njit
 
 from detlp_jit import Options, Status, linprog, read_lp, read_mps, solve, solve_short_step, tuned_schedule
 
-from .families import FAMILIES, bounded, ours, planted
+from .families import FAMILIES, bounded, ours, planted, polytope, quantile_regression
 from .measure import FIRST_CALLS, best_in_turns, caller_compile, extra_memory, once, start_up
 
 SEEDS = range(3)
@@ -34,6 +34,20 @@ def lazy() -> None:
     for name, family in FAMILIES.items():
         pairs = [[ours(family(seed), Options(lazy=flag)) for flag in (False, True)] for seed in SEEDS[:1]]
         print(f"lazy=False over lazy=True, {name}: {_ratio(pairs, 3):.2f}")
+
+
+def misled() -> None:
+    """Problems on which a working set is tried, and has little or nothing to give."""
+    infeasible, unbounded = planted(50, 40_000), polytope(40_000, 50)
+    infeasible.A[0], infeasible.row_lower[0] = np.abs(infeasible.A[0]), -1
+    unbounded.A[:, 0], unbounded.c[0] = -np.abs(unbounded.A[:, 0]), -1
+    tied = quantile_regression(0, 200_000, 10)
+    X = tied.A.round()
+    side, y = 0.999 * X.sum(axis=1), X.sum(axis=0) + np.random.default_rng(0).integers(0, 3, tied.c.size)
+    tied = tied._replace(A=X, row_lower=side, row_upper=side, c=-y)
+    for name, model in (("infeasible", infeasible), ("unbounded", unbounded), ("tied", tied)):
+        pair = [ours(model, Options(lazy=flag)) for flag in (True, False)]
+        print(f"lazy=True over lazy=False, {name}: {_ratio([pair], 3):.2f}")
 
 
 def vertex() -> None:
@@ -129,6 +143,6 @@ def start() -> None:
 
 
 if __name__ == "__main__":
-    for section in (lazy, vertex, warm, calls, short, memory, reading, start):
+    for section in (lazy, misled, vertex, warm, calls, short, memory, reading, start):
         if section.__name__ in sys.argv or len(sys.argv) == 1:
             section()
