@@ -84,6 +84,9 @@ def _propose(basis: Basis, vertex: Vertex, crossing: bool, mixed: bool, host: Ho
         return Status.NUMERICAL
     if crossing and not (push_duals(basis, vertex, host) and push_primals(basis, vertex, host)):
         return Status.NUMERICAL
+    # Pushes cannot avoid small pivots, whose updates would spoil the multipliers.
+    if crossing and basis.state[0].updates > 0 and not factor_basis(basis, SINGULAR):
+        return Status.NUMERICAL
     status = _optimise(basis, vertex, host)
     if mixed and status == Status.OPTIMAL:
         return _optimise(basis, vertex, host) if push_equalities(basis, vertex) else Status.NUMERICAL
