@@ -76,13 +76,6 @@ print(time.perf_counter() - began)
 """)
 
 
-def on_avx2(problem: str) -> float:
-    """Our least seconds for `problem`, an expression, with Numba and OpenBLAS held to Haswell."""
-    script = f"from families import *; import timeit; call = ours({problem})\n"
-    script += "print(min(timeit.repeat(call, number=1, repeat=9)))"
-    return _number_from(script, NUMBA_CPU_NAME="haswell", NUMBA_CPU_FEATURES="", OPENBLAS_CORETYPE="Haswell")
-
-
 def extra_memory(problem: str) -> float:
     """The peak memory that solving `problem`, an expression, adds, over that of A's entries. Linux only."""
     return _number_from(f"""

@@ -18,7 +18,7 @@ from numba import njit, prange
 from detlp_jit import Model, Status, solve, solve_batch, solve_general
 
 from .families import FAMILIES, is_standard, ours, planted, polytope
-from .measure import best_in_turns, on_avx2, once
+from .measure import best_in_turns, once
 
 DOCS = Path(__file__).parents[1] / "docs"
 SEEDS = 3
@@ -97,21 +97,15 @@ def _small(members: list[Model], threaded: bool = False) -> dict[str, float]:
     return dict(zip(("detlp_jit", "QuantEcon"), seconds, strict=True))
 
 
-def _row(title: str, times: dict[str, float], avx2: float | None) -> str:
-    def cell(seconds: float | None) -> str:
-        return "" if seconds is None else f"{float(f'{1e3 * seconds:.3g}'):,g}"
+def _row(title: str, times: dict[str, float]) -> str:
+    def cell(seconds: float) -> str:
+        return f"{float(f'{1e3 * seconds:.3g}'):,g}"
 
     peers = {
         name: seconds for name, seconds in times.items() if name != "detlp_jit" and not math.isnan(seconds)
     }
     peer = min(peers, key=peers.__getitem__)
-    cells = (
-        f"**{peers[peer] / times['detlp_jit']:.3g}**",
-        cell(times["detlp_jit"]),
-        peer,
-        cell(peers[peer]),
-        cell(avx2),
-    )
+    cells = f"**{peers[peer] / times['detlp_jit']:.3g}**", cell(times["detlp_jit"]), peer, cell(peers[peer])
     return f"| {re.sub(r'(?<=[0-9])x(?=[0-9])', '×', title)} | {' | '.join(cells)} |"
 
 
@@ -158,8 +152,7 @@ def main(wanted: list[str], everyone: bool) -> None:
     page = DOCS / "performance.md"
     for title, race in races.items():
         if not wanted or any(word in title for word in wanted):
-            avx2 = on_avx2(f"FAMILIES[{title!r}](0)") if title in FAMILIES else None
-            row = _row(title, race(), avx2)
+            row = _row(title, race())
             print(row, flush=True)
             old = re.escape(row[: row.index("**")]) + ".*"
             page.write_text(re.sub(old, row, page.read_text("utf-8")), "utf-8")
