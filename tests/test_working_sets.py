@@ -7,7 +7,7 @@ import scipy.sparse as sp
 from oracle import INF, check, check_basis, highs
 
 from benchmarks.families import minimax_fit, ours, planted, polytope, quantile_epigraph, quantile_slacks
-from detlp_jit import Method, Model, Options, Status, solve_model
+from detlp_jit import Method, Model, Options, Status, solve_general_batch, solve_model
 from detlp_jit.cvxpy_solver import DetLP
 
 pytestmark = pytest.mark.kernels
@@ -93,6 +93,14 @@ def test_vertices_starts_and_sparse_storage(model):
     cold = ours(model, LAZY)()
     warm = ours(model, LAZY, cold)()
     assert warm.objective == pytest.approx(cold.objective) and warm.iterations < cold.iterations
+
+
+def test_members_of_a_batch_use_working_sets_without_blas():
+    models = [quantile_dual(*data("even"), level) for level in (0.3, 0.6)]
+    sides, (A, _, _, c) = np.array([model.row_lower for model in models]), models[0][:4]
+    found = solve_general_batch(A, sides, sides, c, 0.0, 1.0, LAZY)
+    assert found.objective == pytest.approx([ours(model, PLAIN)().objective for model in models], rel=3e-8)
+    assert np.isin(found.x, (0, 1)).mean() > 0.5
 
 
 @pytest.mark.parametrize("shape", ["wide", "tall"])

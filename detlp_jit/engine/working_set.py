@@ -29,6 +29,7 @@ from ..compiler.arrays import (
     zeros,
 )
 from ..compiler.jit import allocating, kernel
+from ..compiler.lapack import PLAIN, TRANSPOSED, dgemv
 from ..compiler.linking import entry
 from ..compiler.simd import fma, if_positive, larger, parts, positions, root, smaller, splat, total
 from ..linalg.rows import dense_rows, row_dot
@@ -109,11 +110,15 @@ def sampled(k: int, stride: float) -> int:
 
 
 @kernel
-def _price(wide: Wide, y: Vector, cost_weight: float, reduced: Vector) -> None:
-    for first in range(0, reduced.size, _CHUNK):
-        end = smaller(first + _CHUNK, reduced.size)
-        for j in parts(first, end):
-            reduced[j] = cost_weight * wide.c[j]
+def _price(wide: Wide, y: Vector, cost_weight: float, reduced: Vector, threaded: bool) -> None:
+    n = reduced.size
+    for j in parts(0, n):
+        reduced[j] = cost_weight * wide.c[j]
+    if threaded:  # One core cannot draw all that memory delivers.
+        dgemv(PLAIN, n, y.size, -1.0, wide.A, n, y, 1, 1.0, reduced, 1)
+        return
+    for first in range(0, n, _CHUNK):
+        end = smaller(first + _CHUNK, n)
         for i in range(y.size):
             add_scaled(reduced[first:end], -y[i], wide.A[i, first:end])
 
@@ -264,10 +269,15 @@ def _admit(state: _Set, count: int, objectors: int) -> None:
 @allocating
 def _solve_set(wide: Wide, state: _Set, columns: Indices, y: Vector, options: Options, host: Host) -> Result:
     """`y` is that of the last round, to start from, or empty."""
-    shift, start = scratch(wide.A.shape[0]), Start(y.size > 0, scratch(columns.size), y, no_integers())
+    m, n = wide.A.shape
+    shift, start = zeros(m), Start(y.size > 0, scratch(columns.size), y, no_integers())
     for at in range(columns.size):
         start.x[at], state.x[columns[at]] = state.x[columns[at]], 0.0
-    _multiply(wide.A, state.x, shift, state.squares)
+    if magnitude(state.x) != 0.0:
+        if host.threaded:
+            dgemv(TRANSPOSED, n, m, 1.0, wide.A, n, state.x, 1, 0.0, shift, 1)
+        else:
+            _multiply(wide.A, state.x, shift, state.squares)
     answer = solve_plainly(restricted(wide, columns, shift), options, start, host)
     for at in range(answer.x.size):
         state.x[columns[at]] = answer.x[at]
@@ -325,7 +335,7 @@ def solve_wide(wide: Wide, options: Options, estimate: Vector, host: Host) -> Re
             room = smaller(answer.x[at] - sample.lower[at], sample.upper[at] - answer.x[at])
             state.member[columns[at]] |= 2 * boxed < n and room > _LOOSE * magnitude(answer.x)
     _measure_columns(wide.A, state.squares, state.length)
-    _price(wide, y, 1.0, state.reduced)
+    _price(wide, y, 1.0, state.reduced, host.threaded)
     _hold_by_sign(wide, state)
     objectors, count, last = _find_margins(wide, state)[0], size, no_floats()
     while math.isfinite(magnitude(state.reduced)):
@@ -341,7 +351,7 @@ def solve_wide(wide: Wide, options: Options, estimate: Vector, host: Host) -> Re
         solved = answer.status == Status.OPTIMAL
         if not solved and answer.status != Status.INFEASIBLE:
             break
-        _price(wide, answer.y if solved else answer.ray, 1.0 if solved else 0.0, state.reduced)
+        _price(wide, answer.y if solved else answer.ray, 1.0 if solved else 0.0, state.reduced, host.threaded)
         objectors, gain = _find_margins(wide, state)
         if solved and final and gain <= 0.1 * options.tol * abs(answer.objective):
             return _whole(state, columns, answer)

@@ -10,9 +10,9 @@ from typing import NamedTuple
 from ..compiler.arrays import add_scaled, fill, fill_integers, flat, integers, padded, scratch, zeros
 from ..compiler.jit import allocating, kernel
 from ..compiler.lapack import PLAIN, TRANSPOSED, dgemv
-from ..compiler.simd import LANES, if_positive, larger, parts, positions, smaller, splat, total
+from ..compiler.simd import blocks, fma, if_positive, larger, parts, positions, smaller, splat, total
 from ..records import Indices, Matrix, Vector
-from .dense import add_eight_rows, row_product
+from .dense import row_product
 from .rows import Rows, column_of
 
 # A column costs nnz² scattered operations in the Gram matrix if sparse, and d² fast ones if dense.
@@ -178,6 +178,17 @@ def add_column(B: Columns, j: int, factor: float, out: Vector) -> None:
 
 
 @kernel
+def _add_rows(out: Vector, X: Matrix, factors: Vector) -> None:
+    """out += factors @ X. The four quarters of X are read side by side, as long runs that prefetch well."""
+    quarter = X.shape[0] // 4
+    for k in range(quarter):
+        second, third, fourth = k + quarter, k + 2 * quarter, k + 3 * quarter
+        a, b, c, d = factors[k], factors[second], factors[third], factors[fourth]
+        for j in blocks(0, X.shape[1]):
+            out[j] += fma(a, X[k, j], b * X[second, j]) + fma(c, X[third, j], d * X[fourth, j])
+
+
+@kernel
 def multiply(B: Columns, x: Vector, out: Vector) -> None:
     """out = B·x."""
     count, height = B.dense.shape
@@ -192,8 +203,7 @@ def multiply(B: Columns, x: Vector, out: Vector) -> None:
     if B.threaded and B.dense.size >= _THREADED_PRODUCT and height >= _THREADED_HEIGHT:
         dgemv(PLAIN, height, count, 1.0, B.dense, height, packed, 1, 1.0, out, 1)
     else:
-        for k in range(0, count, LANES):
-            add_eight_rows(out, 1.0, B.dense, k, packed, 0)
+        _add_rows(out, B.dense, packed)
     if B.values.size:
         for j in range(B.slot.size):
             for k in range(B.starts[j], B.starts[j + 1]):

@@ -15,7 +15,7 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from ..compiler.arrays import assign, clip, fill_integers, flat, integers, marked, scratch, zeros
+from ..compiler.arrays import add_scaled, assign, clip, fill, fill_integers, flat, integers, marked, scratch
 from ..compiler.jit import allocating, kernel
 from ..compiler.simd import larger, smaller
 from ..linalg.rows import column_of, entry_of, row_dot
@@ -25,6 +25,8 @@ from .verdict import Point
 
 # A column with more entries than this is a linking one.
 _PRIVATE = 2
+# So many columns of the dual are built in the cache, and then written to A in long runs.
+_BAND = 128
 
 
 class Structure(NamedTuple):
@@ -49,6 +51,7 @@ class Dual(NamedTuple):
     lower: Vector
     upper: Vector
     origins: Origins
+    band: Matrix  # workspace: column q of A is built in its row q % `_BAND`
 
 
 @allocating
@@ -99,14 +102,15 @@ def _limit(dual: Dual, q: int, limit: float, giver: int, from_above: bool) -> No
 
 
 @kernel
-def _add_linking(
-    problem: Problem, structure: Structure, i: int, factor: float, out: Vector, stride: int
-) -> None:
+def _add_linking(problem: Problem, structure: Structure, i: int, factor: float, out: Vector) -> None:
     A = problem.A
+    if A.starts[i + 1] - A.starts[i] == structure.linking.size == problem.c.size:
+        add_scaled(out, factor, A.values[A.starts[i] : A.starts[i + 1]])
+        return
     for k in range(A.starts[i], A.starts[i + 1]):
         at = structure.place[column_of(A, i, k)]
         if at >= 0:
-            out[at * stride] += factor * A.values[k]
+            out[at] += factor * A.values[k]
 
 
 @kernel
@@ -126,8 +130,8 @@ def _tie(problem: Problem, structure: Structure, dual: Dual, q: int, i: int, j: 
         return False
     dual.origins.shared[q] = j
     dual.c[q] += (lower if rises else upper) * a / partner
-    _add_linking(problem, structure, other, -a / partner, flat(dual.A)[q:], width)
-    _add_linking(problem, structure, other, -problem.c[j] / partner, dual.lower[width:], 1)
+    _add_linking(problem, structure, other, -a / partner, dual.band[q % _BAND])
+    _add_linking(problem, structure, other, -problem.c[j] / partner, dual.lower[width:])
     _limit(dual, q, problem.c[j] / a, n + other, from_above=a * problem.c[j] > 0.0)
     return True
 
@@ -154,6 +158,16 @@ def _add_privates(problem: Problem, structure: Structure, dual: Dual, q: int, i:
 
 
 @kernel
+def _write_band(dual: Dual, end: int) -> None:
+    """Move the band, whose last column comes before `end`, into A."""
+    first = larger(end - 1, 0) // _BAND * _BAND
+    for at in range(dual.A.shape[0]):
+        for q in range(first, end):
+            dual.A[at, q] = dual.band[q - first, at]
+    fill(flat(dual.band), 0.0)
+
+
+@kernel
 def _fill_dual(
     problem: Problem, structure: Structure, dual: Dual, privates: Indices, second: Indices
 ) -> bool:
@@ -169,10 +183,12 @@ def _fill_dual(
         for bound, present in ((lower, lower > -math.inf), (upper, lower < upper < math.inf)):
             if present:
                 _open_column(dual, q, k, bound, rises=bound == lower, falls=bound == upper)
+                if q % _BAND == 0:
+                    _write_band(dual, q)
                 if i < 0:
-                    dual.A[at, q] = 1.0
+                    dual.band[q % _BAND, at] = 1.0
                 else:
-                    _add_linking(problem, structure, i, 1.0, flat(dual.A)[q:], width)
+                    _add_linking(problem, structure, i, 1.0, dual.band[q % _BAND])
                 q += 1
         if (
             i >= 0
@@ -180,6 +196,7 @@ def _fill_dual(
             and not (q == first + 1 and _add_privates(problem, structure, dual, first, i, privates[i]))
         ):
             return False
+    _write_band(dual, q)
     assign(dual.upper[width:], dual.lower[width:])
     return True
 
@@ -210,11 +227,12 @@ def dual_form(problem: Problem, structure: Structure) -> tuple[Dual, bool]:
         line=integers(width), shared=integers(width), low_giver=integers(width), high_giver=integers(width)
     )
     dual = Dual(
-        A=zeros((height, width)),
+        A=scratch((height, width)),
         c=scratch(width),
         lower=scratch(width + height),
         upper=scratch(width + height),
         origins=origins,
+        band=scratch((_BAND, height)),
     )
     return dual, fits and _fill_dual(problem, structure, dual, privates, second)
 
