@@ -146,6 +146,7 @@ def record_array(layout: list[tuple[str, str]]) -> Any:
     """A function that allocates zeroed records with these NumPy fields.
 
     A namedtuple cannot change, so its changing scalars live in an array of one such record.
+    An element does not keep its array alive. So only a kernel, whose caller owns the array, may hold one.
     """
     record = numba.from_dtype(np.dtype(layout, align=True))
     return intrinsic(lambda typing, count: _allocation(record, count, clear=True))

@@ -301,6 +301,26 @@ def _has_short(degrees: Vector) -> bool:
     return False
 
 
+@kernel
+def _settle(case: _Case, solver: Solver, status: Status, tol: float) -> tuple[Status, Figures, Doubt]:
+    """The status after the last run, with the figures of the point that goes with it."""
+    tally, n, degree, kept = case.tally[0], case.problem.c.size, case.reduced.degree, case.figures
+    if status != Status.OPTIMAL:  # An optimal point is the one that was judged last.
+        _judge(case, case.best, case.best[solver.form.split :])
+    figures = Figures(kept[0], kept[1], kept[2], kept[3], kept[4], kept[5], kept[6])
+    undecided = status == Status.NUMERICAL or status == Status.ITERATION_LIMIT
+    if status == Status.OPTIMAL or (undecided and worst(figures) <= tol and not tally.ray):
+        doubt = doubt_of(figures, _has_short(degree[n:]), _has_short(degree[:n]))
+        return Status.OPTIMAL, figures, _remaining(doubt, case, solver)
+    return status, figures, Doubt(0.0, 0.0) if undecided else doubt_of_ray(status, tally.ray_error)
+
+
+@kernel
+def _work_done(solver: Solver) -> Work:
+    done = solver.normal.state[0]
+    return Work(done.rebuilds, done.batch_updates, done.columns_updated, 0, 0, 0)
+
+
 @entry("the interior-point method")
 def search(
     problem: Problem,
@@ -321,8 +341,7 @@ def search(
     B = gather_columns(
         problem.A, reduced.parallel, layout.place, units.primal, shape, layout.transposed, host.threaded
     )
-    solver, split = new_solver(form, B, layout, options.lazy), form.split
-    best = zeros(split + form.b.size)
+    solver = new_solver(form, B, layout, options.lazy)
     case = _Case(
         problem=problem,
         units=units,
@@ -332,27 +351,13 @@ def search(
         point=new_point(problem),
         figures=zeros(7),
         records=zeros(5),
-        best=best,
+        best=zeros(form.split + form.b.size),
         tally=_new_tally(1),
     )
     status = Status.INFEASIBLE if crossed else _search(case, solver, options, start, persist, host)
-    tally, done = case.tally[0], solver.normal.state[0]
-    if tally.ill_conditioned:
-        return Attempt(no_result(Status.NUMERICAL, tally.iterations), Doubt(0.0, 0.0), True)
-    if status != Status.OPTIMAL:  # An optimal point is the one that was judged last.
-        _judge(case, best, best[split:])
-    kept = case.figures
-    figures = Figures(kept[0], kept[1], kept[2], kept[3], kept[4], kept[5], kept[6])
-    undecided = status == Status.NUMERICAL or status == Status.ITERATION_LIMIT
-    if undecided and worst(figures) <= options.tol and not tally.ray:
-        status = Status.OPTIMAL
-    doubt = Doubt(0.0, 0.0)
-    if status == Status.OPTIMAL:
-        doubt = doubt_of(figures, _has_short(reduced.degree[n:]), _has_short(reduced.degree[:n]))
-        doubt = _remaining(doubt, case, solver)
-    elif not undecided:
-        doubt = doubt_of_ray(status, tally.ray_error)
-    work = Work(done.rebuilds, done.batch_updates, done.columns_updated, 0, 0, 0)
-    return Attempt(
-        assemble(case.point, n, figures, status, tally.iterations, no_integers(), work), doubt, False
-    )
+    iterations = case.tally[0].iterations
+    if case.tally[0].ill_conditioned:
+        return Attempt(no_result(Status.NUMERICAL, iterations), Doubt(0.0, 0.0), True)
+    status, figures, doubt = _settle(case, solver, status, options.tol)
+    result = assemble(case.point, n, figures, status, iterations, no_integers(), _work_done(solver))
+    return Attempt(result, doubt, False)

@@ -164,20 +164,20 @@ def find_vertex(
         split_lines(vertex, position)
     else:
         _take_basis(vertex, origin.basis, position)
-    room, tally = _ROOM * columns.values.size + 1, vertex.tally[0]
+    room, tally = _ROOM * columns.values.size + 1, vertex.tally
     basis = new_basis(problem, units, columns, position, room, host.threaded)
     for tolerance in (USUAL, FINE):
-        tally.tolerance = tolerance
+        tally[0].tolerance = tolerance
         status = _propose(basis, vertex, crossing, goal.mixed, host)
         while basis.lu.counts[CRAMPED] and room < MAX_ENTRIES // _GROWTH:
             room *= _GROWTH
             basis = new_basis(problem, units, columns, position, room, host.threaded)
             status = _propose(basis, vertex, crossing, goal.mixed, host)
-        if status == Status.NUMERICAL and not tally.stopped:
+        if status == Status.NUMERICAL and not tally[0].stopped:
             break
         _read_off(vertex, units, point)
-        figures, work = judge(problem, units, point), Work(0, 0, 0, 0, 0, tally.pivots)
-        if tally.stopped:
+        figures, work = judge(problem, units, point), Work(0, 0, 0, 0, 0, tally[0].pivots)
+        if tally[0].stopped:
             return undoubted(assemble(point, n, figures, Status.ITERATION_LIMIT, 0, no_integers(), work))
         if status == Status.OPTIMAL:
             figures = confirmed(figures, origin, options.tol)
@@ -193,6 +193,6 @@ def find_vertex(
             lines = _basic_lines(position) if options.vertex and status == Status.OPTIMAL else no_integers()
             result = assemble(point, n, figures, status, 0, lines, work)
             return Attempt(in_addition(result, origin), doubt, False)
-        crossing, tally.budget = False, smaller(tally.budget, tally.moves + _FINER_MOVES)
+        crossing, tally[0].budget = False, smaller(tally[0].budget, tally[0].moves + _FINER_MOVES)
         basis.state[0].due = True  # Updates on small pivots may be what the judge objects to.
     return undoubted(no_result(Status.NUMERICAL, 0))

@@ -89,7 +89,7 @@ def copy_matrix(A: Rows, n: int, T: Vector) -> bool:
     """Copy A to the front of T. Returns whether it is balanced as it is."""
     m = A.starts.size - 1
     stride, values, low, high = LANES * (m + (m & 1)), A.values, 1.0, 1.0
-    if A.values.size < m * n:
+    if A.columns.size or A.values.size < m * n:  # Sparse rows write no padding, even if they are full.
         fill(T[: tableau_entries(m, n)], 0.0)
     for i in range(m):
         first, top, place = A.starts[i], splat(0.0), LANES * i
