@@ -1,10 +1,12 @@
 """Ctrl-C reaches long work. A timer stands in for the key."""
 
+import itertools
 import re
 import signal
 
 import numpy as np
 import pytest
+import tqdm
 
 from benchmarks.families import bounded, planted
 from detlp_jit import paper_schedule, solve_batch, solve_model, solve_short_step
@@ -43,9 +45,15 @@ def short_steps(size):
 
 
 @pytest.mark.parametrize(("work", "size"), [(batch, 100_000), (short_steps, 10**15)])
-def test_work_with_a_progress_bar(work, size, interrupt_in, capsys):
-    work(1)  # Compiles.
-    interrupt_in(1.0)
+def test_work_with_a_progress_bar(work, size, interrupt_in, capsys, monkeypatch):
+    update, moves = tqdm.tqdm.update, itertools.count()
+
+    def arm(bar, steps):
+        update(bar, steps)
+        if next(moves) == 0:
+            interrupt_in(0.01)
+
+    monkeypatch.setattr(tqdm.tqdm, "update", arm)
     with pytest.raises(KeyboardInterrupt):
         work(size)
     done, total = map(int, re.findall(r"(\d+)/(\d+)", capsys.readouterr().err)[-1])
