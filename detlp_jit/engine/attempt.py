@@ -40,4 +40,6 @@ def attempt(
     undecided = revised(found.result, Status.NUMERICAL, dot(problem.c, found.result.x), no_integers())
     goal = Goal(full_budget(problem), strict=True, mixed=mixed)
     vertex = find_vertex(problem, units, options, undecided, goal, host)
-    return vertex if is_verdict(vertex.result.status) else undoubted(undecided)
+    if is_verdict(vertex.result.status) and not doubt_matters(problem, units, vertex.doubt):
+        return vertex
+    return undoubted(undecided)

@@ -27,13 +27,13 @@ from ..compiler.linking import entry
 from ..linalg.exact_sums import distance_exactly
 from ..linalg.mixing import unmix
 from ..linalg.rows import dense_rows
-from ..problem.conditioning import Conditioned, no_substitution, substitute, substitution
+from ..problem.conditioning import Conditioned, doubt_matters, no_substitution, substitute, substitution
 from ..problem.host import Host, silent
 from ..problem.pairs import Pairs, split_multipliers
 from ..problem.problem import Problem, no_start
 from ..problem.results import after, assemble, in_addition, revised
 from ..problem.scaling import Units, find_units
-from ..problem.verdict import Point, judge, new_point, settled, worst
+from ..problem.verdict import Point, doubt_of, judge, new_point, settled, worst
 from ..records import Indices, Options, Result, Status, Vector
 from .attempt import attempt
 
@@ -188,6 +188,10 @@ def _try(
     objective = -distance_exactly(costs, 0, origin, -answer.objective)
     if not answer.gap * (1.0 + abs(answer.objective)) <= options.tol * (1.0 + abs(objective)):
         status = Status.NUMERICAL  # The gap was small only beside the distance from the origin.
+    # Around the origin, nothing shows how far the terms of the caller's objective cancel.
+    doubt = doubt_of(judge(problem, units, point), short_rows=True, short_columns=True)
+    if status == Status.OPTIMAL and doubt_matters(problem, units, doubt):
+        status = Status.NUMERICAL
     answer = revised(answer, status, objective, duplicate_integers(answer.basis))
     return _adopt(problem, units, options, point, in_addition(answer, before), exact=origin.size > 0)
 

@@ -307,7 +307,7 @@ def _settle(case: _Case, solver: Solver, status: Status, tol: float) -> tuple[St
     tally, n, degree, kept = case.tally[0], case.problem.c.size, case.reduced.degree, case.figures
     if status != Status.OPTIMAL:  # An optimal point is the one that was judged last.
         _judge(case, case.best, case.best[solver.form.split :])
-    figures = Figures(kept[0], kept[1], kept[2], kept[3], kept[4], kept[5], kept[6])
+    figures = Figures(kept[0], kept[1], kept[2], kept[3], kept[4], kept[5], kept[6], kept[7])
     undecided = status == Status.NUMERICAL or status == Status.ITERATION_LIMIT
     if status == Status.OPTIMAL or (undecided and worst(figures) <= tol and not tally.ray):
         doubt = doubt_of(figures, _has_short(degree[n:]), _has_short(degree[:n]))
@@ -349,7 +349,7 @@ def search(
         layout=layout,
         back=back,
         point=new_point(problem),
-        figures=zeros(7),
+        figures=zeros(8),
         records=zeros(5),
         best=zeros(form.split + form.b.size),
         tally=_new_tally(1),

@@ -82,14 +82,30 @@ def _growth(found: Orthogonal) -> float:
 
 
 @allocating
-def growth(side: Side, only_wide: bool) -> float:
-    """The largest growth among the blocks, or among those with no more rows than columns."""
+def _fades(X: Matrix, found: Orthogonal) -> bool:
+    """Whether some rows are dependent only up to rounding, with no clear gap between them and the others."""
+    count, width = found.W.shape
+    if found.rank == smaller(count, width) or not _growth(found) > _CLEAR_GAP:
+        return False
+    Q, row = zeros((found.rank, width)), zeros(width + 1)
+    terms, factors = integers(found.rank + 1), zeros(found.rank + 1)
+    for k in range(count):
+        combine(X, found, k, terms, factors, row)
+        if k < found.rank:
+            assign(Q[k], row[:width])
+        elif not lies_in_span(Q, row[:width]):
+            return True
+    return False
+
+
+@allocating
+def growth(side: Side) -> float:
+    """The largest growth among the blocks. It is infinite if the rows of one fade into rounding."""
     blocks, worst = find_blocks(side.A, side.wanted, side.weight), 1.0
     for b in range(blocks.row_starts.size - 1):
-        height = blocks.row_starts[b + 1] - blocks.row_starts[b]
-        width = blocks.column_starts[b + 1] - blocks.column_starts[b]
-        if height <= width or not only_wide:
-            worst = larger(worst, _growth(orthogonalise(_extract(side, blocks, b)[0], width)))
+        X = _extract(side, blocks, b)[0]
+        found = orthogonalise(X, X.shape[1] - 1)
+        worst = math.inf if _fades(X, found) else larger(worst, _growth(found))
     return worst
 
 
@@ -98,12 +114,11 @@ def _mix_block(side: Side, blocks: Blocks, b: int, draft: _Draft, used: int) -> 
     """Write a block's new rows to the draft, if it is ill-conditioned. Returns the pool's new end."""
     rows = blocks.rows[blocks.row_starts[b] : blocks.row_starts[b + 1]]
     columns = blocks.columns[blocks.column_starts[b] : blocks.column_starts[b + 1]]
-    (X, scale), width, unresolved = _extract(side, blocks, b), columns.size, False
+    (X, scale), width = _extract(side, blocks, b), columns.size
     found = orthogonalise(X, width)
     if not _growth(found) > ILL:
-        return used, unresolved
-    Q, row = zeros((found.rank, width)), zeros(width + 1)
-    terms, factors = integers(found.rank + 1), zeros(found.rank + 1)
+        return used, False
+    row, terms, factors = zeros(width + 1), integers(found.rank + 1), zeros(found.rank + 1)
     for k in range(rows.size):
         i, count = rows[found.order[k]], combine(X, found, k, terms, factors, row)
         if k >= found.rank:
@@ -111,9 +126,7 @@ def _mix_block(side: Side, blocks: Blocks, b: int, draft: _Draft, used: int) -> 
             for p in range(count):
                 size += abs(factors[p] * X[terms[p], width])
             draft.fate[i] = REDUNDANT if abs(row[width]) <= _CONSISTENT * size else KEPT
-            unresolved |= _growth(found) > _CLEAR_GAP and not lies_in_span(Q, row[:width])
             continue
-        assign(Q[k], row[:width])
         stretch = power_of_two(-math.log2(found.lengths[k]))
         draft.fate[i], draft.value[i] = MIXED, stretch * row[width]
         draft.spans[3 * i], draft.spans[3 * i + 1] = used, used + width
@@ -124,7 +137,7 @@ def _mix_block(side: Side, blocks: Blocks, b: int, draft: _Draft, used: int) -> 
             draft.pool[used], draft.indices[used] = stretch * factors[p] * scale[terms[p]], rows[terms[p]]
             used += 1
         draft.spans[3 * i + 2] = used
-    return used, unresolved
+    return used, _fades(X, found)
 
 
 @kernel

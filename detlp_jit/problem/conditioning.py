@@ -25,18 +25,19 @@ from ..compiler.arrays import (
 from ..compiler.borrow import copy_of
 from ..compiler.jit import allocating, kernel
 from ..compiler.linking import entry
-from ..linalg.mixing import ILL, MIXED, REDUNDANT, Side, growth, mix_rows, unmix
+from ..linalg.mixing import ILL, MIXED, REDUNDANT, Mixed, Side, growth, mix_rows, unmix
 from ..linalg.rows import Rows, row_dot, transpose
 from ..records import Vector
 from .pairs import Pairs, join_pairs, split_values
 from .problem import Problem
 from .scaling import Units, find_units
-from .verdict import Doubt
+from .verdict import ROUNDING, Doubt
 
 # An opposite line with at most this many entries is a bound or a penalty in all but name.
 SHORT = 2
 # A residual matters if, times the growth of the lines that carry it, it exceeds this.
-_HARMLESS = 1e-6
+# Rounding cannot be avoided, so more is allowed for it.
+_HARMLESS, _HARMLESS_ROUNDING = 1e-6, 1e-4
 # The rounding error that a right-hand side is taken to have, as a share of it.
 # Where no verdict can follow, more room gives long steps an interior to work in.
 _BLUR, _WIDE_BLUR = 4e-16, 1e-12
@@ -100,9 +101,10 @@ def _with_own_bounds(problem: Problem) -> Problem:
 
 
 @allocating
-def _all_long_lines(side: Side, opposite: Rows) -> Side:
-    """Every line of the side, seen in those opposite lines that are not short."""
-    fill_integers(side.wanted, 1)
+def _all_long_lines(side: Side, own: Rows, opposite: Rows) -> Side:
+    """The lines of the side, seen in the opposite ones. Short lines of either kind would mask dependence."""
+    for k in range(side.wanted.size):
+        side.wanted[k] = own.starts[k + 1] - own.starts[k] > SHORT
     for k in range(side.weight.size):
         if opposite.starts[k + 1] - opposite.starts[k] <= SHORT:
             side.weight[k] = 0.0
@@ -115,15 +117,14 @@ def _examine(problem: Problem, units: Units, columns: bool, with_bounded: bool) 
     n, joined = problem.c.size, _with_own_bounds(problem)
     if with_bounded:
         by_columns = transpose(problem.A, n)
+        by_rows = transpose(by_columns, problem.lower.size - n)  # Without the zeros of a dense A.
         if columns:
-            by_rows = transpose(by_columns, problem.lower.size - n)
-            return growth(_all_long_lines(_free_columns(problem, units, by_columns), by_rows), only_wide=True)
-        return growth(_all_long_lines(_equality_rows(problem, units), by_columns), only_wide=True)
+            side = _free_columns(problem, units, by_columns)
+            return growth(_all_long_lines(side, by_columns, by_rows))
+        return growth(_all_long_lines(_equality_rows(problem, units), by_rows, by_columns))
     lines = transpose(problem.A, n) if columns else problem.A
     join_pairs(problem, lines, 0 if columns else n, joined.lower, joined.upper, _no_pairs(problem.lower.size))
-    return growth(
-        _free_columns(joined, units, lines) if columns else _equality_rows(joined, units), only_wide=False
-    )
+    return growth(_free_columns(joined, units, lines) if columns else _equality_rows(joined, units))
 
 
 @kernel
@@ -137,8 +138,17 @@ def doubt_matters(problem: Problem, units: Units, doubt: Doubt) -> bool:
     for columns, residual in ((True, doubt.columns), (False, doubt.rows)):
         if residual > 0.0:
             found = _examine(copy_of(problem), copy_of(units), columns, with_bounded=True)
-            if residual * found > _HARMLESS:
+            if residual * found > (_HARMLESS if residual > ROUNDING else _HARMLESS_ROUNDING):
                 return True
+    return False
+
+
+@allocating
+def _is_unresolved(problem: Problem, units: Units, mixed: Mixed, columns: bool) -> bool:
+    """Lines with bounds may be the ones that fade. Beside orthogonal ones, that would no longer show."""
+    for fate in mixed.fate:
+        if fate == MIXED:
+            return mixed.unresolved or _examine(problem, units, columns, with_bounded=True) == math.inf
     return False
 
 
@@ -157,7 +167,9 @@ def condition(problem: Problem, units: Units) -> Conditioned:
     halfway = Problem(transpose(columns.A, m), columns.value, lower, upper)
 
     rows = mix_rows(_equality_rows(halfway, find_units(halfway)))
-    blur, sides, unresolved = zeros(m), duplicate(lower[n:]), columns.unresolved or rows.unresolved
+    blur, sides = zeros(m), duplicate(lower[n:])
+    unresolved = _is_unresolved(problem, units, columns, columns=True)
+    unresolved |= _is_unresolved(problem, units, rows, columns=False)
     for i in range(m):
         if rows.fate[i] == REDUNDANT:
             lower[n + i], upper[n + i] = -math.inf, math.inf

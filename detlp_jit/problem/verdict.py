@@ -33,6 +33,8 @@ ROUNDING, _EPSILON = 1e-14, 1e-16
 _RISK = 100.0
 # A sign is in doubt unless it is right by this multiple of the residual.
 _CLEAR = 10.0
+# Terms that cancel by this factor in the objective show that nearly dependent lines may be at work.
+_STRAINED = 1e5
 
 
 class Point(NamedTuple):
@@ -50,6 +52,7 @@ class Figures(NamedTuple):
     dual_residual: float
     gap: float
     risk: float  # the objective's relative error, if the worst residual hit every row; over `_RISK`
+    leverage: float  # |y|·|A|·|x| over the size of the objective
     column_margin: float  # the least relative s that has to have a sign, and has it; 0 if one has not
     row_margin: float  # the same for the slacks of inequalities
 
@@ -131,14 +134,18 @@ def judge(problem: Problem, units: Units, point: Point) -> Figures:
 
     objective, primal_residual, dual_residual = dot(problem.c, primal), peak(primal_error), peak(dual_error)
     if not math.isfinite(objective + total(gap + leverage + poison)):
-        return Figures(objective, math.inf, math.inf, math.inf, math.inf, 0.0, 0.0)
+        return Figures(objective, math.inf, math.inf, math.inf, math.inf, 0.0, 0.0, 0.0)
     scale = _floor(units.objective) + abs(objective)
     residual = larger(larger(primal_residual, dual_residual), _EPSILON)
-    risk = larger(larger(residual * total(leverage), _EPSILON * terms), total(gap)) / (_RISK * scale)
-    scale += _CANCELLATION * terms
-    margins = -peak(0.0 - column_margin), -peak(0.0 - row_margin)
     return Figures(
-        objective, primal_residual, dual_residual, total(gap) / scale, risk, margins[0], margins[1]
+        objective=objective,
+        primal_residual=primal_residual,
+        dual_residual=dual_residual,
+        gap=total(gap) / (scale + _CANCELLATION * terms),
+        risk=larger(larger(residual * total(leverage), _EPSILON * terms), total(gap)) / (_RISK * scale),
+        leverage=total(leverage) / scale,
+        column_margin=-peak(0.0 - column_margin),
+        row_margin=-peak(0.0 - row_margin),
     )
 
 
@@ -151,11 +158,16 @@ def worst(figures: Figures) -> float:
 @kernel
 def settled(figures: Figures, objective: float, gap: float) -> Figures:
     """The figures, with an objective and a gap that another answer has established. They carry no risk."""
-    residuals, margins = (
-        (figures.primal_residual, figures.dual_residual),
-        (figures.column_margin, figures.row_margin),
+    return Figures(
+        objective=objective,
+        primal_residual=figures.primal_residual,
+        dual_residual=figures.dual_residual,
+        gap=gap,
+        risk=0.0,
+        leverage=figures.leverage,
+        column_margin=figures.column_margin,
+        row_margin=figures.row_margin,
     )
-    return Figures(objective, residuals[0], residuals[1], gap, 0.0, margins[0], margins[1])
 
 
 @kernel
@@ -170,9 +182,10 @@ def confirmed(figures: Figures, earlier: Result, tol: float) -> Figures:
 @kernel
 def doubt_of(figures: Figures, short_rows: bool, short_columns: bool) -> Doubt:
     """Of an optimum. Free columns and equalities have been examined, unless short lines hid their state."""
-    dual, primal = figures.dual_residual, figures.primal_residual
-    columns = dual > ROUNDING and (short_rows or figures.column_margin < _CLEAR * dual)
-    rows = primal > ROUNDING and (short_columns or figures.row_margin < _CLEAR * primal)
+    dual, primal = larger(figures.dual_residual, _EPSILON), larger(figures.primal_residual, _EPSILON)
+    least = 0.0 if figures.leverage > _STRAINED else ROUNDING
+    columns = dual > least and (short_rows or figures.column_margin < _CLEAR * dual)
+    rows = primal > least and (short_columns or figures.row_margin < _CLEAR * primal)
     return Doubt(dual if columns else 0.0, primal if rows else 0.0)
 
 

@@ -8,13 +8,14 @@ from typing import NamedTuple
 from ..compiler.arrays import assign, clip, integers, magnitude, marked, no_integers, unset
 from ..compiler.jit import allocating, kernel
 from ..compiler.linking import entry
-from ..compiler.simd import smaller
+from ..compiler.simd import larger, smaller
 from ..linalg.lu import CRAMPED, SINGULAR
 from ..problem.host import Host
 from ..problem.problem import MAX_ENTRIES, Problem
 from ..problem.results import Attempt, assemble, in_addition, no_result, undoubted
 from ..problem.scaling import Units
 from ..problem.verdict import (
+    ROUNDING,
     Point,
     confirmed,
     doubt_of,
@@ -187,7 +188,7 @@ def find_vertex(
             error = _certificate_error(problem, units, vertex, ray, status)
             holds, doubt = not solved and error < math.inf, doubt_of_ray(status, error)
             holds &= status == Status.INFEASIBLE or figures.primal_residual <= options.tol
-        if holds and not (goal.strict and doubt.columns + doubt.rows > 0.0):
+        if holds and not (goal.strict and larger(doubt.columns, doubt.rows) > ROUNDING):
             assign(point.ray, ray.primal[:n])
             assign(point.ray[n:], ray.dual[n:])
             lines = _basic_lines(position) if options.vertex and status == Status.OPTIMAL else no_integers()

@@ -183,7 +183,7 @@ def _solve_in(
     units = Units(unit, objective)
     load(table, problem, units, balanced)
     if not begin(table, problem, start, shared, balanced, preference=point.size):
-        return Status.NUMERICAL, Figures(math.nan, math.nan, math.nan, math.nan, math.nan, 0.0, 0.0)
+        return Status.NUMERICAL, Figures(math.nan, math.nan, math.nan, math.nan, math.nan, 0.0, 0.0, 0.0)
     return _run(table, problem, units, options, host, point)
 
 
