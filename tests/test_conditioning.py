@@ -1,5 +1,6 @@
 """Ill-conditioned, badly scaled and noisy problems get the right verdict, or none."""
 
+import itertools
 import os
 from fractions import Fraction
 
@@ -138,6 +139,42 @@ def test_coefficients_that_are_almost_free_give_no_false_optimum(form, degree):
     result = linprog(**arguments, options={"vertex": False})
     assert result.status == 4 or result.fun == pytest.approx(expected, rel=1e-5)
     assert result.success or degree > 2
+
+
+def with_signs(times, degree, seed):
+    """Statements of one problem in which the powers have bounds that do not bind, with their optima."""
+    rng, n = np.random.default_rng(seed), 30
+    X = np.vander(times[0] + times[1] * np.arange(n), degree + 1, increasing=True)
+    X /= 2.0 ** np.round(np.log2(X[0]))
+    b, c, unit = rng.dirichlet(np.full(n, 5)) @ X, WAVE[:n] - 20, np.eye(n)
+    rational = np.frompyfunc(Fraction, 1, 1)
+    exact = solve_exact(rational(X.T), rational(b), rational(c))
+    best, signs = float(exact.objective), np.array([1.0 if y > 0 else -1.0 for y in exact.y])
+    X, b, others = X * signs, b * signs, rng.standard_normal((n, 2 * n))
+    loose = 2 * np.abs(others).max(axis=0)
+    rows = Model(X.T, b, INF, c, 0, INF)
+    columns = Model(np.c_[X, unit], c, c, np.r_[-b, np.zeros(n)], 0, INF)
+    reach = np.r_[c, -best + 0.02]
+    return [
+        (rows, best),
+        (rows._replace(A=np.r_[X.T, others.T], row_lower=np.r_[b, -loose]), best),
+        (columns, -best),
+        (columns._replace(A=np.c_[columns.A, others], c=np.r_[columns.c, loose]), -best),
+        (Model(np.r_[columns.A, columns.c[None]], np.r_[c, -INF], reach, 0 * columns.c, 0, INF), 0.0),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("times", "highest"), [((1985.0, 1), 5), ((1.7e9, 86400), 4), ((1.7e9, 3600), 3), ((2460000.5, 30), 3)]
+)
+def test_slack_columns_and_idle_lines_do_not_hide_near_dependence(times, highest):
+    for degree, seed in itertools.product(range(1, highest + 1), range(3)):
+        for model, expected in with_signs(times, degree, seed):
+            for options in (Options(), Options(method=Method.INTERIOR), Options(vertex=True)):
+                result = solve_model(model, options)
+                if result.status != Status.NUMERICAL or degree == 1:
+                    assert result.status == Status.OPTIMAL
+                    assert result.objective == pytest.approx(expected, rel=1e-3, abs=1e-6)
 
 
 def test_a_fit_that_holds_only_far_away_is_not_infeasible():

@@ -5,7 +5,8 @@ from __future__ import annotations
 from ..compiler.arrays import dot, no_integers
 from ..compiler.jit import allocating
 from ..interior.search import search
-from ..problem.conditioning import Substitution, doubt_matters, is_conditioned
+from ..problem.conditioning import Substitution, is_conditioned
+from ..problem.doubt import is_doubtful
 from ..problem.host import Host
 from ..problem.problem import Problem, Start
 from ..problem.results import Attempt, is_verdict, revised, undoubted
@@ -33,13 +34,13 @@ def attempt(
         vertex = find_vertex(problem, units, options, found.result, goal, host)
         if is_verdict(vertex.result.status):
             found = vertex
-    if not doubt_matters(problem, units, found.doubt):
+    if not is_doubtful(problem, units, found):
         return found
 
     # Nearly dependent lines carry a residual. Only an answer without one, beyond rounding, will do.
     undecided = revised(found.result, Status.NUMERICAL, dot(problem.c, found.result.x), no_integers())
     goal = Goal(full_budget(problem), strict=True, mixed=mixed)
     vertex = find_vertex(problem, units, options, undecided, goal, host)
-    if is_verdict(vertex.result.status) and not doubt_matters(problem, units, vertex.doubt):
+    if is_verdict(vertex.result.status) and not is_doubtful(problem, units, vertex):
         return vertex
     return undoubted(undecided)

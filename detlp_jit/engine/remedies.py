@@ -27,7 +27,8 @@ from ..compiler.linking import entry
 from ..linalg.exact_sums import distance_exactly
 from ..linalg.mixing import unmix
 from ..linalg.rows import dense_rows
-from ..problem.conditioning import Conditioned, doubt_matters, no_substitution, substitute, substitution
+from ..problem.conditioning import Conditioned, no_substitution, substitute, substitution
+from ..problem.doubt import doubt_matters
 from ..problem.host import Host, silent
 from ..problem.pairs import Pairs, split_multipliers
 from ..problem.problem import Problem, no_start
@@ -190,7 +191,9 @@ def _try(
         status = Status.NUMERICAL  # The gap was small only beside the distance from the origin.
     # Around the origin, nothing shows how far the terms of the caller's objective cancel.
     doubt = doubt_of(judge(problem, units, point), short_rows=True, short_columns=True)
-    if status == Status.OPTIMAL and doubt_matters(problem, units, doubt):
+    if status == Status.OPTIMAL and doubt_matters(
+        problem, units, doubt, point.primal[:n], point.dual[n:], 1.0
+    ):
         status = Status.NUMERICAL
     answer = revised(answer, status, objective, duplicate_integers(answer.basis))
     return _adopt(problem, units, options, point, in_addition(answer, before), exact=origin.size > 0)

@@ -9,11 +9,12 @@ from ..compiler.frames import address_on_stack
 from ..compiler.jit import allocating
 from ..compiler.linking import entry
 from ..linalg.rows import reduced_costs
-from ..problem.conditioning import doubt_matters, needs_conditioning, no_substitution
+from ..problem.conditioning import needs_conditioning, no_substitution
+from ..problem.doubt import is_doubtful
 from ..problem.host import Host
 from ..problem.journal import Reduction, reduce_start, spread_out, undo_dual, undo_primal
 from ..problem.problem import Problem, Start
-from ..problem.results import Attempt, assemble, in_addition, is_verdict, no_result, revised
+from ..problem.results import Attempt, assemble, in_addition, no_result, revised
 from ..problem.scaling import Units
 from ..problem.sparse_presolve import presolve_sparse
 from ..problem.verdict import (
@@ -64,7 +65,7 @@ def _by_pivots(
             if needs_conditioning(problem, units, columns):
                 return no_result(Status.NUMERICAL, 0)
     found = find_vertex(problem, units, options, origin, Goal(budget, strict=False, mixed=False), host)
-    return no_result(Status.NUMERICAL, 0) if doubt_matters(problem, units, found.doubt) else found.result
+    return no_result(Status.NUMERICAL, 0) if is_doubtful(problem, units, found) else found.result
 
 
 @allocating
@@ -149,6 +150,6 @@ def solve_sparse_problem(
         polished = _by_pivots(problem, units, options, origin, full_budget(problem), host)
         if polished.status == Status.OPTIMAL:
             return polished
-    if is_verdict(result.status) and doubt_matters(problem, units, restored.doubt):
+    if is_doubtful(problem, units, restored):
         return in_addition(no_result(Status.NUMERICAL, 0), result)
     return result

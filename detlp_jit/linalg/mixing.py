@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from ..compiler.arrays import assign, dot, duplicate, fill, integers, power_of_two, scratch, zeros
 from ..compiler.jit import allocating, kernel
+from ..compiler.linking import entry
 from ..compiler.simd import larger, parts, smaller
 from ..records import Indices, Matrix, Vector
 from .blocks import Blocks, find_blocks
@@ -98,7 +99,7 @@ def _fades(X: Matrix, found: Orthogonal) -> bool:
     return False
 
 
-@allocating
+@entry("the test for ill conditioning")
 def growth(side: Side) -> float:
     """The largest growth among the blocks. It is infinite if the rows of one fade into rounding."""
     blocks, worst = find_blocks(side.A, side.wanted, side.weight), 1.0

@@ -4,7 +4,7 @@ Small residuals say little where such lines are nearly dependent: the optimum ma
 what they leave. But any invertible combination of free columns, or of equality rows, states the same
 problem. So they are replaced by orthogonal ones, and answers are found and judged in those terms.
 
-Lines with bounds cannot be mixed. For them `doubt_matters` tells when residuals must vanish instead.
+Lines with bounds cannot be mixed. For them, `doubt` tells when residuals must vanish instead.
 """
 
 from __future__ import annotations
@@ -27,17 +27,13 @@ from ..compiler.jit import allocating, kernel
 from ..compiler.linking import entry
 from ..linalg.mixing import ILL, MIXED, REDUNDANT, Mixed, Side, growth, mix_rows, unmix
 from ..linalg.rows import Rows, row_dot, transpose
-from ..records import Vector
+from ..records import Indices, Vector
 from .pairs import Pairs, join_pairs, split_values
 from .problem import Problem
 from .scaling import Units, find_units
-from .verdict import ROUNDING, Doubt
 
 # An opposite line with at most this many entries is a bound or a penalty in all but name.
 SHORT = 2
-# A residual matters if, times the growth of the lines that carry it, it exceeds this.
-# Rounding cannot be avoided, so more is allowed for it.
-_HARMLESS, _HARMLESS_ROUNDING = 1e-6, 1e-4
 # The rounding error that a right-hand side is taken to have, as a share of it.
 # Where no verdict can follow, more room gives long steps an interior to work in.
 _BLUR, _WIDE_BLUR = 4e-16, 1e-12
@@ -100,28 +96,9 @@ def _with_own_bounds(problem: Problem) -> Problem:
     return Problem(problem.A, problem.c, duplicate(problem.lower), duplicate(problem.upper))
 
 
-@allocating
-def _all_long_lines(side: Side, own: Rows, opposite: Rows) -> Side:
-    """The lines of the side, seen in the opposite ones. Short lines of either kind would mask dependence."""
-    for k in range(side.wanted.size):
-        side.wanted[k] = own.starts[k + 1] - own.starts[k] > SHORT
-    for k in range(side.weight.size):
-        if opposite.starts[k + 1] - opposite.starts[k] <= SHORT:
-            side.weight[k] = 0.0
-    return side
-
-
-@entry("the test for ill conditioning")
-def _examine(problem: Problem, units: Units, columns: bool, with_bounded: bool) -> float:
-    """The growth of the columns or the rows: of those that can be mixed, or of all."""
+@entry()
+def _mixable_growth(problem: Problem, units: Units, columns: bool) -> float:
     n, joined = problem.c.size, _with_own_bounds(problem)
-    if with_bounded:
-        by_columns = transpose(problem.A, n)
-        by_rows = transpose(by_columns, problem.lower.size - n)  # Without the zeros of a dense A.
-        if columns:
-            side = _free_columns(problem, units, by_columns)
-            return growth(_all_long_lines(side, by_columns, by_rows))
-        return growth(_all_long_lines(_equality_rows(problem, units), by_rows, by_columns))
     lines = transpose(problem.A, n) if columns else problem.A
     join_pairs(problem, lines, 0 if columns else n, joined.lower, joined.upper, _no_pairs(problem.lower.size))
     return growth(_free_columns(joined, units, lines) if columns else _equality_rows(joined, units))
@@ -130,17 +107,23 @@ def _examine(problem: Problem, units: Units, columns: bool, with_bounded: bool) 
 @kernel
 def needs_conditioning(problem: Problem, units: Units, columns: bool) -> bool:
     """Whether the free columns are nearly dependent; or else, whether the equality rows are."""
-    return _examine(copy_of(problem), copy_of(units), columns, with_bounded=False) > ILL
+    return _mixable_growth(copy_of(problem), copy_of(units), columns) > ILL
 
 
-@kernel
-def doubt_matters(problem: Problem, units: Units, doubt: Doubt) -> bool:
-    for columns, residual in ((True, doubt.columns), (False, doubt.rows)):
-        if residual > 0.0:
-            found = _examine(copy_of(problem), copy_of(units), columns, with_bounded=True)
-            if residual * found > (_HARMLESS if residual > ROUNDING else _HARMLESS_ROUNDING):
-                return True
-    return False
+@allocating
+def growth_among(problem: Problem, units: Units, columns: bool, left_out: Indices) -> float:
+    """That of the columns or the rows, whatever their bounds. Short lines would only mask dependence."""
+    n = problem.c.size
+    by_columns = transpose(problem.A, n)
+    by_rows = transpose(by_columns, problem.lower.size - n)  # Without the zeros of a dense A.
+    side = _free_columns(problem, units, by_columns) if columns else _equality_rows(problem, units)
+    own, opposite = (by_columns, by_rows) if columns else (by_rows, by_columns)
+    for k in range(side.wanted.size):
+        side.wanted[k] = own.starts[k + 1] - own.starts[k] > SHORT and not left_out[k]
+    for k in range(side.weight.size):
+        if opposite.starts[k + 1] - opposite.starts[k] <= SHORT:
+            side.weight[k] = 0.0
+    return growth(side)
 
 
 @allocating
@@ -148,7 +131,8 @@ def _is_unresolved(problem: Problem, units: Units, mixed: Mixed, columns: bool) 
     """Lines with bounds may be the ones that fade. Beside orthogonal ones, that would no longer show."""
     for fate in mixed.fate:
         if fate == MIXED:
-            return mixed.unresolved or _examine(problem, units, columns, with_bounded=True) == math.inf
+            none = integers(mixed.fate.size)
+            return mixed.unresolved or growth_among(problem, units, columns, left_out=none) == math.inf
     return False
 
 

@@ -191,7 +191,7 @@ def doubt_of(figures: Figures, short_rows: bool, short_columns: bool) -> Doubt:
 
 @kernel
 def doubt_of_ray(status: Status, error: float) -> Doubt:
-    error = error if error > ROUNDING else 0.0
+    error = larger(error, _EPSILON)
     return Doubt(error, 0.0) if status == Status.INFEASIBLE else Doubt(0.0, error)
 
 

@@ -21,12 +21,22 @@ from ..compiler.arrays import (
 from ..compiler.jit import allocating, kernel
 from ..compiler.linking import entry
 from ..compiler.simd import LANES, blocks, if_positive, parts
-from ..problem.conditioning import doubt_matters
+from ..problem.doubt import doubt_matters
 from ..problem.host import Host
 from ..problem.problem import Problem, Start
 from ..problem.results import certificate
 from ..problem.scaling import Units, find_units
-from ..problem.verdict import Figures, Point, doubt_of, doubt_of_ray, farkas_error, judge, ray_error, worst
+from ..problem.verdict import (
+    ROUNDING,
+    Figures,
+    Point,
+    doubt_of,
+    doubt_of_ray,
+    farkas_error,
+    judge,
+    ray_error,
+    worst,
+)
 from ..records import Indices, Options, Result, Status, Vector, Work
 from .tableau import (
     PIVOTS_TAKEN,
@@ -99,16 +109,19 @@ def _run(
     if status == Status.INFEASIBLE or status == Status.UNBOUNDED:
         error = _certify(table, problem, units, point, status)
     _read_point(table, units, point)
-    figures = judge(problem, units, point)
-    if status == Status.OPTIMAL:
-        holds, doubt = worst(figures) <= options.tol, doubt_of(figures, short_rows=True, short_columns=True)
-    else:
-        holds, doubt = error <= 10.0 * TABLEAU_NOISE, doubt_of_ray(status, error)
-        holds &= status == Status.INFEASIBLE or figures.primal_residual <= options.tol
+    figures, n = judge(problem, units, point), table.n
     # A violation that the methods let pass may hide the small pivot which would have stopped them.
-    if not holds or doubt_matters(problem, units, doubt):
-        status = Status.NUMERICAL
-    return status, figures
+    if status == Status.OPTIMAL:
+        doubt = doubt_of(figures, short_rows=True, short_columns=True)
+        holds = worst(figures) <= options.tol
+        holds = holds and not doubt_matters(problem, units, doubt, point.primal[:n], point.dual[n:], 1.0)
+    else:
+        holds = error <= 10.0 * TABLEAU_NOISE
+        holds &= status == Status.INFEASIBLE or figures.primal_residual <= options.tol
+        if holds and error > ROUNDING:  # Lines that fade further would have needed a small pivot first.
+            doubt = doubt_of_ray(status, error)
+            holds = not doubt_matters(problem, units, doubt, point.ray[:n], point.ray[n:], 0.0)
+    return status if holds else Status.NUMERICAL, figures
 
 
 @kernel
