@@ -25,6 +25,8 @@ from .plan import Plan, plan_factor
 
 # Below this order, a dense factor takes less time than the analysis of a sparse one.
 _LEAST_SPARSE_ORDER = 64
+# With this many rows to a column, the columns' side is so much smaller that equalities do not count.
+_FAR_TALLER = 2
 
 
 class Form(NamedTuple):
@@ -105,7 +107,7 @@ def lay_out(A: Rows, reduced: Reduced, units: Units) -> Layout:
     columns, rows, inequalities, free, boxed = _place_lines(reduced, place)
     equalities = rows - inequalities
     # Free variables need regularising on the one side and equalities on the other, so they count.
-    transposed = columns + equalities < rows + free and columns < rows
+    transposed = columns < rows and (columns + equalities < rows + free or _FAR_TALLER * columns < rows)
     order = columns if transposed else rows
     plan = Plan(transposed, no_sparse_factor(), float(order) * order)
     if order >= _LEAST_SPARSE_ORDER and is_sparse(A, reduced.cost.size):

@@ -13,6 +13,8 @@ from .lu import CRAMPED, LU, SQUARE, STEPS, take_pivot
 
 # LAPACK is tried first from this order on. It cannot pass over a dependent column.
 _LAPACK_ORDER = 48
+# With more rows than this for each column, as at a very degenerate vertex, sparse steps are cheaper.
+_SLENDER = 4
 
 
 class Remainder(NamedTuple):
@@ -23,6 +25,12 @@ class Remainder(NamedTuple):
     ends: Indices
     rows: Indices
     values: Vector
+
+
+@kernel
+def fills_square(lu: LU, columns: int) -> bool:
+    """Whether so many columns are worth a square for the rows that are left. Slacks would fill the rest."""
+    return _SLENDER * columns >= lu.row.size - lu.counts[STEPS]
 
 
 @kernel

@@ -14,7 +14,7 @@ from ..compiler.linking import entry
 from ..compiler.simd import larger, smaller
 from ..records import Indices, Vector
 from .buckets import Buckets, file_under, new_buckets, withdraw
-from .dense_lu import Remainder, factor_square
+from .dense_lu import Remainder, factor_square, fills_square
 from .lu import CRAMPED, LU, STEPS, UNCHANGED, put_down, take_pivot
 from .rows import Rows
 
@@ -252,7 +252,11 @@ def _take_nucleus(lu: LU, active: _Active, wanted: Indices, least: float) -> int
     _fill_empty_rows(lu, active.rows)
     while left > 0 and not lu.counts[CRAMPED]:
         height = lu.row.size - lu.counts[STEPS]
-        if smaller(height, left) >= _LEAST_SQUARE and entries > _FULL * height * left:
+        if (
+            smaller(height, left) >= _LEAST_SQUARE
+            and entries > _FULL * height * left
+            and fills_square(lu, left)
+        ):
             break
         j, place = _search(active, left, least)
         _retire(active, j)

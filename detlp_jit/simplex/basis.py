@@ -14,7 +14,7 @@ from ..compiler.arrays import copy_integers, integer_scratch, integers, record_a
 from ..compiler.borrow import copy_of
 from ..compiler.jit import allocating, kernel
 from ..compiler.simd import parts
-from ..linalg.dense_lu import Remainder, factor_square
+from ..linalg.dense_lu import Remainder, factor_square, fills_square
 from ..linalg.lu import (
     CRAMPED,
     ENTRIES,
@@ -149,7 +149,7 @@ def factor_basis(basis: Basis, least: float) -> bool:
             basis.wanted[count], count = k, count + 1
             entries += columns.starts[k + 1] - columns.starts[k]
     lu.counts[UNCHANGED], wanted = lu.counts[STEPS], basis.wanted[:count]
-    if count > 0 and entries >= _DENSE * count * basis.line.size:
+    if count > 0 and entries >= _DENSE * count * basis.line.size and fills_square(lu, count):
         remainder = Remainder(wanted, columns.starts, columns.starts[1:], columns.columns, columns.values)
         factor_square(lu, remainder, least, state.threaded)
     else:
