@@ -177,6 +177,24 @@ def test_slack_columns_and_idle_lines_do_not_hide_near_dependence(times, highest
                     assert result.objective == pytest.approx(expected, rel=1e-3, abs=1e-6)
 
 
+def chains(seed):
+    """Sparse rows whose entries differ a millionfold, so that edges can be very long. All data are exact."""
+    rng, (m, n) = np.random.default_rng([seed, 3]), (24, 40)
+    A = rng.choice([1, -1, 1, -1, 1024, 2.0**-7, -8192], (m, n)) * (rng.random((m, n)) < 0.12)
+    A = np.c_[A, -A[:, :8], np.eye(m)]
+    x, s = (rng.integers(1, 64, A.shape[1]) * (rng.random(A.shape[1]) < share) / 64 for share in (0.5, 0.1))
+    return A, A @ x, A.T @ (rng.integers(-64, 64, m) / 64) + s
+
+
+@pytest.mark.parametrize("seed", [96, 231, 485, 888, 1808, 1857, 1897, 2390])
+def test_a_long_edge_with_a_tiny_slope_is_followed(seed):
+    A, b, c = chains(seed)
+    for options in (Options(), Options(vertex=True), Options(method=Method.INTERIOR)):
+        result = solve(A, b, c, options)
+        expected = pytest.approx(exact_optimum(A, b, c), rel=1e-6)
+        assert result.status == Status.NUMERICAL or result.objective == expected
+
+
 def test_a_fit_that_holds_only_far_away_is_not_infeasible():
     X = np.vander(DAYS, 4, increasing=True)
     best, free = truth(minimax(WAVE, False), X), np.full(4, INF)

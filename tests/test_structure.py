@@ -7,7 +7,7 @@ from oracle import INF, check, check_basis, highs, random_model
 from scipy.linalg import block_diag
 
 from benchmarks.families import ours, quantile_epigraph, quantile_regression
-from detlp_jit import Model, Options, Status, solve_general, solve_model
+from detlp_jit import Method, Model, Options, Status, solve_general, solve_model
 
 pytestmark = pytest.mark.kernels
 
@@ -88,3 +88,16 @@ def test_a_row_of_many_slacks():
     result = solve_model(problem)
     check(problem, result)
     assert result.status == Status.OPTIMAL and result.objective == pytest.approx(0, abs=1e-8)
+
+
+@pytest.mark.parametrize("method", [Method.AUTO, Method.INTERIOR])
+@pytest.mark.parametrize("rows", ["equalities", "inequalities"])
+def test_a_tall_problem_whose_rows_all_meet_in_one_point(rows, method):
+    """A square of its height would be past the limit, as a factor or in the crossover."""
+    rng = np.random.default_rng(0)
+    A, x = rng.integers(-9, 10, (21_000, 6)).astype(float), np.arange(1.0, 7.0)
+    tall = model(A, A @ x if rows == "equalities" else -INF, A @ x, rng.standard_normal(6), -10.0, 10.0)
+    result = solve_model(tall, Options(vertex=True, method=method))
+    check(tall, result)
+    check_basis(tall, result)
+    assert result.x == pytest.approx(x)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from ..compiler.arrays import dot, no_integers
-from ..compiler.jit import allocating
+from ..compiler.jit import allocating, kernel
 from ..interior.search import search
 from ..problem.conditioning import Substitution, is_conditioned
 from ..problem.doubt import is_doubtful
@@ -11,15 +11,36 @@ from ..problem.host import Host
 from ..problem.problem import Problem, Start
 from ..problem.results import Attempt, is_verdict, revised, undoubted
 from ..problem.scaling import Units
-from ..records import Options, Status
+from ..problem.verdict import is_far_below, size_of
+from ..records import Options, Result, Status
 from ..simplex.revised import Goal, find_vertex, full_budget
+
+# An optimum this many units out shows that scaling has failed. A trial of so many pivots then checks it.
+_REMOTE, _TRIAL_MOVES = 1e3, 1000
+
+
+@kernel
+def _is_remote(units: Units, result: Result) -> bool:
+    n, remote = result.x.size, False
+    for j in range(n):
+        remote |= abs(result.x[j]) > _REMOTE * units.primal[j]
+    for i in range(result.y.size):
+        remote |= abs(result.y[i]) * units.primal[n + i] > _REMOTE * units.objective
+    return remote
+
+
+@kernel
+def _refutes(other: Result, found: Result, units: Units, options: Options) -> bool:
+    usable = other.status == Status.OPTIMAL or other.status == Status.NUMERICAL
+    below = is_far_below(other.objective, found.objective, units, options.tol)
+    return usable and found.status == Status.OPTIMAL and below
 
 
 @allocating
 def attempt(
     problem: Problem, units: Units, options: Options, start: Start, back: Substitution, host: Host
 ) -> Attempt:
-    """Long steps, then a crossover if it was asked for, or if it may save a run that stalled.
+    """Long steps, then a crossover if it was asked for, may save a run that stalled, or may find fault.
 
     `back` leads to the caller's variables, if the problem is a conditioned one.
     """
@@ -32,7 +53,12 @@ def attempt(
     if status == Status.NUMERICAL or (options.vertex and status == Status.OPTIMAL):
         goal = Goal(full_budget(problem), strict=False, mixed=mixed)
         vertex = find_vertex(problem, units, options, found.result, goal, host)
-        if is_verdict(vertex.result.status):
+        if is_verdict(vertex.result.status) or _refutes(vertex.result, found.result, units, options):
+            found = vertex
+    elif status == Status.OPTIMAL and size_of(found.doubt) > 0.0 and _is_remote(units, found.result):
+        goal = Goal(_TRIAL_MOVES, strict=False, mixed=mixed)
+        vertex = find_vertex(problem, units, options, found.result, goal, host)
+        if _refutes(vertex.result, found.result, units, options):
             found = vertex
     if not is_doubtful(problem, units, found):
         return found

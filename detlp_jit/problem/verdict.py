@@ -29,6 +29,8 @@ _RAY_MARGIN = 1e-11
 _RAY_LEAK = 1e-8
 # A relative residual below this is rounding, and none can be trusted to be smaller than the second.
 ROUNDING, _EPSILON = 1e-14, 1e-16
+# Pivots leave no more than this to rounding. Beyond it, a long edge may start from the vertex.
+VERTEX_ROUNDING = 1e-13
 # The objective's estimated error may be this multiple of the tolerance. The estimate is pessimistic.
 _RISK = 100.0
 # A sign is in doubt unless it is right by this multiple of the residual.
@@ -187,6 +189,17 @@ def doubt_of(figures: Figures, short_rows: bool, short_columns: bool) -> Doubt:
     columns = dual > least and (short_rows or figures.column_margin < _CLEAR * dual)
     rows = primal > least and (short_columns or figures.row_margin < _CLEAR * primal)
     return Doubt(dual if columns else 0.0, primal if rows else 0.0)
+
+
+@kernel
+def size_of(doubt: Doubt) -> float:
+    return larger(doubt.columns, doubt.rows)
+
+
+@kernel
+def is_far_below(objective: float, optimum: float, units: Units, tol: float) -> bool:
+    """Whether a feasible point with this objective would break the promise that goes with the optimum."""
+    return objective < optimum - _RISK * tol * (_floor(units.objective) + abs(optimum))
 
 
 @kernel

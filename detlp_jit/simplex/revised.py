@@ -8,7 +8,7 @@ from typing import NamedTuple
 from ..compiler.arrays import assign, clip, integers, magnitude, marked, no_integers, unset
 from ..compiler.jit import allocating, kernel
 from ..compiler.linking import entry
-from ..compiler.simd import larger, smaller
+from ..compiler.simd import smaller
 from ..linalg.lu import CRAMPED, SINGULAR
 from ..problem.host import Host
 from ..problem.problem import MAX_ENTRIES, Problem
@@ -16,14 +16,17 @@ from ..problem.results import Attempt, assemble, in_addition, no_result, undoubt
 from ..problem.scaling import Units
 from ..problem.verdict import (
     ROUNDING,
+    VERTEX_ROUNDING,
     Point,
     confirmed,
     doubt_of,
     doubt_of_ray,
     farkas_error,
+    is_far_below,
     judge,
     new_point,
     ray_error,
+    size_of,
     worst,
 )
 from ..records import Indices, Options, Result, Status, Work
@@ -108,7 +111,8 @@ def _take_basis(vertex: Vertex, lines: Indices, position: Indices) -> None:
 
 
 @allocating
-def _load(problem: Problem, units: Units, origin: Result, point: Point, vertex: Vertex) -> None:
+def _load(problem: Problem, units: Units, origin: Result, vertex: Vertex) -> None:
+    point = new_point(problem)
     assign(point.primal, origin.x)
     assign(point.dual[origin.x.size :], origin.y)
     judge(problem, units, point)
@@ -155,18 +159,19 @@ def find_vertex(
     """An optimal basic solution, from the basis of `origin` if it has one, and else from its point.
 
     Unless `origin` is OPTIMAL, the end may also be a certificate. If nothing holds, the status is NUMERICAL,
-    or ITERATION_LIMIT if the watcher has said stop.
+    or ITERATION_LIMIT if the watcher has said stop. NUMERICAL has an x only if that refutes an optimum.
     """
     n, solved, crossing = problem.c.size, origin.status == Status.OPTIMAL, origin.basis.size == 0
-    point, ray, position = new_point(problem), new_point(problem), unset(problem.lower.size)
+    ray, position = new_point(problem), unset(problem.lower.size)
     vertex, columns = new_vertex(problem, units, goal.budget), scaled_columns(problem, units)
-    _load(problem, units, origin, point, vertex)
+    _load(problem, units, origin, vertex)
     if crossing:
         split_lines(vertex, position)
     else:
         _take_basis(vertex, origin.basis, position)
     room, tally = _ROOM * columns.values.size + 1, vertex.tally
     basis = new_basis(problem, units, columns, position, room, host.threaded)
+    found, optimum = undoubted(no_result(Status.NUMERICAL, 0)), origin.objective if solved else math.nan
     for tolerance in (USUAL, FINE):
         tally[0].tolerance = tolerance
         status = _propose(basis, vertex, crossing, goal.mixed, host)
@@ -174,12 +179,17 @@ def find_vertex(
             room *= _GROWTH
             basis = new_basis(problem, units, columns, position, room, host.threaded)
             status = _propose(basis, vertex, crossing, goal.mixed, host)
-        if status == Status.NUMERICAL and not tally[0].stopped:
-            break
+        point = new_point(problem)
         _read_off(vertex, units, point)
         figures, work = judge(problem, units, point), Work(0, 0, 0, 0, 0, tally[0].pivots)
-        if tally[0].stopped:
+        feasible = figures.primal_residual <= ROUNDING
+        if feasible and is_far_below(figures.objective, optimum, units, options.tol):
+            better = assemble(point, n, figures, Status.NUMERICAL, 0, no_integers(), work)
+            found = undoubted(in_addition(better, origin))
+        if tally[0].stopped and found.result.x.size == 0:
             return undoubted(assemble(point, n, figures, Status.ITERATION_LIMIT, 0, no_integers(), work))
+        if status == Status.NUMERICAL:
+            break
         if status == Status.OPTIMAL:
             figures = confirmed(figures, origin, options.tol)
             doubt = doubt_of(figures, short_rows=True, short_columns=True)
@@ -188,12 +198,15 @@ def find_vertex(
             error = _certificate_error(problem, units, vertex, ray, status)
             holds, doubt = not solved and error < math.inf, doubt_of_ray(status, error)
             holds &= status == Status.INFEASIBLE or figures.primal_residual <= options.tol
-        if holds and not (goal.strict and larger(doubt.columns, doubt.rows) > ROUNDING):
+        if holds and not (goal.strict and size_of(doubt) > ROUNDING):
             assign(point.ray, ray.primal[:n])
             assign(point.ray[n:], ray.dual[n:])
             lines = _basic_lines(position) if options.vertex and status == Status.OPTIMAL else no_integers()
             result = assemble(point, n, figures, status, 0, lines, work)
-            return Attempt(in_addition(result, origin), doubt, False)
+            found = Attempt(in_addition(result, origin), doubt, False)
+            if status != Status.OPTIMAL or size_of(doubt) <= VERTEX_ROUNDING:
+                break
+            solved, optimum = True, figures.objective
         crossing, tally[0].budget = False, smaller(tally[0].budget, tally[0].moves + _FINER_MOVES)
         basis.state[0].due = True  # Updates on small pivots may be what the judge objects to.
-    return undoubted(no_result(Status.NUMERICAL, 0))
+    return found

@@ -28,6 +28,7 @@ from ..problem.results import certificate
 from ..problem.scaling import Units, find_units
 from ..problem.verdict import (
     ROUNDING,
+    VERTEX_ROUNDING,
     Figures,
     Point,
     doubt_of,
@@ -35,6 +36,7 @@ from ..problem.verdict import (
     farkas_error,
     judge,
     ray_error,
+    size_of,
     worst,
 )
 from ..records import Indices, Options, Result, Status, Vector, Work
@@ -52,6 +54,8 @@ from .tableau_start import Shared, begin, copy_matrix, load, uniform_units
 
 # A value this close to a bound, as a share of the largest, is on it.
 _DEGENERATE = 1e-15
+# A tableau is never factored afresh, so every so many pivots add the rounding of a vertex again.
+_WEAR = 30.0
 
 
 @kernel
@@ -113,7 +117,8 @@ def _run(
     # A violation that the methods let pass may hide the small pivot which would have stopped them.
     if status == Status.OPTIMAL:
         doubt = doubt_of(figures, short_rows=True, short_columns=True)
-        holds = worst(figures) <= options.tol
+        rounding = VERTEX_ROUNDING * (1.0 + table.counts[PIVOTS_TAKEN] / _WEAR)
+        holds = worst(figures) <= options.tol and size_of(doubt) <= rounding
         holds = holds and not doubt_matters(problem, units, doubt, point.primal[:n], point.dual[n:], 1.0)
     else:
         holds = error <= 10.0 * TABLEAU_NOISE

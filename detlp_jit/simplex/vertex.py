@@ -19,7 +19,8 @@ from ..problem.scaling import Units
 from ..records import Indices, Vector
 from .basis import Basis, add_line, combine_rows, solve_basis, solve_transposed
 
-# Violations of the first size, in natural units, are accepted. The second is tried if the judge objects.
+# Violations of the first size, in natural units, are accepted. The second is tried if the judge objects,
+# or finds a residual.
 USUAL, FINE = 1e-10, 1e-13
 # Tiny residuals are scaled up by this, or a solve would drop them as noise.
 _MAGNIFIED = 2.0**40
