@@ -12,6 +12,7 @@ from __future__ import annotations
 
 import contextlib
 import operator
+import platform
 from collections.abc import Callable
 from typing import Any
 
@@ -25,17 +26,21 @@ from numba.extending import intrinsic, lower_builtin, models, register_model
 LANES = 8
 
 
-def _has_avx512() -> bool:
-    """Of the processor that Numba compiles for, which a user may have named."""
+def _has(feature: str) -> bool:
+    """Of the x86 processor that Numba compiles for, which a user may have named."""
     features, name = numba.config.CPU_FEATURES, numba.config.CPU_NAME
     if features is None and numba.config.ENABLE_AVX:
         with contextlib.suppress(RuntimeError):
             features = binding.get_host_cpu_features().flatten()
-    return "+avx512f" in (features or "").split(",") or (not features and "avx512" in (name or ""))
+    return f"+{feature}" in (features or "").split(",") or (not features and "avx512" in (name or ""))
 
 
 # Whether one register holds all eight lanes. With AVX2 it takes two of sixteen, and with NEON four of 32.
-WIDE_REGISTERS = _has_avx512()
+WIDE_REGISTERS = _has("avx512f")
+# NEON and SSE have no masked load, which becomes a branch for each lane there.
+_MASKED_LOADS = _has("avx")
+# Whether `fused` is one instruction.
+HAS_FUSED = _has("fma") or platform.machine().lower() in ("arm64", "aarch64")
 # A tag takes the last twenty bits of a score.
 _TAG = 2**20 - 1
 
@@ -202,16 +207,22 @@ def _access(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     def neighbours() -> Any:
         entries = builder.add(_repeat(builder, first), _IOTA)
         names = "llvm.masked.load.v8f64.p0", "llvm.masked.store.v8f64.p0"
-        if value is None or WIDE_REGISTERS or context.enable_boundscheck:
+        if context.enable_boundscheck or (_MASKED_LOADS if value is None else WIDE_REGISTERS):
             return masked(*names, pointer, entries)
-        # Without AVX-512 a masked store takes tens of cycles, so only the last part pays for one.
+        # Here a mask takes tens of cycles, so only the last part pays for one.
         is_whole = builder.icmp_signed(">=", builder.sub(end, first), _WORD(LANES))
+        unmasked, loaded = builder.bitcast(pointer, vector.as_pointer()), cgutils.alloca_once(builder, vector)
         with builder.if_else(is_whole, likely=True) as (whole, partial):
             with whole:
-                builder.store(value, builder.bitcast(pointer, vector.as_pointer()), align=4)
+                if value is None:
+                    builder.store(builder.load(unmasked, align=4), loaded)
+                else:
+                    builder.store(value, unmasked, align=4)
             with partial:
-                masked(*names, pointer, entries)
-        return None
+                some = masked(*names, pointer, entries)
+                if value is None:
+                    builder.store(some, loaded)
+        return builder.load(loaded) if value is None else None
 
     def scattered() -> Any:
         entries = _llvm(builder, "llvm.masked.load.v8i64.p0", _WORDS, table, _INT32(8), mask, _WORDS(None))
@@ -288,6 +299,15 @@ def splat(typing: Any, a: Any) -> Any:
 def fma(typing: Any, a: Any, b: Any, c: Any) -> Any:
     """a·b + c, fused where the processor can."""
     return _lanewise(lambda builder, *abc: _llvm(builder, "llvm.fmuladd.v8f64", _DOUBLES, *abc), a, b, c)
+
+
+@intrinsic
+def fused(typing: Any, a: Any, b: Any, c: Any) -> Any:
+    """a·b + c with one rounding for certain, on lanes or scalars. It is slow unless `HAS_FUSED`."""
+    if _lanes in (a, b, c):
+        return _lanewise(lambda builder, *abc: _llvm(builder, "llvm.fma.v8f64", _DOUBLES, *abc), a, b, c)
+    scalar = types.float64
+    return scalar(scalar, scalar, scalar), lambda _, builder, __, args: builder.fma(*args)
 
 
 @intrinsic
