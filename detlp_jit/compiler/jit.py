@@ -2,16 +2,14 @@
 
 from __future__ import annotations
 
-import functools
-import hashlib
 import os
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.extending import register_jitable
 
+from .cache import Cache
 from .calls import Compiler, compile_plainly, register
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -49,26 +47,9 @@ def allocating(function: Function) -> Function:
     return register(function, _compiler, allocates=True)
 
 
-@functools.cache
-def _stamp() -> str:
-    """A digest of all that cached code depends on."""
-    digest = hashlib.sha256(repr((numba.config.BOUNDSCHECK, ACCELERATED)).encode())
-    for source in sorted(Path(__file__).parents[1].rglob("*.py")):
-        digest.update(source.read_bytes())
-    return digest.hexdigest()[:12]
-
-
 def njit(function: Function) -> Function:
-    """`numba.njit` with the GIL released, cached on disk if there is a folder to write to.
-
-    Numba's cache watches only a function's own file, and would run stale callees. It names its files
-    after the function, so for that moment the name carries a digest of the whole package.
-    """
-    name = function.__qualname__
-    function.__qualname__ = f"{name}_{_stamp()}"
-    try:
-        compiled = numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
-    except RuntimeError:
-        compiled = numba.njit(nogil=True, **_OPTIONS)(function)
-    function.__qualname__ = compiled.__qualname__ = name
+    """`numba.njit` with the GIL released, and with our cache."""
+    compiled = numba.njit(nogil=True, **_OPTIONS)(function)
+    if compiled is not function:  # NUMBA_DISABLE_JIT leaves it as it is.
+        compiled._cache = Cache(function, settings=(numba.config.BOUNDSCHECK, ACCELERATED))
     return cast(Function, compiled)

@@ -29,7 +29,7 @@ from numba.extending import intrinsic, lower_builtin, type_callable
 
 from .frames import as_plain, fill_frame, frame_access, lender, numba_type, plain, result_in
 from .jit import Function, allocating, njit
-from .notice import announcing
+from .notice import announcing, interruptible
 
 _builders: dict[str, Callable[[], int]] = {}
 _python_callers: list[Callable[[], Any]] = []
@@ -86,12 +86,9 @@ def address_of(key: str) -> int:
     return _builders[key]()
 
 
-def build_all() -> None:
-    """Load or compile every entry, and the way to it from Python."""
-    for key in _builders:
-        address_of(key)
-    for build in _python_callers:
-        build()
+def all_builders() -> list[Callable[[], object]]:
+    """The calls that load or compile each entry, and the way to it from Python."""
+    return [*_builders.values(), *_python_callers]
 
 
 def working_clock() -> float:
@@ -112,7 +109,8 @@ def _compiling() -> Iterator[None]:
         numba.config.DISABLE_JIT = False
         gc.disable()
         try:
-            yield
+            with interruptible():
+                yield
         finally:
             _this_thread.waited = time.perf_counter() - began
             numba.config.DISABLE_JIT = disabled
@@ -217,7 +215,7 @@ def entry(title: str = "", from_python: bool = False) -> Callable[[Function], Fu
     """Make a function an entry. Its annotations are its signature, and it returns no array that it was given.
 
     With a `title`, it says when it is being compiled. If it is called `from_python`, which passes records
-    as plain tuples, `build_all` prepares for that too.
+    as plain tuples, `precompile` prepares for that too.
     """
 
     def decorate(function: Function) -> Function:
@@ -258,6 +256,11 @@ def entry(title: str = "", from_python: bool = False) -> Callable[[Function], Fu
         def lower_call(context: Any, builder: Any, _: Any, args: Any) -> Any:
             return _generate_call(context, builder, key, signature, args)
 
+        # What a caller's cached code knows of this entry.
+        linked.entry_key = key  # type: ignore[attr-defined]
+        linked.entry_records = [  # type: ignore[attr-defined]
+            kind.instance_class for kind in (*arguments, result) if hasattr(kind, "instance_class")
+        ]
         _builders[key] = lambda: callee()(0)
         if from_python:
             _python_callers.append(python_caller)

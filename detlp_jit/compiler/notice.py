@@ -1,4 +1,4 @@
-"""The one line that tells a waiting person that something is being compiled."""
+"""For a person who waits for the compiler: one line that says so, and a Ctrl-C that works."""
 
 from __future__ import annotations
 
@@ -17,7 +17,8 @@ from .jit import Function
 
 def _tell_a_person(line: str) -> None:
     """Scripts and logs hear nothing: only a terminal or a notebook does."""
-    if sys.stderr is not None and (sys.stderr.isatty() or "ipykernel" in sys.modules):
+    is_terminal = getattr(sys.stderr, "isatty", None)  # A logger's stand-in may only have `write`.
+    if sys.stderr is not None and ((is_terminal and is_terminal()) or "ipykernel" in sys.modules):
         print(f"detlp_jit: {line}", file=sys.stderr, flush=True)
 
 
@@ -44,11 +45,11 @@ class _Listener(event.Listener):
         if self.told or threading.get_ident() != self.thread:
             return
         self.told = True
-        cached = compilation.data["dispatcher"].stats.cache_path is not None
-        later = (
-            "later runs use the cache" if cached else "set NUMBA_CACHE_DIR to a writable folder to do it once"
-        )
-        _tellers[-1](f"compiling {self.title}, which takes some seconds; {later}")
+        if compilation.data["dispatcher"].stats.cache_path is None:
+            advice = "set NUMBA_CACHE_DIR to a writable folder to do it only once"
+        else:
+            advice = "this happens once, and `detlp-jit --precompile` does it all ahead"
+        _tellers[-1](f"compiling {self.title}, which takes up to half a minute; {advice}")
 
     def on_end(self, compilation: Any) -> None:
         """The line has said it all."""
@@ -57,6 +58,26 @@ class _Listener(event.Listener):
 def announcing(title: str) -> contextlib.AbstractContextManager[object]:
     """If anything is compiled within the block, say so once."""
     return event.install_listener("numba:compile", _Listener(title))
+
+
+@contextlib.contextmanager
+def interruptible() -> Iterator[None]:
+    """LLVM calls back into Python, where a Ctrl-C is swallowed and wrecks the compilation. Raise it."""
+    usual, swallowed = sys.unraisablehook, []
+
+    def keep(unraisable: Any) -> None:
+        if isinstance(unraisable.exc_value, KeyboardInterrupt):
+            swallowed.append(unraisable.exc_value)
+        else:
+            usual(unraisable)
+
+    sys.unraisablehook = keep
+    try:
+        yield
+    finally:
+        sys.unraisablehook = usual
+        if swallowed:
+            raise swallowed[0] from None
 
 
 _announced: set[str] = set()
@@ -69,10 +90,11 @@ def announced(title: str, compiled: Function) -> Function:
 
     @functools.wraps(compiled, updated=())
     def call(*args: Any, **named: Any) -> Any:
-        if title in _announced:
+        if compiled.overloads:  # type: ignore[attr-defined]
             return compiled(*args, **named)
+        notice = contextlib.nullcontext() if title in _announced else announcing(title)
         _announced.add(title)
-        with announcing(title):
+        with notice, interruptible():
             return compiled(*args, **named)
 
     call._numba_type_ = numba.typeof(compiled)  # type: ignore[attr-defined]
