@@ -2,7 +2,7 @@
 
 Each problem is built from a matrix X whose columns may be mixed without changing the optimum. The truth
 is that of the same problem with orthogonal combinations of X, which are formed in rational arithmetic
-and then rounded, and which HiGHS can solve. It needs the extras `exact` and `peers`.
+and then rounded, and which HiGHS can solve. It needs the extra `exact`.
 """
 
 from __future__ import annotations
@@ -12,13 +12,12 @@ import sys
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-import flint
 import numpy as np
 import scipy.linalg
 import scipy.optimize
 import scipy.sparse as sp
 
-from detlp_jit import linprog
+import detlp_jit
 
 FREE = (None, None)
 # Builds linprog's arguments from X, and from a row that is mixed along with it.
@@ -33,7 +32,9 @@ class Case(NamedTuple):
     objective: float | None
 
 
-def _rational(array: np.ndarray) -> flint.fmpq_mat:
+def _rational(array: np.ndarray) -> Any:
+    import flint
+
     return flint.fmpq_mat(
         [[flint.fmpq(*value.as_integer_ratio()) for value in row] for row in array.tolist()]
     )
@@ -144,19 +145,21 @@ def case(seed: int) -> Case:
 
 
 def outcome(problem: Case, result: Any) -> str:
-    """Right, false, or none. An objective may be off by what the condition number explains, up to 0.1%."""
+    """Right, false, or none. An objective is right to 1e-6, whatever the condition number."""
     if result.status not in (0, 2, 3):
         return "no verdict"
     if result.status != 0 or problem.status != 0:
         return "right" if result.status == problem.status else "false"
-    allowed = min(max(1e-6, 1e-15 * problem.kappa), 1e-3) * max(abs(problem.objective), 1e-2)
+    allowed = 1e-6 * max(abs(problem.objective), 1e-2)
     return "right" if abs(result.fun - problem.objective) <= allowed else "false"
 
 
 def main(count: int) -> None:
     solvers = {
-        "detlp_jit": lambda arguments: linprog(**arguments),
-        "detlp_jit, vertex=False": lambda arguments: linprog(**arguments, options={"vertex": False}),
+        "detlp_jit": lambda arguments: detlp_jit.linprog(**arguments),
+        "detlp_jit, vertex=False": lambda arguments: detlp_jit.linprog(
+            **arguments, options={"vertex": False}
+        ),
         "HiGHS": lambda arguments: scipy.optimize.linprog(**arguments, options={"time_limit": 10}),
     }
     tally: collections.Counter[tuple[str, bool, str]] = collections.Counter()
@@ -165,7 +168,7 @@ def main(count: int) -> None:
         for name, solver in solvers.items():
             found = outcome(problem, solver(problem.arguments))
             tally[name, problem.kappa <= 1e12, found] += 1
-            if name != "HiGHS" and (found == "false" or (found != "right" and problem.kappa <= 1e12)):
+            if name != "HiGHS" and found != "right":
                 print(f"seed {seed}, {problem.family}, κ = {problem.kappa:.0e}: {found} from {name}")
     for name in solvers:
         for mild in (True, False):

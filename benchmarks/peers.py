@@ -8,7 +8,7 @@ way that gets the objective right.
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse
@@ -132,27 +132,35 @@ def quantecon(model: Model) -> Iterator[Way]:
         yield lambda: -linprog_simplex(c, G, form.h, E, form.e, max_iter=20_000).fun
 
 
-def highs(model: Model, vertex: bool = False) -> Iterator[Way]:
+def _highs_lp(model: Model) -> Any:
     import highspy
 
     A, lp = scipy.sparse.csc_array(model.A), highspy.HighsLp()
     lp.num_row_, lp.num_col_ = A.shape
     lp.row_lower_, lp.row_upper_, lp.col_cost_, lp.col_lower_, lp.col_upper_ = model[1:6]
     lp.a_matrix_.start_, lp.a_matrix_.index_, lp.a_matrix_.value_ = A.indptr, A.indices, A.data
+    return lp
+
+
+def highs_solver(model: Any, **options: Any) -> Any:
+    """A quiet `Highs` that holds a Model, or its own form of one."""
+    import highspy
+
+    solver = highspy.Highs()
+    for option in ({"output_flag": False, "time_limit": TIME_LIMIT} | options).items():
+        solver.setOptionValue(*option)
+    solver.passModel(_highs_lp(model) if isinstance(model, Model) else model)
+    return solver
+
+
+def highs(model: Model, vertex: bool = False) -> Iterator[Way]:
+    lp = _highs_lp(model)
     for method in ("simplex", "ipx", "hipo"):
 
         def run(method: str = method) -> float:
-            solver = highspy.Highs()
-            for option in (
-                ("output_flag", False),
-                ("solver", method),
-                ("run_crossover", "on" if vertex else "off"),
-                ("time_limit", TIME_LIMIT),
-            ):
-                solver.setOptionValue(*option)
-            solver.passModel(lp)
+            solver = highs_solver(lp, solver=method, run_crossover="on" if vertex else "off")
             solver.run()
-            solved = solver.getModelStatus() == highspy.HighsModelStatus.kOptimal
+            solved = solver.getModelStatus().name == "kOptimal"
             return solver.getObjectiveValue() + model.offset if solved else np.nan
 
         yield run

@@ -111,7 +111,7 @@ def _solve(model: Model, args: argparse.Namespace) -> Answer:
     def follow(progress: Progress) -> None:
         history.append(progress._replace(x=np.zeros(0)))
         if not args.quiet:
-            print(log_line(progress), flush=True)
+            print(log_line(progress, len(history) == 1), flush=True)
 
     # The log needs long steps, and the answer must not depend on whether it is shown.
     options = Options(tol=args.tol, vertex=args.vertex or args.sensitivity, method=Method.INTERIOR)

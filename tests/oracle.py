@@ -185,7 +185,10 @@ def check_basis(model, result):
     basic = np.isin(np.arange(n + m), result.basis)
     A = scipy.sparse.csr_array(model.A)
     kernel = A[~basic[n:]][:, basic[:n]].toarray()
-    assert kernel.size == 0 or np.linalg.slogdet(kernel)[0] != 0
+    if kernel.size and np.linalg.slogdet(kernel)[0] == 0:  # It may be singular only to doubles.
+        assert flint.fmpq_mat(
+            [[flint.fmpq(*v.as_integer_ratio()) for v in row] for row in kernel.tolist()]
+        ).det()
     x, activity = result.x, A @ result.x
     free = np.isinf(model.lower) & np.isinf(model.upper)
     assert np.all(((x == model.lower) | (x == model.upper) | (free & (x == 0)))[~basic[:n]])

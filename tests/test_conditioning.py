@@ -1,4 +1,4 @@
-"""Ill-conditioned, badly scaled and noisy problems get the right verdict, or none."""
+"""Ill-conditioned, badly scaled and noisy problems get the right verdict."""
 
 import itertools
 import os
@@ -13,6 +13,7 @@ from oracle import INF, check_basis, check_feasible
 
 from benchmarks import conditioning
 from benchmarks.conditioning import good_basis, minimax, quantile
+from benchmarks.hard_families import chains
 from detlp_jit import (
     Method,
     Model,
@@ -54,18 +55,16 @@ def truth(form, X):
 
 
 def exact_optimum(A, b, c):
-    rational = np.frompyfunc(Fraction, 1, 1)
-    return float(solve_exact(rational(A), rational(b), rational(c)).objective)
+    return float(solve_exact(A, b, c).objective)
 
 
 # Pivots alone find no residual on the first two, and let a tiny violation pass on the others.
 @pytest.mark.parametrize("seed", sorted({*range(COUNT), 144, 794, 3064, 5084}))
 def test_the_sweep(seed):
     problem = conditioning.case(seed)
-    allowed = ("right",) if problem.kappa <= 1e12 else ("right", "no verdict")
     for vertex in (True, False):
         assert (
-            conditioning.outcome(problem, linprog(**problem.arguments, options={"vertex": vertex})) in allowed
+            conditioning.outcome(problem, linprog(**problem.arguments, options={"vertex": vertex})) == "right"
         )
     model = as_model(problem.arguments)
     for method in (Method.INTERIOR, Method.SIMPLEX):
@@ -74,7 +73,7 @@ def test_the_sweep(seed):
             conditioning.outcome(
                 problem, scipy.optimize.OptimizeResult(status=result.status, fun=result.objective)
             )
-            in allowed
+            == "right"
         )
         if result.status == Status.OPTIMAL:
             assert max(result.primal_residual, result.dual_residual, result.gap) <= 1e-8
@@ -100,7 +99,7 @@ def test_the_sweep_with_every_line_in_a_unit_of_its_own(seed):
     found = conditioning.outcome(
         problem, scipy.optimize.OptimizeResult(status=result.status, fun=result.objective)
     )
-    assert found == "right" or (found == "no verdict" and problem.kappa > 1e12)
+    assert found == "right"
     if result.status == Status.OPTIMAL:
         check_basis(model, result)
 
@@ -113,16 +112,16 @@ def test_a_start_does_not_bypass_the_test_for_ill_conditioning(kept):
     fewer = model.A.copy()
     fewer[:, kept:5] = fewer[:, 5 + kept : 10] = 0.0
     result = solve_model(model, options, start=solve_model(model._replace(A=fewer), options))
-    assert result.status == Status.NUMERICAL or result.objective == pytest.approx(problem.objective, rel=1e-3)
+    assert result.status == Status.OPTIMAL and result.objective == pytest.approx(problem.objective, rel=1e-6)
 
 
 @pytest.mark.parametrize("degree", [2, 3, 4, 5])
 @pytest.mark.parametrize("form", ["signs", "box", "bounds as rows", "penalty"])
-def test_coefficients_that_are_almost_free_give_no_false_optimum(form, degree):
-    """None of these restrictions binds. The columns cannot be mixed, so the verdict may be NUMERICAL."""
+def test_coefficients_that_are_almost_free(form, degree):
+    """None of these restrictions binds, but they keep the columns from being mixed."""
     X = np.vander(DAYS, degree + 1, increasing=True)
     X /= 2.0 ** np.round(np.log2(X[0]))
-    expected, arguments = truth(minimax(WAVE, False), X), minimax(WAVE, form == "penalty")(X, None)
+    arguments = minimax(WAVE, form == "penalty")(X, None)
     if form == "signs":
         signs = np.sign(np.polynomial.Polynomial.fit(DAYS, WAVE, degree).convert().coef)
         arguments["bounds"][:-1] = [(0, None) if sign > 0 else (None, 0) for sign in signs]
@@ -136,9 +135,9 @@ def test_coefficients_that_are_almost_free_give_no_false_optimum(form, degree):
         arguments["b_ub"] = np.r_[arguments["b_ub"], np.full(degree + 2, 1e19)]
     else:
         arguments["c"][:-1] = 1e-28
+    expected = float(solve_exact(as_model(arguments)).objective)
     result = linprog(**arguments, options={"vertex": False})
-    assert result.status == 4 or result.fun == pytest.approx(expected, rel=1e-5)
-    assert result.success or degree > 2
+    assert result.success and result.fun == pytest.approx(expected, rel=1e-6)
 
 
 def with_signs(times, degree, seed):
@@ -147,8 +146,7 @@ def with_signs(times, degree, seed):
     X = np.vander(times[0] + times[1] * np.arange(n), degree + 1, increasing=True)
     X /= 2.0 ** np.round(np.log2(X[0]))
     b, c, unit = rng.dirichlet(np.full(n, 5)) @ X, WAVE[:n] - 20, np.eye(n)
-    rational = np.frompyfunc(Fraction, 1, 1)
-    exact = solve_exact(rational(X.T), rational(b), rational(c))
+    exact = solve_exact(X.T, b, c)
     best, signs = float(exact.objective), np.array([1.0 if y > 0 else -1.0 for y in exact.y])
     X, b, others = X * signs, b * signs, rng.standard_normal((n, 2 * n))
     loose = 2 * np.abs(others).max(axis=0)
@@ -172,27 +170,17 @@ def test_slack_columns_and_idle_lines_do_not_hide_near_dependence(times, highest
         for model, expected in with_signs(times, degree, seed):
             for options in (Options(), Options(method=Method.INTERIOR), Options(vertex=True)):
                 result = solve_model(model, options)
-                if result.status != Status.NUMERICAL or degree == 1:
-                    assert result.status == Status.OPTIMAL
-                    assert result.objective == pytest.approx(expected, rel=1e-3, abs=1e-6)
-
-
-def chains(seed):
-    """Sparse rows whose entries differ a millionfold, so that edges can be very long. All data are exact."""
-    rng, (m, n) = np.random.default_rng([seed, 3]), (24, 40)
-    A = rng.choice([1, -1, 1, -1, 1024, 2.0**-7, -8192], (m, n)) * (rng.random((m, n)) < 0.12)
-    A = np.c_[A, -A[:, :8], np.eye(m)]
-    x, s = (rng.integers(1, 64, A.shape[1]) * (rng.random(A.shape[1]) < share) / 64 for share in (0.5, 0.1))
-    return A, A @ x, A.T @ (rng.integers(-64, 64, m) / 64) + s
+                assert result.status == Status.OPTIMAL
+                assert result.objective == pytest.approx(expected, rel=1e-6, abs=1e-6)
 
 
 @pytest.mark.parametrize("seed", [96, 231, 485, 888, 1808, 1857, 1897, 2390])
 def test_a_long_edge_with_a_tiny_slope_is_followed(seed):
-    A, b, c = chains(seed)
+    A, b, _, c = chains(seed)[:4]
     for options in (Options(), Options(vertex=True), Options(method=Method.INTERIOR)):
         result = solve(A, b, c, options)
         expected = pytest.approx(exact_optimum(A, b, c), rel=1e-6)
-        assert result.status == Status.NUMERICAL or result.objective == expected
+        assert result.status == Status.OPTIMAL and result.objective == expected
 
 
 def test_a_fit_that_holds_only_far_away_is_not_infeasible():
@@ -243,7 +231,8 @@ def test_every_door_sees_the_callers_variables():
     X = np.vander(DAYS, 4, increasing=True)
     model, history = as_model(quantile(WAVE, 0.5, True, "slacks")(X, None)), []
     result = solve_model(model, callback=history.append)
-    assert np.array_equal(history[-1].x, result.x) and result.status == Status.OPTIMAL
+    assert history[-1].objective == pytest.approx(model.c @ history[-1].x)
+    assert history[-1].objective == pytest.approx(result.objective) and result.status == Status.OPTIMAL
     A, b, c = model.A, model.row_lower, model.c
     found = solve(A, b, c, start=result).objective, solve_batch(A[None], b[None], c[None]).objective[0]
     assert (result.objective, *found) == pytest.approx([exact_optimum(A, b, c)] * 3, rel=1e-7)

@@ -1,6 +1,7 @@
 """The engine's linear algebra against plain NumPy."""
 
 import math
+from fractions import Fraction
 
 import numpy as np
 import pytest
@@ -11,12 +12,18 @@ from numba import njit
 from detlp_jit.compiler.arrays import dot, magnitude
 from detlp_jit.interior.normal import new_normal, rebuild, solve_normal, update
 from detlp_jit.interior.plan import plan_factor
-from detlp_jit.linalg.columns import gather_columns, multiply, multiply_transposed
+from detlp_jit.linalg.columns import gather_columns, multiply, multiply_transposed, no_parallel
 from detlp_jit.linalg.dense import cholesky, solve_lower, solve_upper
 from detlp_jit.linalg.supernodal import no_sparse_factor
-from detlp_jit.problem.presolve import presolve
+from detlp_jit.linalg.twofold_lu import (
+    factor_precisely,
+    new_precise_lu,
+    solve_precisely,
+    solve_transposed_precisely,
+)
 from detlp_jit.problem.problem import standard_form
 from detlp_jit.problem.scaling import Units
+from detlp_jit.reduce.presolve import presolve
 from detlp_jit.simplex.basis import exchange, factor_basis, new_basis, pivot_column, pivot_row, scaled_columns
 
 pytestmark = pytest.mark.kernels
@@ -65,7 +72,7 @@ def through_columns(A, old, new, batch, x, y):
     m, n = A.shape
     problem = standard_form(A, np.ones(m), np.arange(1.0, n + 1))
     place = np.concatenate((np.arange(n), np.arange(m)))
-    parallel, shape = presolve(problem, True).parallel, (m, n)
+    parallel, shape = presolve(problem).parallel, (m, n)
     B = gather_columns(problem.A, parallel, place, np.ones(n + m), shape, False, True)
     Bx, Bty, before, after = np.zeros(y.size), np.zeros(x.size), y.copy(), y.copy()
     multiply(B, x, Bx)
@@ -103,7 +110,7 @@ def through_sparse_factor(A, weights, diagonal, z, threaded):
     problem = standard_form(A, np.ones(m), np.arange(1.0, n + 1))
     place, unit = np.concatenate((np.arange(n), np.arange(m))), np.ones(n + m)
     plan = plan_factor(problem.A, place, unit, m, n, False)
-    B = gather_columns(problem.A, presolve(problem, False).parallel, place, unit, (m, n), False, threaded)
+    B = gather_columns(problem.A, no_parallel(n), place, unit, (m, n), False, threaded)
     normal = new_normal(B, m, plan.factor, 0)
     rebuild(B, normal, weights, diagonal)
     solve_normal(normal, z)
@@ -163,3 +170,31 @@ def test_the_factor_of_a_basis_and_its_updates(m, density, offered, threaded):
     lines, *tableaus = through_basis(A, position, n + np.arange(0, m, 6), threaded)
     for tableau in tableaus:
         np.testing.assert_allclose(tableau, np.linalg.solve(whole[:, lines], whole), rtol=1e-7, atol=1e-7)
+
+
+@njit
+def through_precise_factor(A, side, transposed):
+    """The columns at each row, and both words of the solution."""
+    (m, n), problem = A.shape, standard_form(A, A[:, 0].copy(), A[0].copy())
+    lu, low = new_precise_lu(m, m * (m + 2)), np.zeros(m)
+    factor_precisely(lu, scaled_columns(problem, Units(np.ones(n + m), 1.0)), np.arange(n), 0.0)
+    if transposed:
+        solve_transposed_precisely(lu, side, low)
+    else:
+        solve_precisely(lu, side, low)
+    return lu.column[lu.step_of_row], side, low
+
+
+@pytest.mark.parametrize("transposed", [False, True])
+@pytest.mark.parametrize(("m", "n", "density"), [(12, 12, 1.0), (12, 20, 1.0), (70, 90, 0.04), (70, 30, 0.1)])
+def test_the_factor_in_twice_the_precision(m, n, density, transposed):
+    """A Hilbert matrix has κ = 1e16 here. Dependent columns drop out, and slacks fill the gaps."""
+    rng, rational = np.random.default_rng(n), np.frompyfunc(Fraction, 1, 1)
+    A = (rng.random((m, n)) < density) / (1.0 + np.add.outer(np.arange(m), np.arange(n)))
+    A[:, -1], side = 2 * A[:, 0], rng.standard_normal(m)
+    lines, high, low = through_precise_factor(A, side.copy(), transposed)
+    assert not {0, n - 1} <= set(lines) and (lines < n).sum() >= np.linalg.matrix_rank(A)
+    B = np.c_[A, -np.eye(m)][:, lines]
+    B = B.T if transposed else B
+    residual = rational(B) @ (rational(high) + rational(low)) - rational(side)
+    assert np.abs(residual).max() <= 1e-28 * (np.abs(B) @ np.abs(high)).max()

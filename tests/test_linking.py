@@ -168,10 +168,10 @@ def test_nothing_that_the_engine_allocates_stays_behind():
         import contextlib, numpy as np, scipy.sparse, detlp_jit as lp
         from numba.core.runtime import rtsys
         from benchmarks.families import ours, planted
-        n, ones = 100_000, np.ones(100_000)
-        band = scipy.sparse.diags_array([1.0, 2.0, 4.0], offsets=[0, 1, 2], shape=(n, n))
+        from benchmarks.hard_families import signed_fit
+        lp.solve_model(signed_fit(1))
         with contextlib.suppress(ValueError):
-            lp.solve_model(lp.Model(band, ones, 1e30 * ones, ones, 0 * ones, 1e30 * ones))
+            lp.solve_model(signed_fit(1)._replace(c=[1]))
         for size in (5, 330):
             ours(planted(size, 2 * size), lp.Options(vertex=True), ours(planted(size, 2 * size))())()
         lp.solve_batch(np.ones((5000, 1, 2)), [[1]], [[1, 2]])
@@ -217,7 +217,18 @@ def test_the_accelerator_is_for_tested_releases_only():
 
 
 def test_each_folder_imports_only_from_those_above_it():
-    order = ["records", "extras", "compiler", "kernels", "linalg", "problem", "interior", "simplex", "engine"]
+    order = [
+        "records",
+        "extras",
+        "compiler",
+        "kernels",
+        "linalg",
+        "problem",
+        "reduce",
+        "interior",
+        "simplex",
+        "engine",
+    ]
     order += ["files", "interface"]
     for at, folder in enumerate(order):
         for source in (Path(lp.__file__).parent / folder).glob("*.py"):
@@ -241,7 +252,8 @@ def test_only_a_person_hears_of_compiling(tmp_path):
     run("first", terminal)
     run("first", terminal)
     assert os.read(screen, 999).decode().splitlines() == [
-        "detlp_jit: compiling a method, which takes some seconds; later runs use the cache"
+        "detlp_jit: compiling a method, which takes up to half a minute; "
+        "this happens once, and `detlp-jit --precompile` does it all ahead"
     ]
     assert run("second", subprocess.PIPE) == b""
     os.close(screen)

@@ -56,14 +56,13 @@ def test_options_and_methods():
         linprog(*problem, method="guess")
 
 
-def test_an_optimum_that_is_no_vertex_comes_with_a_warning(monkeypatch):
+def test_an_interrupted_crossover_proves_nothing(monkeypatch):
     """The time runs out at the first pause after the last iteration, which is the crossover's."""
     A, b, _, c = transport(30)[:4]
     problem, seen, late = {"c": 0 * c, "A_eq": A, "b_eq": b}, [], []
     last = linprog(**problem, callback=seen.append).nit
     monkeypatch.setattr("detlp_jit.interface.model.working_clock", lambda: 1e9 if late else 0.0)
-    with pytest.warns(scipy.optimize.OptimizeWarning, match="no vertex"):
-        result = linprog(
-            **problem, callback=lambda step: step.nit == last and late.append(1), options={"time_limit": 9}
-        )
-    assert result.success and np.count_nonzero(result.x) > len(b)
+    result = linprog(
+        **problem, callback=lambda step: step.nit == last and late.append(1), options={"time_limit": 9}
+    )
+    assert result.status == 1 and np.abs(result.con).max() < 1e-6 and np.count_nonzero(result.x) > len(b)

@@ -67,11 +67,14 @@ def test_a_sparse_model_that_would_not_fit_densely():
     assert solve_model(model, Options(tol=1e-7)).objective == pytest.approx(best.sum())
 
 
-def test_a_problem_past_the_limit_is_refused():
-    with pytest.raises(
-        ValueError, match=r"at least \d+,\d+ MB, and the limit is 3,200 MB. Use a first-order"
-    ):
-        solve_model(random_sparse(150_000))
+def test_a_model_whose_factor_cannot_fit_goes_to_pivots():
+    """All but a few rows hold at the origin."""
+    A = random_sparse(60_000).A
+    needs = np.where(np.arange(60_000) < 20, 0.1, -9.0)
+    model = Model(A, needs, np.full(60_000, 9.0), np.ones(120_000), np.zeros(120_000), np.full(120_000, INF))
+    result = solve_model(model, Options(method=Method.INTERIOR))
+    assert result.status == Status.OPTIMAL and result.iterations == 0
+    check(model, result)
 
 
 def test_the_plot_shows_the_history_and_keeps_names_as_text():

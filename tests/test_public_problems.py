@@ -75,9 +75,8 @@ def test_a_crossover_on_small_pivots_finds_a_basis_in_any_order(seed):
 def test_infeasible(row):
     model = read_mps(FOLDER / "infeasible" / f"{row['name']}.mps.gz")
     result = solve_model(model)
-    assert result.status == Status.INFEASIBLE or row["name"] == "cplex2"  # It misses by a hair.
-    if result.status != Status.NUMERICAL:
-        check(model, result)
+    assert result.status == Status.INFEASIBLE
+    check(model, result)
 
 
 @pytest.mark.filterwarnings("ignore:.*vector.*is ignored")

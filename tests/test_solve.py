@@ -221,5 +221,4 @@ def test_a_kernel_matrix_whose_rows_are_nearly_dependent(sharpness):
     result = ours(model)()
     assert result.objective == pytest.approx(3, rel=1e-6) and result.primal_residual <= 1e-6
     assert np.abs(K @ result.x - model.row_lower).max() <= 1e-6
-    if result.status != Status.NUMERICAL:  # These are singular to working precision.
-        check(model, result)
+    check(model, result)

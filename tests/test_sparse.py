@@ -6,17 +6,20 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 from numba import njit
-from oracle import INF, check, check_basis, highs, random_model, rescaled
+from oracle import INF, check, check_basis, check_feasible, highs, random_model, rescaled
 
 from benchmarks.families import planted
 from benchmarks.sparse_families import dispatch, grid_flow, random_sparse, transport, two_stage
 from detlp_jit import Method, Model, Options, Status, solve_model
-from detlp_jit.engine.sparse import solve_sparse_problem
+from detlp_jit.engine.reduced import solve_reduced
 from detlp_jit.linalg.rows import dense_rows
-from detlp_jit.problem.host import unwatched
 from detlp_jit.problem.problem import General, general_form, no_start
+from detlp_jit.problem.proposal import BASIS, new_proposal
+from detlp_jit.problem.run import COUNTS, Run, allow_iterations, unwatched
 from detlp_jit.problem.scaling import find_units
-from detlp_jit.problem.sparse_presolve import presolve_sparse
+from detlp_jit.problem.verdict import Lines, as_result, judge
+from detlp_jit.records import Work
+from detlp_jit.reduce.sparse_presolve import presolve_sparse
 
 pytestmark = pytest.mark.kernels
 
@@ -47,7 +50,16 @@ def as_sparse(A, vectors, options):
     problem = general_form(dense_rows(A), vectors)
     units = find_units(problem)
     left = presolve_sparse(problem, units).source.size - 1
-    return solve_sparse_problem(problem, units, options, no_start(), unwatched(True)), left
+    point, run = (
+        new_proposal(problem.lower.size),
+        Run(unwatched(True), np.zeros(COUNTS, np.int64), np.zeros(0), 0),
+    )
+    allow_iterations(run, options.max_iter)
+    ending = solve_reduced(problem, units, options, no_start(), True, point, run)
+    status, figures = judge(problem, units, point, ending, options.tol)
+    basic = point.basic if point.has[BASIS] else point.basic[:0]
+    lines = Lines(point.primal, point.dual, point.ray, basic)
+    return as_result(status, figures, lines, A.shape[1], 0, Work(0, 0, 0, 0, 0, 0)), left
 
 
 def thinned(seed):
@@ -91,7 +103,8 @@ def test_iterates_are_shown_in_the_callers_variables():
     model, history = FAMILIES["dispatch"], []
     result = solve_model(model, callback=history.append)
     assert [step.objective for step in history] == pytest.approx([model.c @ step.x for step in history])
-    np.testing.assert_allclose(history[-1].x, result.x, atol=1e-9)
+    check_feasible(model, history[-1].x)
+    assert history[-1].objective == pytest.approx(result.objective)
 
 
 def network(seed, cut, chains=60, length=6):
@@ -169,5 +182,5 @@ def test_the_log_and_the_time_limit_cover_pivots(monkeypatch, capsys):
     assert (result.status, result.iterations) == (Status.ITERATION_LIMIT, 0)
     assert 0 < result.work.pivots < 100 and result.primal_residual > 1e-3
     *log, verdict = capsys.readouterr().out.splitlines()
-    assert log[-1].split() == [str(result.work.pivots), "pivots", "6.00"]
+    assert log[-1].split() == ["0", str(result.work.pivots), "pivots", "6.00"]
     assert verdict.endswith(f"; {result.work.pivots} pivots")

@@ -11,8 +11,9 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from numba.core import cgutils, types
 from numba.core.imputils import lower_getattr_generic
+from numba.core.typeconv import Conversion
 from numba.core.typing.templates import AttributeTemplate, infer_getattr
-from numba.extending import intrinsic, models, register_model
+from numba.extending import intrinsic, lower_cast, models, register_model
 
 Record = TypeVar("Record")
 
@@ -27,6 +28,9 @@ class Borrowed(types.Type):
     @property
     def key(self) -> Any:
         return self.record
+
+    def can_convert_to(self, typing: Any, other: Any) -> Any:
+        return Conversion.safe if other == self.record else None
 
 
 @register_model(Borrowed)
@@ -62,6 +66,12 @@ def _field(context: Any, builder: Any, kind: Borrowed, value: Any, name: str) ->
     return address if isinstance(as_borrowed(kind.record[at]), Borrowed) else builder.load(address)
 
 
+@lower_cast(Borrowed, types.BaseNamedTuple)
+def _by_value(context: Any, builder: Any, kind: Borrowed, record: Any, value: Any) -> Any:
+    """An entry takes a borrowed record as it takes any other."""
+    return builder.load(value)
+
+
 def _copy_of(typing: Any, record: Borrowed) -> Any:
     return record.record(record), lambda context, builder, _, args: builder.load(args[0])
 
@@ -69,7 +79,7 @@ def _copy_of(typing: Any, record: Borrowed) -> Any:
 if TYPE_CHECKING:
 
     def copy_of(record: Record) -> Record:
-        """A borrowed record by value, as an entry takes it."""
+        """A borrowed record by value, as another record holds it."""
 
 else:
     copy_of = intrinsic(_copy_of)

@@ -90,7 +90,7 @@ def announced(title: str, compiled: Function) -> Function:
 
     @functools.wraps(compiled, updated=())
     def call(*args: Any, **named: Any) -> Any:
-        if compiled.overloads:  # type: ignore[attr-defined]
+        if compiled.overloads:
             return compiled(*args, **named)
         notice = contextlib.nullcontext() if title in _announced else announcing(title)
         _announced.add(title)

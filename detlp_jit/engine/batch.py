@@ -22,8 +22,8 @@ from ..compiler.simd import smaller
 from ..extras import progress_bar
 from ..linalg.rows import dense_rows
 from ..problem.checks import checked_options, first_bad_bounds, first_not_finite, require_order
-from ..problem.host import unwatched
 from ..problem.problem import General, Request, general_form, no_start
+from ..problem.run import unwatched
 from ..records import BatchResult, Matrix, Options, Stack, Status, Vector
 from ..simplex.tableau_start import new_shared, nothing_shared
 from .pipeline import solve_problem

@@ -6,15 +6,14 @@ from ..compiler.linking import entry
 from ..linalg.rows import Rows, dense_rows
 from ..problem.checks import (
     checked_options,
-    refuse_too_large,
     require_dense,
     require_general,
     require_rows,
     require_standard,
     require_start,
 )
-from ..problem.host import Host, unwatched
 from ..problem.problem import General, Request, Start, general_form, standard_form
+from ..problem.run import Host, unwatched
 from ..records import Matrix, Result, Vector
 from ..simplex.tableau_start import nothing_shared
 from .pipeline import solve_problem
@@ -25,9 +24,7 @@ def solve_standard(A: Matrix, b: Vector, c: Vector, request: Request, start: Sta
     options = checked_options(request)
     require_standard(A, b, c)
     require_start(start, b.size, c.size)
-    result = solve_problem(standard_form(A, b, c), options, start, nothing_shared(), unwatched(threaded=True))
-    refuse_too_large(result.status, result.iterations)
-    return result
+    return solve_problem(standard_form(A, b, c), options, start, nothing_shared(), unwatched(threaded=True))
 
 
 @entry(from_python=True)
@@ -37,9 +34,7 @@ def solve_dense(A: Matrix, vectors: General, request: Request, start: Start) -> 
     require_dense(A)
     require_start(start, m, n)
     problem = general_form(dense_rows(A), vectors)
-    result = solve_problem(problem, options, start, nothing_shared(), unwatched(threaded=True))
-    refuse_too_large(result.status, result.iterations)
-    return result
+    return solve_problem(problem, options, start, nothing_shared(), unwatched(threaded=True))
 
 
 @entry(from_python=True)
@@ -55,6 +50,4 @@ def solve_watched(A: Rows, n: int, vectors: General, request: Request, start: St
     require_general(vectors, m, n)
     require_rows(A)
     require_start(start, m, n)
-    result = solve_problem(general_form(A, vectors), options, start, nothing_shared(), host)
-    refuse_too_large(result.status, result.iterations)
-    return result
+    return solve_problem(general_form(A, vectors), options, start, nothing_shared(), host)

@@ -1,20 +1,21 @@
-"""Whether a problem is wide or tall enough for a working set, and the judging of what that proposes."""
+"""Whether a problem is wide or tall enough for a working set, and the way to that and back."""
 
 from __future__ import annotations
 
-from ..compiler.arrays import as_matrix, assign, fill, integers, magnitude, marked, scratch, zeros
+from typing import NamedTuple
+
+from ..compiler.arrays import as_matrix, assign, fill, integers, magnitude, zeros
 from ..compiler.jit import allocating, kernel
 from ..compiler.linking import entry
 from ..compiler.simd import smaller
 from ..linalg.rows import Rows, dense_rows
-from ..problem.dual_form import dual_form, find_structure, finite_bounds, from_dual
-from ..problem.host import Host
-from ..problem.problem import Problem, Start, crossed_bounds, no_start
-from ..problem.results import after, assemble, in_addition, no_result
-from ..problem.scaling import Units, find_units
-from ..problem.verdict import Point, judge, new_point, worst
-from ..records import Indices, Matrix, Options, Result, Status
-from .plain import solve_plainly
+from ..problem.problem import Problem, Start, no_start
+from ..problem.proposal import Ending, Proposal, is_at_optimum, new_proposal
+from ..problem.run import Run, allow_iterations, pause, with_view
+from ..problem.scaling import find_units, write_units
+from ..records import Matrix, Options, Vector
+from ..reduce.dual_form import dual_form, find_structure, finite_bounds, from_dual
+from .reduced import solve_reduced
 from .working_set import Wide, count_boxed, is_lopsided, restricted, sampled, solve_wide
 
 # A sparse matrix is copied to a dense one if it fills this share of it.
@@ -23,6 +24,13 @@ _FILLED = 0.2
 _SAMPLE = 1000
 # Private columns are dualised if there are this many rows to a linking one, and this many entries.
 _TALL, _LEAST_TALL_ENTRIES = 20, 10_000
+
+
+class Outcome(NamedTuple):
+    ending: Ending
+    objective_unit: (
+        float  # the method has written the other units, which will do for the judge and the finish
+    )
 
 
 @allocating
@@ -38,18 +46,7 @@ def _as_dense(A: Rows, n: int) -> Matrix:
 
 
 @allocating
-def _judged(
-    problem: Problem, units: Units, options: Options, point: Point, proposal: Result, basis: Indices
-) -> Result:
-    """The set's own answer has been judged, and no held line objects to it. This sees the whole problem."""
-    n, figures = problem.c.size, judge(problem, units, point)
-    whole = basis.size == 0 or basis.size == problem.lower.size - n
-    status = Status.OPTIMAL if worst(figures) <= options.tol and whole else Status.NUMERICAL
-    return assemble(point, n, figures, status, proposal.iterations, basis, proposal.work)
-
-
-@allocating
-def _sampled_units(wide: Wide) -> Units:
+def _sample_units(wide: Wide, unit: Vector) -> float:
     """To scale all of A would take as long as the solve. Each column gets a unit from a sample of them.
 
     It is the largest there, with which the judge's floor under a reduced cost is lowest.
@@ -57,50 +54,45 @@ def _sampled_units(wide: Wide) -> Units:
     (m, n), columns = wide.A.shape, integers(smaller(_SAMPLE, wide.c.size))
     for k in range(columns.size):
         columns[k] = sampled(k, n / columns.size)
-    found, unit = find_units(restricted(wide, columns, zeros(m))), scratch(n + m)
+    found = find_units(restricted(wide, columns, zeros(m)))
     fill(unit, magnitude(found.primal[: columns.size]))
     assign(unit[n:], found.primal[columns.size :])
-    return Units(unit, found.objective)
+    return found.objective
 
 
 @entry()
-def _by_columns(problem: Problem, options: Options, start: Start, host: Host) -> Result:
-    n = problem.c.size
-    wide = Wide(_as_dense(problem.A, n), problem.c, problem.lower, problem.upper, 0)
-    proposal = solve_wide(wide, options, start.y, host)
-    if proposal.status != Status.OPTIMAL:
-        return proposal
-    point = new_point(problem)
-    assign(point.primal, proposal.x)
-    assign(point.dual[n:], proposal.y)
-    return _judged(problem, _sampled_units(wide), options, point, proposal, proposal.basis)
+def _by_columns(
+    problem: Problem, options: Options, start: Start, unit: Vector, proposal: Proposal, run: Run
+) -> Outcome:
+    wide = Wide(_as_dense(problem.A, problem.c.size), problem.c, problem.lower, problem.upper, 0)
+    return Outcome(solve_wide(wide, options, start.y, proposal, run), _sample_units(wide, unit))
 
 
 @entry("the working sets of rows")
-def _by_rows(problem: Problem, options: Options, start: Start, host: Host) -> Result:
+def _by_rows(problem: Problem, options: Options, start: Start, proposal: Proposal, run: Run) -> Ending:
     structure = find_structure(problem)
-    links, nothing = structure.linking, no_result(Status.NUMERICAL, 0)
-    private = links.size < problem.c.size
     dual, fits = dual_form(problem, structure)
-    width, pinned = dual.c.size, 0
     if not fits:
-        return nothing
-    estimate = zeros(links.size if start.given else 0)
+        return Ending.UNSUITED
+    links, ending, pinned = structure.linking, Ending.UNSUITED, 0
+    estimate, inner = zeros(links.size if start.given else 0), new_proposal(dual.lower.size)
     for at in range(links.size):
         pinned += finite_bounds(problem, links[at])
         if start.given:
             estimate[at] = -start.x[links[at]]
-    proposal = nothing
-    if is_lopsided(links.size, width, count_boxed(dual.lower, dual.upper)):
-        proposal = solve_wide(Wide(dual.A, dual.c, dual.lower, dual.upper, pinned), options, estimate, host)
-    if private and proposal.status != Status.OPTIMAL:  # Even whole, the dual is far cheaper than that form.
+    if is_lopsided(links.size, dual.c.size, count_boxed(dual.lower, dual.upper)):
+        ending = solve_wide(
+            Wide(dual.A, dual.c, dual.lower, dual.upper, pinned), options, estimate, inner, run
+        )
+    has_private_columns = links.size < problem.c.size  # Then even the whole dual is far cheaper.
+    if has_private_columns and not is_at_optimum(ending) and pause(run):
         whole = Problem(dense_rows(dual.A), dual.c, dual.lower, dual.upper)
-        proposal = in_addition(solve_plainly(whole, after(options, proposal), no_start(), host), proposal)
-    if proposal.status != Status.OPTIMAL:
-        return proposal
-    point, basic = new_point(problem), integers(problem.lower.size)
-    from_dual(problem, structure, dual, proposal, point, basic)
-    return _judged(problem, find_units(problem), options, point, proposal, marked(basic))
+        allow_iterations(run, options.max_iter)
+        ending = solve_reduced(whole, find_units(whole), options, no_start(), False, inner, with_view(run, 0))
+    if not is_at_optimum(ending):
+        return Ending.SPENT
+    from_dual(problem, structure, dual, inner, proposal)
+    return ending
 
 
 @allocating
@@ -121,17 +113,19 @@ def _is_tall(problem: Problem) -> bool:
 @kernel
 def may_be_lopsided(problem: Problem) -> bool:
     n = problem.c.size
-    return (_is_tall(problem) or is_lopsided(problem.lower.size - n, n, 0)) and not crossed_bounds(problem)
+    return _is_tall(problem) or is_lopsided(problem.lower.size - n, n, 0)
 
 
-@allocating
-def try_working_set(problem: Problem, options: Options, start: Start, host: Host) -> Result:
-    """Unless the status is OPTIMAL, only the work that was spent counts."""
+@entry()
+def try_working_set(
+    problem: Problem, options: Options, start: Start, unit: Vector, proposal: Proposal, run: Run
+) -> Outcome:
+    """Unless it ends at an optimum, neither the proposal nor the units hold anything."""
     n, entries = problem.c.size, problem.A.values.size
-    m = problem.lower.size - n
+    m, ending = problem.lower.size - n, Ending.UNSUITED
     if is_lopsided(m, n, 0) and entries >= _FILLED * m * n:
         if is_lopsided(m, n, count_boxed(problem.lower[:n], problem.upper[:n])):
-            return _by_columns(problem, options, start, host)
+            return _by_columns(problem, options, start, unit, proposal, run)
     elif _is_tall(problem) and _may_link(problem):
-        return _by_rows(problem, options, start, host)
-    return no_result(Status.NUMERICAL, 0)
+        ending = _by_rows(problem, options, start, proposal, run)
+    return Outcome(ending, write_units(problem, unit) if is_at_optimum(ending) else 1.0)

@@ -1,109 +1,239 @@
-"""The choice of method for a checked problem."""
+"""The one way through the engine.
+
+    fast method → judge → main method → judge → vertex → judge → twice the precision → judge
+
+It ends at the first verdict, unless a vertex is wanted and still missing. A stage that has nothing to add to
+the proposal at hand is passed over.
+"""
 
 from __future__ import annotations
 
+import enum
 import math
 
-from ..compiler.jit import allocating, kernel
+from ..compiler.arrays import fill, integers, no_integers, scratch
+from ..compiler.borrow import copy_of
+from ..compiler.jit import kernel
 from ..compiler.linking import entry
-from ..compiler.simd import LANES, larger, smaller
-from ..linalg.rows import nonzeros_if_sparse
-from ..problem.host import Host, pause, wants_progress
+from ..compiler.simd import smaller
+from ..linalg.rows import is_sparse
+from ..problem.figures import Figures
 from ..problem.problem import Problem, Start, crossed_bounds
-from ..problem.results import after, in_addition, no_result
-from ..records import Method, Options, Result, Status
+from ..problem.proposal import (
+    BASIS,
+    EXHAUSTED,
+    FLAGS,
+    Ending,
+    Proposal,
+    is_at_optimum,
+    is_claim,
+    put_basis,
+    put_point,
+    reset,
+)
+from ..problem.run import (
+    BATCH_UPDATES,
+    COLUMNS_UPDATED,
+    COUNTS,
+    ITERATIONS,
+    PIVOTS,
+    REBUILDS,
+    STOPPED,
+    Host,
+    Run,
+    allow_iterations,
+    pause,
+    remember,
+    with_view,
+)
+from ..problem.scaling import Units, is_balanced, uniform_units, write_units
+from ..problem.verdict import Lines, as_result, judge, rank_of
+from ..records import Indices, Matrix, Method, Options, Result, Status, Vector, Work
+from ..simplex.precise import finish_precisely
+from ..simplex.revised import Goal, find_vertex
 from ..simplex.small import solve_small
-from ..simplex.tableau import tableau_entries
 from ..simplex.tableau_start import Shared
-from .lopsided import may_be_lopsided, try_working_set
-from .plain import solve_plainly
+from ..simplex.vertex import full_budget
+from .lopsided import Outcome, try_working_set
+from .reduced import solve_reduced
+from .route import Route, choose_route, wants_iterations
 
-# Nanoseconds on one core, of which only the ratios matter. A pivot costs so much for each entry of the
-# tableau, more once that has left the cache, and so much for each line.
-_ENTRY, _DISTANT_ENTRY, _CACHED_ENTRIES, _PIVOT_LINE = 0.07, 0.2, 1e5, 0.6
-# Long steps cost so much for each flop of the normal equations, each non-zero and each line, and to set up.
-_FLOP, _NONZERO, _LINE, _SETUP = 0.2, 35.0, 300.0, 1e4
-# On a sparse matrix they cost so much for each non-zero and each line. A start's basis leaves this share.
-_SPARSE_NONZERO, _SPARSE_LINE, _FROM_BASIS = 700.0, 1400.0, 0.15
-# To rebuild a start's tableau, and pivot after a small change, costs as much as this share of a full basis.
-_WARM_PIVOTS = 0.25
-# The most entries of a tableau, at 256 MB, and the most lines that its pivot rules can number.
-_MAX_ENTRIES, _MAX_LINES = 2**25, 2**20
-_DEFAULT_MAX_ITER = Options().max_iter
+# A start's basis is given up after this many moves, and this many for each row. The main method then wins.
+_WARM_MOVES, _WARM_MOVES_PER_ROW = 500, 0.5
+# With so few positions in A, pivots in twice the precision are faster than the main method.
+_TINY = 2000
+# With so few rows or variables, a basis goes to them without a look at the factor in doubles.
+_NARROW = 100
+# The score of a point that is proved, and only lacks its vertex.
+_PROVED = -1.0
 
 
-@kernel
-def _other_cost(problem: Problem, start: Start, sparse: float) -> float:
-    """That of a solve without the tableau. `sparse` counts the non-zeros of a sparse matrix."""
-    n = float(problem.c.size)
-    m = problem.lower.size - n
-    if sparse < math.inf:
-        cold = _SPARSE_NONZERO * sparse + _SPARSE_LINE * (m + n)
-        return _FROM_BASIS * cold if start.basis.size == m else cold
-    short, long, nonzeros = smaller(m, n), larger(m, n), float(problem.A.values.size)
-    flops = short * short * (short / 3.0 + long * nonzeros / larger(m * n, 1.0))
-    return _SETUP + _FLOP * flops + _NONZERO * nonzeros + _LINE * (m + n)
-
-
-@kernel
-def _tableau_is_faster(problem: Problem, start: Start, other: float) -> bool:
-    n = float(problem.c.size)
-    m = problem.lower.size - n
-    short, long = smaller(m, n), larger(m, n)
-    pivot = (_ENTRY if m * n <= _CACHED_ENTRIES else _DISTANT_ENTRY) * m * (n + LANES) + _PIVOT_LINE * (m + n)
-    if 2.0 * (m + n) * pivot < other:  # So few pivots are needed in any case.
-        return True
-    if start.basis.size == m:
-        return _WARM_PIVOTS * short * pivot < other
-    # Paths lengthen slowly with the long side, and a line with two bounds may have to cross between them.
-    boxed = 0
-    for k in range(problem.lower.size):
-        boxed += 0.0 < problem.upper[k] - problem.lower[k] < math.inf
-    return (short * (1.0 + math.log2(1.0 + long / larger(short, 1.0))) + 0.5 * boxed) * pivot < other
-
-
-@kernel
-def _wants_iterations(options: Options, host: Host) -> bool:
-    """Whether the caller counts or watches interior-point iterations, which a simplex method has none of."""
-    return options.max_iter < _DEFAULT_MAX_ITER or wants_progress(host)
-
-
-@kernel
-def _takes_tableau(problem: Problem, options: Options, start: Start, host: Host) -> bool:
-    n, lines = problem.c.size, problem.lower.size
-    if (
-        options.method == Method.INTERIOR
-        or lines > _MAX_LINES
-        or tableau_entries(lines - n, n) > _MAX_ENTRIES
-    ):
-        return False
-    if crossed_bounds(problem):
-        return False
-    sparse = nonzeros_if_sparse(problem.A, n)
-    if options.method == Method.SIMPLEX and sparse == math.inf:
-        return True
-    if options.method == Method.AUTO and _wants_iterations(options, host):
-        return False
-    return _tableau_is_faster(problem, start, _other_cost(problem, start, sparse))
+class _Stage(enum.IntEnum):
+    PRESOLVED = 0  # the main method, with the presolve of a sparse problem
+    AS_GIVEN = 1  # the main method without it
+    VERTEX = 2
+    PRECISE = 3
 
 
 @entry()
-def _solve_lopsided(problem: Problem, options: Options, start: Start, host: Host) -> Result:
-    tried = try_working_set(problem, options, start, host)
-    if tried.status == Status.OPTIMAL:
-        return tried
-    spent = in_addition(no_result(Status.NUMERICAL, 0), tried)  # This lets go of its arrays.
-    result = solve_plainly(problem, after(options, spent), start, host)
-    return result if result.status == Status.INVALID_INPUT else in_addition(result, spent)
+def _from_basis(
+    problem: Problem, units: Units, options: Options, start: Start, proposal: Proposal, run: Run
+) -> Ending:
+    budget = int(_WARM_MOVES + _WARM_MOVES_PER_ROW * start.basis.size)
+    goal = Goal(options.tol, full_budget(problem) if options.method == Method.SIMPLEX else budget, False)
+    put_point(proposal, start.x, start.y)
+    put_basis(proposal, start.basis)
+    return find_vertex(problem, units, goal, proposal, run)
 
 
-@allocating
+@kernel
+def _try_fast_method(
+    problem: Problem,
+    options: Options,
+    start: Start,
+    shared: Shared,
+    unit: Vector,
+    proposal: Proposal,
+    run: Run,
+) -> Outcome:
+    route, n = choose_route(problem, options, start, run.host), problem.c.size
+    if route == Route.WORKING_SET:
+        outcome = try_working_set(problem, options, start, unit, proposal, run)
+        if is_at_optimum(outcome.ending):
+            return outcome
+        reset(proposal)
+    balanced = route == Route.TABLEAU and is_balanced(problem.A, proposal.size[:n])
+    units = Units(unit, uniform_units(problem, unit) if balanced else write_units(problem, unit))
+    ending = Ending.UNSUITED
+    if route == Route.TABLEAU:
+        ending = solve_small(problem, units, balanced, options.vertex, start, shared, proposal, run)
+    elif route == Route.FROM_BASIS:
+        ending = _from_basis(problem, units, options, start, proposal, run)
+    return Outcome(ending, units.objective)
+
+
+@kernel
+def _has_work(stage: int, problem: Problem, ending: Ending, proposal: Proposal) -> bool:
+    """Whether a stage can add to a proposal that is not proved, or lacks its vertex."""
+    n, m = problem.c.size, problem.lower.size - problem.c.size
+    is_near = is_claim(ending) or ending == Ending.UNSURE
+    if stage == _Stage.PRESOLVED:
+        return not is_near and is_sparse(problem.A, n)
+    if stage == _Stage.AS_GIVEN:
+        return not is_near and not (ending == Ending.STALLED and m * n <= _TINY)
+    if stage == _Stage.VERTEX:
+        return not proposal.has[BASIS] or not (proposal.has[EXHAUSTED] or smaller(m, n) <= _NARROW)
+    return True
+
+
+@entry()
+def _run_stage(
+    stage: int,
+    problem: Problem,
+    units: Units,
+    options: Options,
+    start: Start,
+    ending: Ending,
+    proposal: Proposal,
+    run: Run,
+) -> Ending:
+    if stage == _Stage.PRECISE:
+        return finish_precisely(problem, units, options.tol, ending, proposal, run)
+    if stage == _Stage.VERTEX:
+        return find_vertex(problem, units, Goal(options.tol, full_budget(problem), False), proposal, run)
+    ending = solve_reduced(
+        problem, units, options, start, stage == _Stage.PRESOLVED, proposal, with_view(run, 1)
+    )
+    return Ending.STOPPED if ending == Ending.SPENT and wants_iterations(options, run.host) else ending
+
+
+@kernel
+def _judge_best(
+    problem: Problem, units: Units, tol: float, ending: Ending, proposal: Proposal, run: Run
+) -> tuple[Status, Figures]:
+    """Go back to the best point so far, at the end of a run that has proved nothing better."""
+    n = problem.c.size
+    if math.isnan(run.best[0]):
+        reset(proposal)
+    else:
+        put_point(proposal, run.best[1 : 1 + n], run.best[1 + n :])
+    if run.best[0] == _PROVED:
+        return judge(problem, units, proposal, Ending.OPTIMUM, tol)
+    is_stopped = run.counts[STOPPED] or ending == Ending.STOPPED
+    return judge(problem, units, proposal, Ending.STOPPED if is_stopped else Ending.STALLED, tol)
+
+
+@kernel
+def _solve(
+    problem: Problem,
+    options: Options,
+    start: Start,
+    shared: Shared,
+    unit: Vector,
+    proposal: Proposal,
+    run: Run,
+) -> tuple[Status, Figures]:
+    if crossed_bounds(problem):
+        fill(proposal.ray, 0.0)
+        return judge(
+            problem, Units(unit, uniform_units(problem, unit)), proposal, Ending.CONFLICT, options.tol
+        )
+    ending, objective_unit = _try_fast_method(problem, options, start, shared, unit, proposal, run)
+    units, has_own_units = Units(unit, objective_unit), ending == Ending.UNSUITED
+    allow_iterations(run, options.max_iter)
+    stage = _Stage.PRESOLVED.value
+    while True:
+        if ending not in (Ending.UNSUITED, Ending.ILL_CONDITIONED):
+            status, figures = judge(problem, units, proposal, ending, options.tol)
+            proved = status not in (Status.NUMERICAL, Status.ITERATION_LIMIT)
+            if proved and not (status == Status.OPTIMAL and options.vertex and not proposal.has[BASIS]):
+                return status, figures
+            remember(run, proposal, problem.c.size, _PROVED if proved else rank_of(figures))
+        while stage <= _Stage.PRECISE and not _has_work(stage, problem, ending, proposal):
+            stage += 1
+        if stage > _Stage.PRECISE or ending == Ending.STOPPED or not pause(run):
+            return _judge_best(problem, units, options.tol, ending, proposal, run)
+        if not has_own_units and stage != _Stage.PRECISE:
+            units, has_own_units = Units(unit, write_units(problem, unit)), True
+        ending = _run_stage(stage, problem, units, options, start, ending, proposal, run)
+        stage += 1
+
+
+@kernel
+def _solve_in(
+    words: Matrix,
+    counts: Indices,
+    problem: Problem,
+    options: Options,
+    start: Start,
+    shared: Shared,
+    host: Host,
+) -> tuple[Status, Figures]:
+    """A solve may take a microsecond, so its records are cut from two allocations."""
+    lines = problem.lower.size
+    proposal = Proposal(
+        primal=words[0, :lines],
+        dual=words[1, :lines],
+        ray=words[2, :lines],
+        primal_low=words[3, :lines],
+        dual_low=words[4, :lines],
+        ray_low=words[5, :lines],
+        size=words[6, :lines],
+        basic=counts[COUNTS + FLAGS :],
+        has=counts[COUNTS : COUNTS + FLAGS],
+    )
+    reset(proposal)
+    run = Run(copy_of(host), counts, words[7], 0)
+    run.best[0] = math.nan
+    return _solve(problem, options, start, shared, words[8, :lines], proposal, run)
+
+
+@entry("the checks of an answer")
 def solve_problem(problem: Problem, options: Options, start: Start, shared: Shared, host: Host) -> Result:
-    """What the judge rejects of a simplex method goes on to the interior-point method."""
-    if _takes_tableau(problem, options, start, host) and pause(host):
-        result = solve_small(problem, options, start, shared, host)
-        if result.status != Status.NUMERICAL:
-            return result
-    if options.lazy and may_be_lopsided(problem) and not _wants_iterations(options, host):
-        return _solve_lopsided(problem, options, start, host)
-    return solve_plainly(problem, options, start, host)
+    size = problem.lower.size
+    words, counts = scratch((9, size + 1)), integers(COUNTS + FLAGS + size)
+    status, figures = _solve_in(words, counts, problem, options, start, shared, host)
+    basic = counts[COUNTS + FLAGS :] if options.vertex and counts[COUNTS + BASIS] else no_integers()
+    lines = Lines(words[0, :size], words[1, :size], words[2, :size], basic)
+    work = Work(counts[REBUILDS], counts[BATCH_UPDATES], counts[COLUMNS_UPDATED], 0, 0, counts[PIVOTS])
+    return as_result(status, figures, lines, problem.c.size, counts[ITERATIONS], work)

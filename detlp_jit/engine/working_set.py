@@ -15,9 +15,9 @@ from typing import NamedTuple
 
 from ..compiler.arrays import (
     add_scaled,
+    assign,
     clip,
-    duplicate,
-    duplicate_integers,
+    dot,
     fill,
     fill_integers,
     integers,
@@ -33,11 +33,12 @@ from ..compiler.lapack import PLAIN, TRANSPOSED, dgemv
 from ..compiler.linking import entry
 from ..compiler.simd import fma, if_positive, larger, parts, positions, root, smaller, splat, total
 from ..linalg.rows import dense_rows, row_dot
-from ..problem.host import Host
 from ..problem.problem import INFINITE_BOUND, Problem, Start, no_start
-from ..problem.results import after, in_addition, no_result
-from ..records import Indices, Matrix, Options, Result, Status, Vector
-from .plain import solve_plainly
+from ..problem.proposal import BASIS, Ending, Proposal, is_at_optimum, new_proposal
+from ..problem.run import ITERATIONS, Run, allow_iterations, with_view
+from ..problem.scaling import find_units
+from ..records import Indices, Matrix, Options, Vector
+from .reduced import solve_reduced
 
 # The set starts with this many columns for each row, and grows by the second number in a round.
 _FIRST, _MORE = 4.0, 2.0
@@ -266,60 +267,65 @@ def _admit(state: _Set, count: int, objectors: int) -> None:
             state.member[j] = 1
 
 
+class _Round(NamedTuple):
+    """The outcome of a solve on some columns."""
+
+    ending: Ending
+    proposal: Proposal
+    objective: float
+    cost: float  # in iterations times columns
+
+
 @allocating
-def _solve_set(wide: Wide, state: _Set, columns: Indices, y: Vector, options: Options, host: Host) -> Result:
+def _solve_within(problem: Problem, options: Options, start: Start, budget: float, run: Run) -> _Round:
+    proposal, width, before = new_proposal(problem.lower.size), problem.c.size, run.counts[ITERATIONS]
+    allow_iterations(run, int(smaller(options.max_iter, budget / width)))
+    ending = solve_reduced(problem, find_units(problem), options, start, False, proposal, with_view(run, 0))
+    return _Round(
+        ending, proposal, dot(problem.c, proposal.primal), (run.counts[ITERATIONS] - before + 1.0) * width
+    )
+
+
+@allocating
+def _set_problem(
+    wide: Wide, state: _Set, columns: Indices, y: Vector, threaded: bool
+) -> tuple[Problem, Start]:
     """`y` is that of the last round, to start from, or empty."""
     m, n = wide.A.shape
     shift, start = zeros(m), Start(y.size > 0, scratch(columns.size), y, no_integers())
     for at in range(columns.size):
         start.x[at], state.x[columns[at]] = state.x[columns[at]], 0.0
     if magnitude(state.x) != 0.0:
-        if host.threaded:
+        if threaded:
             dgemv(TRANSPOSED, n, m, 1.0, wide.A, n, state.x, 1, 0.0, shift, 1)
         else:
             _multiply(wide.A, state.x, shift, state.squares)
-    answer = solve_plainly(restricted(wide, columns, shift), options, start, host)
-    for at in range(answer.x.size):
-        state.x[columns[at]] = answer.x[at]
-    return answer
+    return restricted(wide, columns, shift), start
 
 
-@allocating
-def _whole(state: _Set, columns: Indices, answer: Result) -> Result:
-    basis = duplicate_integers(answer.basis)
-    for at in range(basis.size):
-        basis[at] = (
-            columns[basis[at]] if basis[at] < columns.size else basis[at] - columns.size + state.x.size
-        )
-    none, nan = no_floats(), math.nan
-    return Result(
-        state.x,
-        duplicate(answer.y),
-        none,
-        nan,
-        Status.OPTIMAL,
-        answer.iterations,
-        nan,
-        nan,
-        nan,
-        none,
-        basis,
-        answer.work,
-    )
+@kernel
+def _write_whole(columns: Indices, inner: Proposal, n: int, whole: Proposal) -> None:
+    """Its x is in place already."""
+    assign(whole.dual[n:], inner.dual[columns.size :])
+    whole.has[BASIS] = inner.has[BASIS]
+    if inner.has[BASIS]:
+        fill_integers(whole.basic, 0)
+        for at in range(inner.basic.size):
+            whole.basic[columns[at] if at < columns.size else n + at - columns.size] = inner.basic[at]
 
 
 @entry("the working sets")
-def solve_wide(wide: Wide, options: Options, estimate: Vector, host: Host) -> Result:
-    """Proposes x, y and a basis as OPTIMAL, or gives up with NUMERICAL. `estimate` is of y, or empty."""
-    (m, n), spent = wide.A.shape, no_result(Status.NUMERICAL, 0)
+def solve_wide(wide: Wide, options: Options, estimate: Vector, whole: Proposal, run: Run) -> Ending:
+    """Proposes an optimum, or gives up as SPENT. `estimate` is of y, or empty."""
+    (m, n), threaded = wide.A.shape, run.host.threaded
     boxed = count_boxed(wide.lower[:n], wide.upper[:n])
     size, budget = _first_size(m, boxed), _BUDGET * _ITERATIONS * n
     state = _Set(
         member=integers(n),
-        x=scratch(n),
-        reduced=scratch(n),
+        x=whole.primal[:n],
+        reduced=whole.dual[:n],
         length=scratch(n),
-        margin=scratch(n),
+        margin=whole.size[:n],
         squares=zeros(m),
     )
     loose, y = Options(larger(_LOOSE, options.tol), options.max_iter, True, False, options.method), estimate
@@ -327,15 +333,17 @@ def solve_wide(wide: Wide, options: Options, estimate: Vector, host: Host) -> Re
     activity = _hold_evenly(wide, state)
     if estimate.size == 0:
         sample, columns = _sample_problem(wide, state, activity, size)
-        answer = solve_plainly(sample, _within(loose, budget / size), no_start(), host)
-        spent, y, budget = in_addition(spent, answer), answer.y, budget - answer.iterations * size
-        if answer.status != Status.OPTIMAL and answer.status != Status.INFEASIBLE:
-            return spent
+        found = _solve_within(sample, loose, no_start(), budget, run)
+        x, y = found.proposal.primal[: columns.size], found.proposal.dual[columns.size :]
+        budget -= found.cost
+        if not is_at_optimum(found.ending) and found.ending != Ending.CONFLICT:
+            return Ending.SPENT
+        least_room = _LOOSE * magnitude(x)
         for at in range(columns.size):  # The sample's own support keeps the first set feasible.
-            room = smaller(answer.x[at] - sample.lower[at], sample.upper[at] - answer.x[at])
-            state.member[columns[at]] |= 2 * boxed < n and room > _LOOSE * magnitude(answer.x)
+            room = smaller(x[at] - sample.lower[at], sample.upper[at] - x[at])
+            state.member[columns[at]] |= 2 * boxed < n and room > least_room
     _measure_columns(wide.A, state.squares, state.length)
-    _price(wide, y, 1.0, state.reduced, host.threaded)
+    _price(wide, y, 1.0, state.reduced, threaded)
     _hold_by_sign(wide, state)
     objectors, count, last = _find_margins(wide, state)[0], size, no_floats()
     while math.isfinite(magnitude(state.reduced)):
@@ -344,26 +352,22 @@ def solve_wide(wide: Wide, options: Options, estimate: Vector, host: Host) -> Re
         budget -= _PASS * n
         if budget < 0.5 * _ITERATIONS * columns.size:
             break
-        settings = _within(after(options if final else loose, spent), budget / columns.size)
-        answer = in_addition(_solve_set(wide, state, columns, last, settings, host), spent)
-        budget -= (answer.iterations - spent.iterations + 1) * columns.size
-        spent = in_addition(no_result(Status.NUMERICAL, 0), answer)
-        solved = answer.status == Status.OPTIMAL
-        if not solved and answer.status != Status.INFEASIBLE:
+        problem, start = _set_problem(wide, state, columns, last, threaded)
+        found = _solve_within(problem, options if final else loose, start, budget, run)
+        budget -= found.cost
+        solved = is_at_optimum(found.ending)
+        if not solved and found.ending != Ending.CONFLICT:
             break
-        _price(wide, answer.y if solved else answer.ray, 1.0 if solved else 0.0, state.reduced, host.threaded)
+        for at in range(columns.size):
+            state.x[columns[at]] = found.proposal.primal[at]
+        y = (found.proposal.dual if solved else found.proposal.ray)[columns.size :]
+        _price(wide, y, 1.0 if solved else 0.0, state.reduced, threaded)
         objectors, gain = _find_margins(wide, state)
-        if solved and final and gain <= 0.1 * options.tol * abs(answer.objective):
-            return _whole(state, columns, answer)
-        if not solved and objectors == 0:  # No column helps. The plain solve will find the certificate.
+        if solved and final and gain <= 0.1 * options.tol * abs(found.objective):
+            _write_whole(columns, found.proposal, n, whole)
+            return found.ending
+        if not solved and objectors == 0:  # No column helps. The main method will find the certificate.
             break
-        last = answer.y if solved and objectors <= _FEW * m else no_floats()
+        last = y if solved and objectors <= _FEW * m else no_floats()
         count = int(_MORE * m) + 16 if solved else size // 2
-    return spent
-
-
-@kernel
-def _within(options: Options, iterations: float) -> Options:
-    return Options(
-        options.tol, int(smaller(options.max_iter, iterations)), options.lazy, options.vertex, options.method
-    )
+    return Ending.SPENT

@@ -11,17 +11,17 @@ import scipy.sparse
 
 from ..compiler.linking import working_clock
 from ..engine.entries import check_model, solve_watched
-from ..problem.host import COLUMNS, FIGURES, ITERATE, ITERATION, PIVOTS, watching
 from ..problem.problem import INFINITE_BOUND
-from ..records import Model, Options, Progress, Result, Status, Vector
+from ..problem.run import COLUMNS, FIGURES, ITERATE, ITERATIONS, PIVOTS, SHOWN, watching
+from ..records import Model, Options, Progress, Result, Vector
 from .arguments import as_bounds, as_floats, as_number, as_record, as_request, as_start
-from .report import log_line, log_pivots, log_verdict
+from .report import log_counts, log_line, log_verdict
 
 # A problem with fewer entries is over before Ctrl-C is missed, and a watcher would take longer than it.
 _BRIEF = 10_000
-# Pivots get a line of the log after this many seconds.
+# Work without iterates to show gets a line of the log after this many seconds.
 _LOG_INTERVAL = 1.0
-_UNWATCHED: Any = (True, 0, np.zeros(0), 0)
+_UNWATCHED: Any = (True, False, 0, np.zeros(0))
 
 
 def _as_rows(A: Any) -> tuple[Any, int]:
@@ -78,11 +78,11 @@ def _as_start(start: Result | None, m: int, n: int, sense: float) -> Any:
     return given, x, y, basis
 
 
-def checked_model(model: Model) -> Model:
+def checked_model(model: Model, relax: bool = True) -> Model:
     """The model with a sparse A without zeros, arrays of floats, and infinite bounds as infinities."""
     rows, n = _as_rows(as_record(model, Model, "model").A)
     m = rows[1].size - 1
-    vectors = _as_vectors(model._replace(maximize=False), m, n, relax=True)
+    vectors = _as_vectors(model._replace(maximize=False), m, n, relax)
     check_model(rows, n, vectors)
     for name, size in (("row_names", m), ("column_names", n), ("integer", n)):
         if getattr(model, name) is not None and len(getattr(model, name)) != size:
@@ -134,37 +134,37 @@ def solve_model(
     vectors = _as_vectors(model, rows[1].size - 1, n, relax)
     sense, offset = -1.0 if model.maximize else 1.0, float(model.offset)
     reporting = verbose or callback is not None
-    began, shown, logged, stopped = working_clock(), 0, 0.0, False
+    began, shown, logged = working_clock(), 0, 0.0
 
     def look(window: Vector) -> bool:
-        nonlocal shown, logged, stopped
+        nonlocal shown, logged
         seconds = working_clock() - began
-        if verbose and window[PIVOTS] and seconds >= logged + _LOG_INTERVAL:
-            print(log_pivots(int(window[PIVOTS]), seconds), flush=True)
-            logged, window[PIVOTS] = seconds, 0.0
-        if reporting and window[ITERATION] > shown:
-            shown = int(window[ITERATION])
+        if reporting and window[SHOWN] > shown:
             objective, primal, dual, gap = window[FIGURES:ITERATE].tolist()
             x, columns = window[ITERATE:].copy(), int(window[COLUMNS])
-            progress = Progress(shown, x, sense * objective + offset, primal, dual, gap, columns, seconds)
+            progress = Progress(
+                int(window[SHOWN]), x, sense * objective + offset, primal, dual, gap, columns, seconds
+            )
             if verbose:
-                print(log_line(progress), flush=True)
+                print(log_line(progress, first=shown == 0), flush=True)
+            shown, logged = progress.iteration, seconds
             answer = callback(progress) if callback is not None else None
-            stopped = isinstance(answer, bool | np.bool_) and bool(answer)
-        stopped = stopped or seconds >= limit
-        return not stopped
+            if isinstance(answer, bool | np.bool_) and answer:
+                return False
+        elif verbose and seconds >= logged + _LOG_INTERVAL:
+            print(log_counts(int(window[ITERATIONS]), int(window[PIVOTS]), seconds), flush=True)
+            logged = seconds
+        return seconds < limit
 
     earlier = _as_start(start, rows[1].size - 1, n, sense)
     if reporting or limit < math.inf or (n + 1) * rows[1].size > _BRIEF:
-        with watching(n if reporting else None, look) as host:
+        with watching(n if reporting else None, callback is not None, look) as host:
             result = solve_watched(rows, n, vectors, request, earlier, host)
     else:
         result = solve_watched(rows, n, vectors, request, earlier, _UNWATCHED)
     if model.maximize or offset:
         objective = sense * result.objective + offset
         result = result._replace(objective=objective, y=sense * result.y + 0.0, s=sense * result.s + 0.0)
-    if stopped and result.status == Status.NUMERICAL:
-        result = result._replace(status=Status.ITERATION_LIMIT)
     if verbose:
         print(log_verdict(result))
     return result

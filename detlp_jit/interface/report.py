@@ -20,17 +20,17 @@ def printable(name: str) -> str:
     return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in name)
 
 
-def log_line(progress: Progress) -> str:
+def log_line(progress: Progress, first: bool) -> str:
     """One line of the log, under the header if it is the first."""
     iteration, _, objective, primal, dual, gap, columns, seconds = progress
     line = (
         f"{iteration:4d} {objective:17.9e} {primal:9.1e} {dual:9.1e} {gap:9.1e} {columns:8d} {seconds:8.2f}"
     )
-    return f"{_HEADER}\n{line}" if iteration == 1 else line
+    return f"{_HEADER}\n{line}" if first else line
 
 
-def log_pivots(pivots: int, seconds: float) -> str:
-    return f"{f'{pivots} pivots':>22}{seconds:{len(_HEADER) - 22}.2f}"
+def log_counts(iterations: int, pivots: int, seconds: float) -> str:
+    return f"{iterations:4d}{f'{pivots} pivots':>18}{seconds:{len(_HEADER) - 22}.2f}"
 
 
 def steps(result: Result) -> int:

@@ -194,7 +194,9 @@ def linprog(
     answer = describe(
         result.x, int(result.status), steps(result), success=success, message=_MESSAGES[result.status]
     )
-    if not success and (result.primal_residual > tol or violation(model, result.x) > feasibility):
+    if success:  # The terms of c·x may cancel beyond what doubles can sum.
+        answer.fun = result.objective
+    elif result.primal_residual > tol or violation(model, result.x) > feasibility:
         answer.fun = np.nan  # The objective of a point that is not feasible says nothing.
     if callback is not None:
         callback(OptimizeResult(answer, phase=2, complete=True))

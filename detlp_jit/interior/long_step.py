@@ -180,6 +180,14 @@ def solve_newton(solver: Solver) -> None:
 
 
 @kernel
+def begin_polish(solver: Solver) -> None:
+    """Aim `solve_newton` at the residuals alone. The factor and the weights are those of the last step."""
+    fill(solver.system.target, 0.0)
+    fill(solver.step.all, 0.0)
+    solver.step.scalars[ETA] = 1.0
+
+
+@kernel
 def _reach(system: System, step: Vectors, homogeneous: bool) -> tuple[float, float]:
     """The primal and dual step lengths that reach the boundary, at most 2."""
     primal = dual = splat(0.5)

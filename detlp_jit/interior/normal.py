@@ -25,7 +25,6 @@ from ..compiler.arrays import (
     single_scratch,
     zeros,
 )
-from ..compiler.borrow import copy_of
 from ..compiler.jit import allocating, kernel
 from ..compiler.lapack import LEFT, LOWER, PLAIN, TRANSPOSED, dgemv, dgetrf, dgetrs, dsyrk, dtrsm, ssyrk
 from ..compiler.simd import LANES, blocks, larger, root, smaller, splat
@@ -190,7 +189,7 @@ def _factor_dense(B: Columns, normal: Normal, diagonal: Vector, lift: float) -> 
 def _solve_factored(normal: Normal, rank: int, z: Vector) -> None:
     """Solve with the factor, and with this many columns of its update."""
     if normal.sparse.order.size:
-        solve_sparse(copy_of(normal.sparse), z)
+        solve_sparse(normal.sparse, z)
         return
     solve_lower(normal.factor.R, normal.factor.pivots, z)
     if rank > 0:
@@ -217,7 +216,7 @@ def _least_eigenvalue(normal: Normal) -> float:
 
 
 @kernel
-def is_regular(normal: Normal, least: float) -> bool:
+def _is_regular(normal: Normal, least: float) -> bool:
     """Whether the last G to be factored, scaled to a unit diagonal, has no eigenvalue below `least`."""
     state = normal.state[0]
     least = larger(least, _SINGLE_RESOLUTION) if state.factored_single else least
@@ -234,7 +233,7 @@ def rebuild(B: Columns, normal: Normal, weights: Vector, diagonal: Vector) -> No
     while True:
         lift = _SINGLE_REGULARISATION if state.single else _REGULARISATION * 100.0**state.breakdowns
         if normal.sparse.order.size:
-            sparse = copy_of(normal.sparse)
+            sparse = normal.sparse
             least = factor_sparse(sparse, weights, diagonal, lift, factor.diagonal, state.threaded)
         else:
             least = _factor_dense(B, normal, diagonal, lift)
@@ -246,7 +245,7 @@ def rebuild(B: Columns, normal: Normal, weights: Vector, diagonal: Vector) -> No
         state.single = False
     state.least_pivot, state.factored_single = least, state.single
     if not state.independent:
-        state.independent = is_regular(normal, _INDEPENDENT)
+        state.independent = _is_regular(normal, _INDEPENDENT)
     state.scale, state.rank, state.refreshed, state.reusable = 1.0, 0, 0, True
     for j in range(B.slot.size):
         state.refreshed += weights[j] != 0.0

@@ -18,9 +18,9 @@ from ..compiler.arrays import integers, padded, zeros
 from ..compiler.jit import allocating, kernel
 from ..linalg.rows import Rows, is_sparse
 from ..linalg.supernodal import SparseFactor, no_sparse_factor
-from ..problem.presolve import Reduced
 from ..problem.scaling import Units
 from ..records import Indices, Vector
+from ..reduce.presolve import Reduced
 from .plan import Plan, plan_factor
 
 # Below this order, a dense factor takes less time than the analysis of a sparse one.

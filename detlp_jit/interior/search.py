@@ -1,6 +1,6 @@
-"""The search for a verdict: run long steps, show what they find to the judge, and restart if need be.
+"""The interior-point method as a whole: its runs, their stopping test, and what they propose.
 
-Runs follow each other until one ends in a verdict, within one budget of iterations:
+Runs follow each other until one ends in a claim, within one budget of iterations:
 
 1. warm, if there is a start;
 2. cold, with separate primal and dual step lengths, which is the fastest;
@@ -15,34 +15,33 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compiler.arrays import assign, fill, magnitude, no_integers, record_array, zeros
+from ..compiler.arrays import add_scaled, assign, fill, magnitude, record_array, scratch, zeros
 from ..compiler.jit import kernel
 from ..compiler.linking import entry
 from ..compiler.simd import larger, smaller
 from ..linalg.columns import gather_columns
-from ..problem.checks import too_large
-from ..problem.conditioning import SHORT, Substitution, is_conditioned, needs_conditioning
-from ..problem.host import Host, pause, show, wants_progress
-from ..problem.postsolve import reduce_point, restore_dual, restore_primal
-from ..problem.presolve import Reduced, presolve
-from ..problem.problem import MAX_ENTRIES, Problem, Start, crossed_bounds
-from ..problem.results import Attempt, assemble, no_result, undoubted
-from ..problem.scaling import Units
-from ..problem.verdict import (
-    Doubt,
-    Figures,
-    Point,
-    doubt_of,
-    doubt_of_ray,
-    farkas_error,
-    judge,
-    new_point,
-    ray_error,
-    worst,
+from ..problem.figures import Figures, measure, measure_certificate
+from ..problem.problem import MAX_ENTRIES, Problem, Start
+from ..problem.proposal import Ending, Proposal, is_at_optimum, reset
+from ..problem.run import (
+    BATCH_UPDATES,
+    COLUMNS_UPDATED,
+    ITERATIONS,
+    LIMIT,
+    REBUILDS,
+    Run,
+    pause,
+    shows_iterates,
 )
-from ..records import Options, Status, Vector, Work
-from .long_step import Solver, advance, new_solver
-from .normal import is_regular
+from ..problem.scaling import Units
+from ..problem.tolerances import EPSILON, ROUNDING
+from ..problem.verdict import allowed_residual, convinces, is_accurate, residual_of, worst
+from ..records import Options, Vector
+from ..reduce.mixing import needs_mixing
+from ..reduce.postsolve import reduce_point, restore_dual, restore_primal
+from ..reduce.presolve import Reduced, presolve
+from ..reduce.view import show_iterate
+from .long_step import Solver, advance, begin_polish, new_solver, solve_newton
 from .prepare import Layout, lay_out, new_form
 from .start import start_cold, start_warm
 
@@ -59,14 +58,17 @@ _SUSPICIOUS = 1e4
 _CROSSED = 0.1
 # Entries of a ray below each of these shares of the largest are tried as noise.
 _NOISE_LEVELS = (1e-4, 1e-6, 1e-8, 1e-10, 1e-12, 1e-14, 1e-16, 0.0)
-# Normal equations with no smaller eigenvalue come from a basis that magnifies no residual much.
-_REGULAR = 1e-11
+# A slack or a multiplier has its sign for sure if it is this multiple of the residuals.
+_CLEAR = 30.0
+# The most solves with the last factor that take out an optimum's residuals.
+_POLISHES = 3
+# So many iterates may be within the tolerance and still prove nothing. Then pivots are cheaper.
+_MISSES = 2
 
 _TALLY = [
-    ("iterations", "i8"),
     ("score", "f8"),  # of the best iterate
+    ("misses", "i8"),
     ("ray", "?"),  # whether an improving ray is known
-    ("ray_error", "f8"),  # of the last certificate that held
     ("ended", "?"),  # whether this run is over
     ("examined", "?"),  # whether ill conditioning has been ruled out, or found
     ("ill_conditioned", "?"),
@@ -75,104 +77,149 @@ _new_tally = record_array(_TALLY)
 
 
 class _Case(NamedTuple):
-    """The caller's problem, the way back to it from the solver's form, and the evidence so far."""
+    """The problem, the way back to it from the solver's form, and the evidence so far."""
 
     problem: Problem
     units: Units
     reduced: Reduced
     layout: Layout
-    back: Substitution
-    point: Point  # the candidate before the judge
-    figures: Vector  # what the judge last found
+    proposal: Proposal
     records: Vector  # the least value of each measure of progress in this run
     best: Vector  # the best iterate's x and y, as the solver holds them
+    ray: Vector  # the improving one, while a feasible point is sought
     tally: np.ndarray
 
 
 @kernel
-def _unscale(case: _Case, values: Vector, dual: bool, noise: float) -> None:
-    """Write the solver's x or y to the candidate, without its entries below `noise`."""
+def _unscale(case: _Case, values: Vector, dual: bool, noise: float, out: Vector) -> None:
+    """Write the solver's x or y to their lines, without the entries below `noise`."""
     n, unit = case.problem.c.size, case.units.primal
-    out = case.point.dual if dual else case.point.primal
     for k in range(n if dual else 0, out.size if dual else n):
         value = values[case.layout.place[k]] if case.layout.place[k] >= 0 else 0.0
         out[k] = 0.0 if abs(value) < noise else value * (case.units.objective / unit[k] if dual else unit[k])
 
 
 @kernel
-def _judge(case: _Case, x: Vector, y: Vector) -> Figures:
-    _unscale(case, x, dual=False, noise=0.0)
-    _unscale(case, y, dual=True, noise=0.0)
-    restore_primal(case.problem.A, case.reduced, case.point.primal, weight=1.0)
-    restore_dual(case.problem.A, case.reduced, case.point, weight=1.0)
-    figures = judge(case.problem, case.units, case.point)
-    for k in range(len(figures)):
-        case.figures[k] = figures[k]
-    return figures
+def _propose(case: _Case, x: Vector, y: Vector) -> Figures:
+    proposal = case.proposal
+    _unscale(case, x, False, 0.0, proposal.primal)
+    _unscale(case, y, True, 0.0, proposal.dual)
+    restore_primal(case.problem.A, case.reduced, proposal.primal, weight=1.0)
+    restore_dual(case.problem.A, case.reduced, proposal.dual, proposal.size, weight=1.0)
+    return measure(case.problem, case.units, proposal)
 
 
 @kernel
-def _certify(case: _Case, dual: bool) -> bool:
-    """Judge the candidate's y or x as a ray of the reduced problem, and keep it if it holds."""
-    problem, point, n = case.problem, case.point, case.problem.c.size
-    if dual:
-        restore_dual(problem.A, case.reduced, point, weight=0.0)
-        error = farkas_error(problem, case.units, point)
+def _certifies(case: _Case, claim: Ending) -> bool:
+    """Whether the proposal's ray, which is one of the reduced problem, leads to a certificate."""
+    problem, proposal = case.problem, case.proposal
+    if claim == Ending.CONFLICT:
+        restore_dual(problem.A, case.reduced, proposal.ray, proposal.size, weight=0.0)
     else:
-        restore_primal(problem.A, case.reduced, point.primal, weight=0.0)
-        error = ray_error(problem, case.units, point)
-    if error < math.inf:
-        assign(point.ray[n:] if dual else point.ray, point.dual[n:] if dual else point.primal[:n])
-        case.tally[0].ray_error = error
-    return error < math.inf
+        restore_primal(problem.A, case.reduced, proposal.ray, weight=0.0)
+    certificate = measure_certificate(problem, case.units, proposal, claim)
+    if claim == Ending.RAY:
+        assign(case.ray, proposal.ray[: case.ray.size])
+    return convinces(certificate)
 
 
 @kernel
-def _find_ray(case: _Case, iterate: Vector, step: Vector, dual: bool) -> bool:
+def _finds_ray(case: _Case, iterate: Vector, step: Vector, claim: Ending) -> bool:
     for values in (iterate, step):
         for level in _NOISE_LEVELS:
-            _unscale(case, values, dual, level * magnitude(values))
-            if _certify(case, dual):
+            _unscale(case, values, claim == Ending.CONFLICT, level * magnitude(values), case.proposal.ray)
+            if _certifies(case, claim):
                 return True
     return False
 
 
 @kernel
-def _inspect(case: _Case, solver: Solver, tol: float) -> Status:
-    """Keep the iterate if it is the best so far, and return its verdict, or NUMERICAL if none."""
-    state, tally, split = solver.state[0], case.tally[0], solver.form.split
+def _is_untied(case: _Case, solver: Solver, polished: bool) -> bool:
+    """Whether every sign stands clear of the residuals, or just as many bounds are active as fix x."""
+    state, point, system = solver.state[0], solver.point, solver.system
+    least_slack = _CLEAR * larger(0.0 if polished else state.primal_error, EPSILON * magnitude(point.v))
+    least_multiplier = _CLEAR * larger(0.0 if polished else state.dual_error, EPSILON * magnitude(point.y))
+    clear, active = True, case.layout.equalities
+    for k in range(point.p.size):
+        if solver.form.sign[k] != 0.0:
+            move = solver.step.p[k] if polished else 0.0
+            dual_move = -move * system.over_p[k] / system.over_z[k] if polished else 0.0
+            clear &= point.p[k] + 2.0 * move > least_slack and point.z[k] + 2.0 * dual_move > least_multiplier
+            active += point.z[k] > point.p[k]
+    return clear or active == case.layout.columns
+
+
+@kernel
+def _propose_polished(case: _Case, solver: Solver, tol: float) -> Figures:
+    """The iterate, less what the last factor can take out of its residuals."""
+    point, split = solver.point, solver.form.split
+    x, y = solver.spare[:split], solver.spare[split : split + point.y.size]
+    begin_polish(solver)
+    for _ in range(_POLISHES):
+        solve_newton(solver)
+        assign(x, point.v[:split])
+        assign(y, point.y)
+        add_scaled(x, 1.0, solver.step.v[:split])
+        add_scaled(y, 1.0, solver.step.y)
+        figures = _propose(case, x, y)
+        if residual_of(figures) <= allowed_residual(tol):
+            break
+    return figures
+
+
+@kernel
+def _test_optimum(case: _Case, solver: Solver, options: Options, score: float) -> Ending:
+    """STALLED stands for not yet."""
+    state, tally, tol = solver.state[0], case.tally[0], options.tol
+    state.fresh_products = True
+    polishing = larger(state.primal_error, state.dual_error) > allowed_residual(tol)
+    polishing &= not options.vertex and solver.normal.state[0].rebuilds > 0
+    figures = (
+        _propose_polished(case, solver, tol) if polishing else _propose(case, solver.point.v, solver.point.y)
+    )
+    if options.vertex and worst(figures) <= tol:
+        return Ending.UNSURE
+    if is_accurate(figures, tol) and (
+        allowed_residual(tol) > ROUNDING or _is_untied(case, solver, polishing)
+    ):
+        return Ending.OPTIMUM
+    tally.misses += smaller(score, worst(figures)) <= tol
+    if tally.misses <= _MISSES:
+        return Ending.STALLED
+    _propose(case, solver.point.v, solver.point.y)
+    return Ending.UNSURE
+
+
+@kernel
+def _inspect(case: _Case, solver: Solver, options: Options) -> Ending:
+    """Keep the iterate if it is the best so far, and return what it claims. STALLED stands for nothing."""
+    state, tally, split, tol = solver.state[0], case.tally[0], solver.form.split, options.tol
     x, y = solver.point.v[:split], solver.point.y
     primal_error = state.primal_error / smaller(1.0 + magnitude(x), _CREDIT)
     dual_error = state.dual_error / smaller(1.0 + magnitude(y), _CREDIT)
-    # The solver's own errors only say when it is worth asking the judge.
-    score = larger(larger(primal_error, dual_error), state.gap)
-    if state.cost_weight == 0.0:
-        feasible = primal_error <= tol and _judge(case, x, y).primal_residual <= tol
-        score = 0.0 if feasible and tally.ray else math.inf
-        tally.ended = feasible
-    elif score <= (100.0 * tol if state.fresh_products else tol):
-        score, state.fresh_products = worst(_judge(case, x, y)), True
+    score = primal_error if state.cost_weight == 0.0 else larger(larger(primal_error, dual_error), state.gap)
     if score < tally.score:
         tally.score = score
         assign(case.best, x)
         assign(case.best[split:], y)
-    if score <= tol:
-        return Status.UNBOUNDED if tally.ray else Status.OPTIMAL
+    # The solver's own errors only say when it is worth measuring the iterate.
+    if state.cost_weight == 0.0:
+        if primal_error <= tol and _propose(case, x, y).primal_residual <= allowed_residual(tol):
+            return Ending.RAY if tally.ray else Ending.UNSURE
+    elif score <= (100.0 * tol if state.fresh_products else tol):
+        return _test_optimum(case, solver, options, score)
     costs = state.cost_weight * magnitude(solver.form.cost) + state.dual_error
     # Only large residuals let the dual objective pass the primal one, as it does along either kind of ray.
     crossed = state.dual_objective - state.primal_objective > _CROSSED * abs(state.dual_objective)
-    if (
-        crossed
-        and state.dual_objective > _SUSPICIOUS * costs
-        and _find_ray(case, y, solver.step.y, dual=True)
-    ):
-        return Status.INFEASIBLE
+    rising = state.dual_objective > _SUSPICIOUS * costs
+    if crossed and rising and _finds_ray(case, y, solver.step.y, Ending.CONFLICT):
+        return Ending.CONFLICT
     falling = -state.primal_objective > _SUSPICIOUS * (1.0 + state.primal_error)
     if crossed and falling and dual_error > 1e-3 * tol:
-        tally.ended = tally.ray = _find_ray(case, x, solver.step.v[:split], dual=False)
+        tally.ended = tally.ray = _finds_ray(case, x, solver.step.v[:split], Ending.RAY)
     if not magnitude(x) + magnitude(y) + state.mu < _DIVERGED:
         tally.ended = True
-    return Status.NUMERICAL
+    return Ending.STALLED
 
 
 @kernel
@@ -194,32 +241,35 @@ def _improved(case: _Case, solver: Solver, tol: float) -> bool:
 
 
 @kernel
-def _run(case: _Case, solver: Solver, options: Options, host: Host) -> Status:
-    """Step until there is a verdict, the budget is spent, or the run is of no more use (NUMERICAL)."""
-    tally, idle = case.tally[0], 0
+def _run(case: _Case, solver: Solver, options: Options, run: Run) -> Ending:
+    """Step until there is something to propose, the budget is spent, or the run is of no more use."""
+    tally, idle, first = case.tally[0], 0, run.counts[ITERATIONS]
     fill(case.records, math.inf)
-    tally.ended, first = False, tally.iterations
+    tally.ended = False
     while True:
-        if wants_progress(host) and tally.iterations > first:
-            figures = _judge(case, solver.point.v, solver.point.y)
-            x = case.point.primal[: case.problem.c.size]
-            show(host, tally.iterations, solver.normal.state[0].refreshed, figures, case.back, x)
-        status, going = _inspect(case, solver, options.tol), pause(host)
-        if status != Status.NUMERICAL:
-            return status
-        if tally.iterations >= options.max_iter or not going:
-            return Status.ITERATION_LIMIT
+        ending = _inspect(case, solver, options)
+        if shows_iterates(run) and run.counts[ITERATIONS] > first:
+            if not is_at_optimum(ending):
+                _propose(case, solver.point.v, solver.point.y)
+            show_iterate(run, case.proposal, solver.normal.state[0].refreshed)
+        going = pause(run)
+        if ending != Ending.STALLED:
+            return ending
+        if not going:
+            return Ending.STOPPED
+        if run.counts[ITERATIONS] >= run.counts[LIMIT]:
+            return Ending.SPENT
         idle = 0 if _improved(case, solver, options.tol) else idle + 1
         if tally.ended or idle >= _PATIENCE:
-            return Status.NUMERICAL
+            return Ending.STALLED
         advance(solver)
-        tally.iterations += 1
+        run.counts[ITERATIONS] += 1
 
 
 @kernel
 def _load_start(case: _Case, solver: Solver, start: Start) -> None:
     """Put the caller's (x, y) into the solver's iterate."""
-    point, unit, n = case.point, case.units.primal, case.problem.c.size
+    point, unit, n = case.proposal, case.units.primal, case.problem.c.size
     assign(point.primal, start.x)
     assign(point.dual[n:], start.y)
     reduce_point(case.reduced, point)
@@ -231,7 +281,7 @@ def _load_start(case: _Case, solver: Solver, start: Start) -> None:
 
 
 @kernel
-def _ill_conditioned(case: _Case, solver: Solver) -> bool:
+def _is_ill_conditioned(case: _Case, solver: Solver) -> bool:
     """Whether free columns or equality rows are nearly dependent. A factor can clear those on its side."""
     tally, layout = case.tally[0], case.layout
     if not tally.examined:
@@ -239,86 +289,53 @@ def _ill_conditioned(case: _Case, solver: Solver) -> bool:
         columns = layout.free > 1 and not (cleared and layout.transposed)
         rows = layout.equalities > 1 and not (cleared and not layout.transposed)
         tally.examined = True
-        tally.ill_conditioned = (columns and needs_conditioning(case.problem, case.units, columns=True)) or (
-            rows and needs_conditioning(case.problem, case.units, columns=False)
+        tally.ill_conditioned = (columns and needs_mixing(case.problem, case.units, columns=True)) or (
+            rows and needs_mixing(case.problem, case.units, columns=False)
         )
     return tally.ill_conditioned
 
 
 @kernel
-def _search(case: _Case, solver: Solver, options: Options, start: Start, persist: bool, host: Host) -> Status:
+def _search(case: _Case, solver: Solver, options: Options, start: Start, persist: bool, run: Run) -> Ending:
     tally, hints = case.tally[0], case.reduced.tally[0]
-    pause(host)
-    tally.examined = is_conditioned(case.back)
-    assign(case.point.primal, case.reduced.hint)
-    assign(case.point.dual, case.reduced.hint)
-    if hints.conflict and _certify(case, dual=True):
-        return Status.INFEASIBLE
-    tally.ray, tally.score = hints.ray and _certify(case, dual=False), math.inf
-    for run in range(_WARM if start.given else _COLD, _FEASIBILITY + 1):
-        wanted = run == _FEASIBILITY if tally.ray else persist or run <= _COLD
+    assign(case.proposal.ray, case.reduced.hint)
+    if hints.conflict and _certifies(case, Ending.CONFLICT):
+        return Ending.CONFLICT
+    assign(case.proposal.ray, case.reduced.hint)
+    tally.ray = hints.ray and _certifies(case, Ending.RAY)
+    tally.score = math.inf
+    for kind in range(_WARM if start.given else _COLD, _FEASIBILITY + 1):
+        wanted = kind == _FEASIBILITY if tally.ray else persist or kind <= _COLD
         if not wanted:
             continue
-        if run == _WARM:
+        if not pause(run):
+            return Ending.STOPPED
+        if kind == _WARM:
             _load_start(case, solver, start)
             if not start_warm(solver):
                 continue
         else:
-            start_cold(solver, homogeneous=run != _COLD, cost_weight=0.0 if run == _FEASIBILITY else 1.0)
-            if _ill_conditioned(case, solver):
-                break
-        status = _run(case, solver, options, host)
-        if _ill_conditioned(case, solver):  # A warm run has had no factor until now.
-            break
-        if status != Status.NUMERICAL:
-            return status
-    return Status.NUMERICAL
+            start_cold(solver, homogeneous=kind != _COLD, cost_weight=0.0 if kind == _FEASIBILITY else 1.0)
+            if _is_ill_conditioned(case, solver):
+                return Ending.ILL_CONDITIONED
+        ending = _run(case, solver, options, run)
+        if ending != Ending.STOPPED and _is_ill_conditioned(case, solver):  # A warm run had no factor before.
+            return Ending.ILL_CONDITIONED
+        if ending != Ending.STALLED:
+            return ending
+    return Ending.STALLED
 
 
 @kernel
-def _remaining(doubt: Doubt, case: _Case, solver: Solver) -> Doubt:
-    """The last factor can show that the active lines of its own side are well conditioned.
-
-    If just as many bounds are active as fix x, it shows that for the whole basis.
-    """
-    if doubt.columns + doubt.rows == 0.0 or not is_regular(solver.normal, _REGULAR):
-        return doubt
-    unfixed, p, z = -case.layout.equalities, solver.point.p, solver.point.z
-    for j in range(case.problem.c.size):
-        unfixed += case.layout.place[j] >= 0
-    for k in range(p.size):
-        unfixed -= z[k] > p[k]
-    if unfixed == 0:
-        return Doubt(0.0, 0.0)
-    return Doubt(0.0, doubt.rows) if case.layout.transposed else Doubt(doubt.columns, 0.0)
-
-
-@kernel
-def _has_short(degrees: Vector) -> bool:
-    for degree in degrees:
-        if degree <= SHORT:
-            return True
-    return False
-
-
-@kernel
-def _settle(case: _Case, solver: Solver, status: Status, tol: float) -> tuple[Status, Figures, Doubt]:
-    """The status after the last run, with the figures of the point that goes with it."""
-    tally, n, degree, kept = case.tally[0], case.problem.c.size, case.reduced.degree, case.figures
-    if status != Status.OPTIMAL:  # An optimal point is the one that was judged last.
-        _judge(case, case.best, case.best[solver.form.split :])
-    figures = Figures(kept[0], kept[1], kept[2], kept[3], kept[4], kept[5], kept[6], kept[7])
-    undecided = status == Status.NUMERICAL or status == Status.ITERATION_LIMIT
-    if status == Status.OPTIMAL or (undecided and worst(figures) <= tol and not tally.ray):
-        doubt = doubt_of(figures, _has_short(degree[n:]), _has_short(degree[:n]))
-        return Status.OPTIMAL, figures, _remaining(doubt, case, solver)
-    return status, figures, Doubt(0.0, 0.0) if undecided else doubt_of_ray(status, tally.ray_error)
-
-
-@kernel
-def _work_done(solver: Solver) -> Work:
+def _conclude(case: _Case, solver: Solver, ending: Ending, run: Run) -> None:
     done = solver.normal.state[0]
-    return Work(done.rebuilds, done.batch_updates, done.columns_updated, 0, 0, 0)
+    run.counts[REBUILDS] += done.rebuilds
+    run.counts[BATCH_UPDATES] += done.batch_updates
+    run.counts[COLUMNS_UPDATED] += done.columns_updated
+    if ending == Ending.RAY:
+        assign(case.proposal.ray, case.ray)
+    elif not is_at_optimum(ending):
+        _propose(case, case.best, case.best[solver.form.split :])
 
 
 @entry("the interior-point method")
@@ -327,19 +344,24 @@ def search(
     units: Units,
     options: Options,
     start: Start,
-    back: Substitution,
+    mixed: bool,
     persist: bool,
-    host: Host,
-) -> Attempt:
-    """Solve a checked problem by long steps. Unless they `persist`, a cold run that stalls is the last."""
-    n, crossed = problem.c.size, crossed_bounds(problem)
-    reduced = presolve(problem, enabled=not crossed)
+    proposal: Proposal,
+    run: Run,
+) -> Ending:
+    """Leaves a measured proposal. Unless it is to `persist`, a cold run that stalls is the last.
+
+    If the problem is `mixed` already, it is not examined for ill conditioning. Where a vertex is wanted
+    in any case, an optimum is left UNSURE.
+    """
+    reduced = presolve(problem)
     layout = lay_out(problem.A, reduced, units)
+    reset(proposal)
     if layout.entries > MAX_ENTRIES:
-        return undoubted(too_large(layout.entries))
+        return Ending.UNSUITED
     form, shape = new_form(reduced, units, layout), (layout.order, layout.width)
     B = gather_columns(
-        problem.A, reduced.parallel, layout.place, units.primal, shape, layout.transposed, host.threaded
+        problem.A, reduced.parallel, layout.place, units.primal, shape, layout.transposed, run.host.threaded
     )
     solver = new_solver(form, B, layout, options.lazy)
     case = _Case(
@@ -347,17 +369,13 @@ def search(
         units=units,
         reduced=reduced,
         layout=layout,
-        back=back,
-        point=new_point(problem),
-        figures=zeros(8),
+        proposal=proposal,
         records=zeros(5),
         best=zeros(form.split + form.b.size),
+        ray=scratch(problem.c.size),
         tally=_new_tally(1),
     )
-    status = Status.INFEASIBLE if crossed else _search(case, solver, options, start, persist, host)
-    iterations = case.tally[0].iterations
-    if case.tally[0].ill_conditioned:
-        return Attempt(no_result(Status.NUMERICAL, iterations), Doubt(0.0, 0.0), True)
-    status, figures, doubt = _settle(case, solver, status, options.tol)
-    result = assemble(case.point, n, figures, status, iterations, no_integers(), _work_done(solver))
-    return Attempt(result, doubt, False)
+    case.tally[0].examined = mixed
+    ending = _search(case, solver, options, start, persist, run)
+    _conclude(case, solver, ending, run)
+    return ending

@@ -9,21 +9,18 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from ..compiler.arrays import assign, dot, duplicate, fill, integers, power_of_two, scratch, zeros
+from ..compiler.arrays import dot, duplicate, fill, integers, power_of_two, scratch, zeros
 from ..compiler.jit import allocating, kernel
 from ..compiler.linking import entry
 from ..compiler.simd import larger, parts, smaller
 from ..records import Indices, Matrix, Vector
 from .blocks import Blocks, find_blocks
-from .orthogonal import Orthogonal, combine, lies_in_span, orthogonalise
+from .orthogonal import Orthogonal, combine, orthogonalise
 from .rows import Rows, column_of
 
 # The *growth* of a block is one over its least pivot, and a lower bound on its condition number.
 # Beyond this growth, normal equations lose too many digits.
 ILL = 1e3
-# Rows that depend on the others up to rounding are taken as redundant if those have at most this growth.
-# Otherwise they may be the next terms of a decay, and what they say is lost in the rounding of the data.
-_CLEAR_GAP = 1e6
 # A redundant row's value must follow from the others to within this share of the terms.
 _CONSISTENT = 1e-9
 
@@ -45,7 +42,6 @@ class Mixed(NamedTuple):
     value: Vector
     mixing: Rows
     fate: Indices
-    unresolved: bool  # whether some rows were too nearly dependent to tell what they say
 
 
 class _Draft(NamedTuple):
@@ -82,43 +78,26 @@ def _growth(found: Orthogonal) -> float:
     return 1.0 / found.lengths[found.rank - 1] if found.rank > 0 else 1.0
 
 
-@allocating
-def _fades(X: Matrix, found: Orthogonal) -> bool:
-    """Whether some rows are dependent only up to rounding, with no clear gap between them and the others."""
-    count, width = found.W.shape
-    if found.rank == smaller(count, width) or not _growth(found) > _CLEAR_GAP:
-        return False
-    Q, row = zeros((found.rank, width)), zeros(width + 1)
-    terms, factors = integers(found.rank + 1), zeros(found.rank + 1)
-    for k in range(count):
-        combine(X, found, k, terms, factors, row)
-        if k < found.rank:
-            assign(Q[k], row[:width])
-        elif not lies_in_span(Q, row[:width]):
-            return True
-    return False
-
-
 @entry("the test for ill conditioning")
 def growth(side: Side) -> float:
-    """The largest growth among the blocks. It is infinite if the rows of one fade into rounding."""
+    """The largest growth among the blocks."""
     blocks, worst = find_blocks(side.A, side.wanted, side.weight), 1.0
     for b in range(blocks.row_starts.size - 1):
         X = _extract(side, blocks, b)[0]
         found = orthogonalise(X, X.shape[1] - 1)
-        worst = math.inf if _fades(X, found) else larger(worst, _growth(found))
+        worst = larger(worst, _growth(found))
     return worst
 
 
 @allocating
-def _mix_block(side: Side, blocks: Blocks, b: int, draft: _Draft, used: int) -> tuple[int, bool]:
+def _mix_block(side: Side, blocks: Blocks, b: int, draft: _Draft, used: int) -> int:
     """Write a block's new rows to the draft, if it is ill-conditioned. Returns the pool's new end."""
     rows = blocks.rows[blocks.row_starts[b] : blocks.row_starts[b + 1]]
     columns = blocks.columns[blocks.column_starts[b] : blocks.column_starts[b + 1]]
     (X, scale), width = _extract(side, blocks, b), columns.size
     found = orthogonalise(X, width)
     if not _growth(found) > ILL:
-        return used, False
+        return used
     row, terms, factors = zeros(width + 1), integers(found.rank + 1), zeros(found.rank + 1)
     for k in range(rows.size):
         i, count = rows[found.order[k]], combine(X, found, k, terms, factors, row)
@@ -138,7 +117,7 @@ def _mix_block(side: Side, blocks: Blocks, b: int, draft: _Draft, used: int) -> 
             draft.pool[used], draft.indices[used] = stretch * factors[p] * scale[terms[p]], rows[terms[p]]
             used += 1
         draft.spans[3 * i + 2] = used
-    return used, _fades(X, found)
+    return used
 
 
 @kernel
@@ -164,10 +143,9 @@ def mix_rows(side: Side) -> Mixed:
         value=duplicate(side.value),
         fate=integers(m),
     )
-    used, unresolved = 0, False
+    used = 0
     for b in range(blocks.row_starts.size - 1):
-        used, lost = _mix_block(side, blocks, b, draft, used)
-        unresolved |= lost
+        used = _mix_block(side, blocks, b, draft, used)
 
     new = Rows(scratch(A.values.size + used), integers(m + 1), integers(A.values.size + used + 1))
     mixing = Rows(scratch(m + used), integers(m + 1), integers(m + used + 1))
@@ -183,7 +161,7 @@ def mix_rows(side: Side) -> Mixed:
             for k in range(A.starts[i], A.starts[i + 1]):
                 _append(new, i, A.values[k], column_of(A, i, k))
     new = Rows(new.values[: new.starts[m]], new.starts, new.columns)
-    return Mixed(new, draft.value, mixing, draft.fate, unresolved)
+    return Mixed(new, draft.value, mixing, draft.fate)
 
 
 @kernel

@@ -5,16 +5,14 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from ..compiler.arrays import add_scaled, assign, dot, integers, magnitude, scratch, zeros
+from ..compiler.arrays import add_scaled, assign, dot, integers, scratch, zeros
 from ..compiler.jit import allocating, kernel
 from ..compiler.simd import parts, smaller
 from ..records import Indices, Matrix, Vector
-from .exact_sums import combine_exactly
+from .twofold import combine_exactly
 
 # What remains of a row of length 1 is rounding noise below this, for each unit of its coefficients.
 _NOISE = 1e-14
-# In twice the working precision, it is nothing at all below this.
-_NOTHING = 1e-20
 # A term below this share of its sum does not make that more orthogonal, and would spread noise into zeros.
 _IMMATERIAL = 1e-3
 
@@ -84,12 +82,3 @@ def combine(X: Matrix, found: Orthogonal, k: int, rows: Indices, factors: Vector
     rows[terms], factors[terms] = found.order[k], 1.0
     combine_exactly(X, rows[: terms + 1], factors, out)
     return terms + 1
-
-
-@kernel
-def lies_in_span(Q: Matrix, row: Vector) -> bool:
-    """Whether a row of noise is exactly a combination of the rows of Q, which are nearly orthogonal."""
-    for _ in range(4):
-        for p in range(Q.shape[0]):
-            add_scaled(row, -dot(Q[p], row) / dot(Q[p], Q[p]), Q[p])
-    return magnitude(row) < _NOTHING

@@ -6,17 +6,11 @@ import math
 
 from ..compiler.arrays import flat, magnitude
 from ..compiler.errors import require
-from ..compiler.jit import allocating, kernel
+from ..compiler.jit import kernel
 from ..compiler.simd import if_positive, parts, smaller, splat, total
 from ..linalg.rows import Rows, column_of
-from ..records import Matrix, Method, Options, Result, Status, Vector
+from ..records import Matrix, Method, Options, Vector
 from .problem import INFINITE_BOUND, MAX_ORDER, General, Request, Start
-from .results import no_result
-
-_TOO_LARGE = (
-    "A needs a factor of at least {:,} MB, and the limit is 3,200 MB. Use a first-order solver such as PDLP; "
-    "or, for a sparse A, try Options(method=Method.SIMPLEX), which needs no such factor but may be slow"
-)
 
 
 @kernel
@@ -127,15 +121,3 @@ def checked_options(request: Request) -> Options:
         request.method,
     )
     return Options(tol, int(smaller(max_iter, 2.0**62)), request.lazy, request.vertex, request.method)
-
-
-@allocating
-def too_large(entries: float) -> Result:
-    """What a method returns for a problem whose factor cannot fit. To raise would leak its workspace."""
-    return no_result(Status.INVALID_INPUT, int(entries / 125_000.0))
-
-
-@kernel
-def refuse_too_large(status: Status, megabytes: int) -> None:
-    """For the status and the iterations of a method's result, once its workspace is freed."""
-    require(status != Status.INVALID_INPUT, _TOO_LARGE, megabytes)

@@ -11,7 +11,20 @@ from typing import NamedTuple
 
 from ..compiler.arrays import MAX_EXPONENT, assign, clip, dot, fill, integers, power_of_two, scratch, zeros
 from ..compiler.jit import allocating, kernel
-from ..compiler.simd import if_positive, larger, parts, positions, rough_log2, splat, total
+from ..compiler.linking import entry
+from ..compiler.simd import (
+    if_positive,
+    larger,
+    leading_power,
+    numbers,
+    parts,
+    peak,
+    positions,
+    rough_log2,
+    smaller,
+    splat,
+    total,
+)
 from ..linalg.rows import Rows, column_of, leader_of
 from ..records import Indices, Vector
 from .problem import Problem
@@ -27,6 +40,8 @@ _HUGE, _HUGE_WEIGHT = 1e9, 1e-6
 _MAX_UNIT = 2.0**MAX_EXPONENT
 # In a mean of bounds or of costs, none counts as more than this many powers of two below the top.
 _SPAN = 26.0
+# A needs no scaling if the largest entry of every row and column is within this factor of 1.
+_BALANCED = 256.0
 
 
 class Units(NamedTuple):
@@ -34,6 +49,15 @@ class Units(NamedTuple):
 
     primal: Vector
     objective: float
+
+
+class Scaled(NamedTuple):
+    """The costs and bounds of all lines, in their units."""
+
+    cost: Vector
+    lower: Vector
+    upper: Vector
+    n: int
 
 
 class _Anchors(NamedTuple):
@@ -189,3 +213,73 @@ def find_units(problem: Problem) -> Units:
         weight = anchors.weight[group[k]]
         unit[k] = power_of_two(logs[k] + (anchors.sum[group[k]] / weight if weight != 0.0 else 0.0))
     return Units(unit, power_of_two(objective))
+
+
+@entry("the scaling")
+def write_units(problem: Problem, unit: Vector) -> float:
+    """`find_units`, for a caller who has the memory. Returns the unit of the objective."""
+    units = find_units(problem)
+    assign(unit, units.primal)
+    return units.objective
+
+
+@kernel
+def is_balanced(A: Rows, largest: Vector) -> bool:
+    """Whether A needs no scaling. `largest` is scratch, with an entry for each column."""
+    n, m = largest.size, A.starts.size - 1
+    low = high = 1.0
+    for i in range(m):
+        top = splat(0.0)
+        for k in parts(A.starts[i], A.starts[i + 1]):
+            top = larger(top, abs(A.values[k]))
+        low, high = smaller(low, peak(top)), larger(high, peak(top))
+    if A.columns.size or A.values.size < m * n:
+        fill(largest, 0.0)
+        for at in range(A.starts[m]):
+            largest[A.columns[at]] = larger(largest[A.columns[at]], abs(A.values[at]))
+        for size in largest:
+            low = smaller(low, size)
+    else:
+        for j in parts(0, n):
+            top = if_positive(n - numbers(j), 0.0, 1.0)
+            for i in range(m):
+                top = larger(top, abs(A.values[i * n :][j]))
+            low = smaller(low, -peak(0.0 - top))
+    return low * _BALANCED > 1.0 and high < _BALANCED
+
+
+@kernel
+def _least_power(values: Vector, other: Vector) -> float:
+    """A power of two just below the least magnitude in both that is not zero; 1 if there is none."""
+    least = splat(math.inf)
+    for k in parts(0, values.size):
+        for size in (abs(values[k]), abs(other[k])):
+            least = smaller(least, if_positive(size, size, math.inf))
+    found = -peak(0.0 - least)
+    return leading_power(clip(found, 1e-90, 1e90)) if found < math.inf else 1.0
+
+
+@kernel
+def uniform_units(problem: Problem, unit: Vector) -> float:
+    """Units for a balanced A, no larger than `find_units` would give. Returns that of the objective."""
+    common = _least_power(problem.lower, problem.upper)
+    fill(unit, common)
+    return common * _least_power(problem.c, problem.c)
+
+
+@kernel
+def rescale(problem: Problem, units: Units, data: Scaled) -> None:
+    for k in parts(0, units.primal.size):
+        inverse = 1.0 / units.primal[k]
+        data.lower[k] = problem.lower[k] * inverse
+        data.upper[k] = problem.upper[k] * inverse
+    for j in parts(0, data.n):
+        data.cost[j] = problem.c[j] * units.primal[j] * (1.0 / units.objective)
+
+
+@allocating
+def scaled(problem: Problem, units: Units) -> Scaled:
+    lines = problem.lower.size
+    data = Scaled(cost=zeros(lines), lower=scratch(lines), upper=scratch(lines), n=problem.c.size)
+    rescale(problem, units, data)
+    return data

@@ -11,7 +11,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ..compiler.arrays import copy_integers, integer_scratch, integers, record_array, scratch, zeros
-from ..compiler.borrow import copy_of
 from ..compiler.jit import allocating, kernel
 from ..compiler.simd import parts
 from ..linalg.dense_lu import Remainder, factor_square, fills_square
@@ -153,7 +152,7 @@ def factor_basis(basis: Basis, least: float) -> bool:
         remainder = Remainder(wanted, columns.starts, columns.starts[1:], columns.columns, columns.values)
         factor_square(lu, remainder, least, state.threaded)
     else:
-        factor_sparsely(copy_of(lu), copy_of(columns), wanted, least, state.threaded)
+        factor_sparsely(lu, columns, wanted, least, state.threaded)
     if not lu.counts[CRAMPED]:
         finish_factor(lu, columns)
     if lu.counts[CRAMPED]:

@@ -15,7 +15,7 @@ import math
 from ..compiler.arrays import clip
 from ..compiler.jit import kernel
 from ..linalg.lu import CRAMPED, SINGULAR
-from ..problem.host import Host
+from ..problem.run import Run
 from ..records import Indices
 from .basis import Basis, exchange, factor_basis, pivot_column, pivot_row
 from .dual import dual_ratio_test
@@ -77,12 +77,12 @@ def _push_dual(basis: Basis, vertex: Vertex, k: int, sign: float, limit: float) 
 
 
 @kernel
-def push_duals(basis: Basis, vertex: Vertex, host: Host) -> bool:
+def push_duals(basis: Basis, vertex: Vertex, run: Run) -> bool:
     for k in range(vertex.value.size):
         reduced = vertex.reduced[k]
         if abs(reduced) > _LEAST_MULTIPLIER and basis.position[k] >= 0:
             step = _push_dual(basis, vertex, k, math.copysign(1.0, reduced), abs(reduced))
-            if basis.lu.counts[CRAMPED] or not may_move(vertex, host):
+            if basis.lu.counts[CRAMPED] or not may_move(vertex, run):
                 return False
             if math.isnan(step):  # The simplex methods will see to it.
                 vertex.reduced[k] = 0.0
@@ -90,7 +90,7 @@ def push_duals(basis: Basis, vertex: Vertex, host: Host) -> bool:
 
 
 @kernel
-def push_primals(basis: Basis, vertex: Vertex, host: Host) -> bool:
+def push_primals(basis: Basis, vertex: Vertex, run: Run) -> bool:
     value = vertex.value
     for k in range(value.size):
         if basis.position[k] >= 0 or not is_between(vertex, k):
@@ -108,7 +108,7 @@ def push_primals(basis: Basis, vertex: Vertex, host: Host) -> bool:
             value[k] = 0.0
             continue
         move_line(basis, vertex, k, count, sign, position, step)
-        if not may_move(vertex, host):
+        if not may_move(vertex, run):
             return False
     return _keep_factored(basis)
 

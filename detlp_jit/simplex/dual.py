@@ -12,8 +12,8 @@ from ..compiler.jit import kernel
 from ..compiler.simd import larger, smaller
 from ..linalg.lu import SINGULAR
 from ..linalg.sparse_vector import add_entry, clear, list_nonzeros
-from ..problem.host import Host
-from ..records import Status
+from ..problem.proposal import Ending
+from ..problem.run import Run
 from .basis import Basis, add_line, exchange, factor_basis, pivot_column, pivot_row, solve_basis
 from .vertex import (
     STALL,
@@ -89,7 +89,7 @@ def _shift_costs(basis: Basis, vertex: Vertex, perturb: bool) -> None:
             continue
         old, sign = vertex.reduced[k], 1.0 * rises - 1.0 * falls
         if sign == 0.0 or sign * old < (perturbation(k) if perturb else -vertex.tally[0].tolerance):
-            vertex.reduced[k] = sign * perturbation(k) * (1.0 + abs(vertex.true_cost[k]))
+            vertex.reduced[k] = sign * perturbation(k) * (1.0 + abs(vertex.given.cost[k]))
             vertex.cost[k] += vertex.reduced[k] - old
 
 
@@ -133,8 +133,8 @@ def _update_weights(basis: Basis, vertex: Vertex, entering: int, position: int, 
 
 
 @kernel
-def dual_method(basis: Basis, vertex: Vertex, host: Host) -> Status:
-    """Pivot until the bounds hold, which is OPTIMAL for the shifted costs. The basis has been factored."""
+def dual_method(basis: Basis, vertex: Vertex, run: Run) -> Ending:
+    """Pivot until the bounds hold, which is an optimum for the shifted costs. The basis has been factored."""
     state, tally, score = basis.state[0], vertex.tally[0], vertex.score[: basis.line.size]
     fresh, stalled = True, 0
     fill(vertex.weight, 1.0)
@@ -145,9 +145,9 @@ def dual_method(basis: Basis, vertex: Vertex, host: Host) -> Status:
                 _rescore(basis, vertex, at)
         position = best_scored(score)
         if position < 0:
-            return Status.OPTIMAL
-        if not may_move(vertex, host):
-            return Status.NUMERICAL
+            return Ending.OPTIMUM
+        if not may_move(vertex, run):
+            return Ending.STALLED
         if fresh:
             find_reduced_costs(basis, vertex)
         if fresh or stalled == STALL:
@@ -162,7 +162,7 @@ def dual_method(basis: Basis, vertex: Vertex, host: Host) -> Status:
         if entering < 0 and state.updates == 0:
             fill(vertex.ray, 0.0)
             add_scaled(vertex.ray, -sign, basis.row.values)
-            return Status.INFEASIBLE
+            return Ending.CONFLICT
         in_column = pivot_column(basis, entering) if entering >= 0 else 0
         if entering >= 0 and pivots_agree(basis, entering, position):
             _update_weights(basis, vertex, entering, position, in_column)
@@ -180,9 +180,9 @@ def dual_method(basis: Basis, vertex: Vertex, host: Host) -> Status:
                 _rescore(basis, vertex, at)
             tally.pivots, stalled = tally.pivots + 1, stalled + 1 if abs(step) <= tally.tolerance else 0
         elif state.updates == 0:
-            return Status.NUMERICAL
+            return Ending.STALLED
         else:
             state.due = True
         fresh = state.due
         if fresh and not factor_basis(basis, SINGULAR):
-            return Status.NUMERICAL
+            return Ending.STALLED

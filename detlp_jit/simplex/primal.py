@@ -11,8 +11,8 @@ from ..compiler.arrays import fill
 from ..compiler.jit import kernel
 from ..compiler.simd import larger, smaller
 from ..linalg.lu import SINGULAR
-from ..problem.host import Host
-from ..records import Status
+from ..problem.proposal import Ending
+from ..problem.run import Run
 from .basis import Basis, exchange, factor_basis, pivot_column, pivot_row
 from .vertex import (
     STALL,
@@ -108,8 +108,8 @@ def _widen_bounds(basis: Basis, vertex: Vertex) -> None:
 
 
 @kernel
-def primal_method(basis: Basis, vertex: Vertex, host: Host) -> Status:
-    """Pivot until no line improves the objective, which is OPTIMAL within the shifted bounds."""
+def primal_method(basis: Basis, vertex: Vertex, run: Run) -> Ending:
+    """Pivot until no line improves the objective, which is an optimum within the shifted bounds."""
     state, fresh, stalled = basis.state[0], True, 0
     fill(vertex.weight, 1.0)
     while True:
@@ -119,9 +119,9 @@ def primal_method(basis: Basis, vertex: Vertex, host: Host) -> Status:
                 _rescore(vertex, k)
         entering = best_scored(vertex.score)
         if entering < 0:
-            return Status.OPTIMAL
-        if not may_move(vertex, host):
-            return Status.NUMERICAL
+            return Ending.OPTIMUM
+        if not may_move(vertex, run):
+            return Ending.STALLED
         if vertex.weight[entering] > _WORN:
             fill(vertex.weight, 1.0)
         if stalled == STALL:
@@ -135,7 +135,7 @@ def primal_method(basis: Basis, vertex: Vertex, host: Host) -> Status:
             vertex.ray[entering] = sign
             for at in basis.column.listed[:in_column]:
                 vertex.ray[basis.line[at]] = -sign * basis.column.values[at]
-            return Status.UNBOUNDED
+            return Ending.RAY
         in_row = pivot_row(basis, position) if position >= 0 else 0
         if position < 0 and step < math.inf:
             move_line(basis, vertex, entering, in_column, sign, position, step)
@@ -146,11 +146,11 @@ def primal_method(basis: Basis, vertex: Vertex, host: Host) -> Status:
             _update_prices(basis, vertex, entering, leaving, in_row)
             stalled = stalled + 1 if step <= vertex.tally[0].tolerance else 0
         elif state.updates == 0:
-            return Status.NUMERICAL
+            return Ending.STALLED
         else:
             state.due = True
         fresh = state.due
         if fresh:
             if not factor_basis(basis, SINGULAR):
-                return Status.NUMERICAL
+                return Ending.STALLED
             find_values(basis, vertex)

@@ -1,8 +1,8 @@
 """The dual and the primal simplex method on a tableau, both with exact steepest edges.
 
 The dual method comes first, on costs that are shifted to suit the basis, and makes the point feasible.
-The primal method then takes the true costs. Each returns a proposal for the judge, or NUMERICAL where
-it would need a small pivot: that is the sign of ill conditioning, which other methods handle.
+The primal method then takes the true costs. Each stalls where it would need a small pivot: that is
+the sign of ill conditioning, which other methods handle.
 
 Neither can cycle: after a run of pivots that go nowhere, Bland's rule takes over.
 """
@@ -29,8 +29,10 @@ from ..compiler.simd import (
     tagged,
     total,
 )
-from ..problem.host import Host, pause
-from ..records import Indices, Status, Vector
+from ..problem.proposal import Ending
+from ..problem.run import PIVOTS, Run, pause
+from ..problem.tolerances import TIE
+from ..records import Indices, Vector
 from .tableau import (
     COST_SIZE,
     PIVOTS_TAKEN,
@@ -48,7 +50,7 @@ from .tableau import (
 
 # Violations up to this share of the largest value are let pass.
 _SLACK = 1e-12
-# Reduced costs below the first share of the largest are zero. Below the second they do not make a ray.
+# Reduced costs below the first share of the largest are zero. Below the second they are unsure as a ray.
 _FLAT, _NO_RAY = 1e-14, 1e-11
 # Entries of T below the first are rounding noise, and those below the second are too small for a pivot.
 TABLEAU_NOISE, LEAST_PIVOT = 1e-13, 1e-6
@@ -110,10 +112,18 @@ def _pivot_to(table: Tableau, r: int, q: int, bound: float) -> None:
 
 
 @kernel
-def _goes_on(table: Tableau, host: Host, done: int) -> bool:
-    if host.address == 0 or done % (1 + _PAUSE_ENTRIES // (1 + table.T.size)) != 0:
+def count_pivots(table: Tableau, run: Run) -> None:
+    """Hand the pivots since the last call over to the run."""
+    run.counts[PIVOTS] += table.counts[PIVOTS_TAKEN]
+    table.counts[PIVOTS_TAKEN] = 0
+
+
+@kernel
+def _goes_on(table: Tableau, run: Run, done: int) -> bool:
+    if run.host.watcher == 0 or done % (1 + _PAUSE_ENTRIES // (1 + table.T.size)) != 0:
         return True
-    return pause(host)
+    count_pivots(table, run)
+    return pause(run)
 
 
 @kernel
@@ -151,14 +161,14 @@ def _shift_costs(table: Tableau) -> None:
 
 
 @kernel
-def dual_method(table: Tableau, host: Host) -> Status:
-    """OPTIMAL stands for feasible. With INFEASIBLE, `nonbasic.row` and `basic.column` hold the proof."""
+def dual_method(table: Tableau, run: Run) -> Ending:
+    """OPTIMUM stands for feasible. With CONFLICT, `nonbasic.row` and `basic.column` hold the proof."""
     side, basic, width, stalled = table.nonbasic, table.basic, table.counts[WIDTH], 0
     slack, needs_shift = _FLAT * table.sizes[COST_SIZE], True
     for done in range(_BUDGET * (table.m + table.n) + 1):
         r = _most_violated(table, stalled > _STALL)
         if r < 0:
-            return Status.OPTIMAL
+            return Ending.OPTIMUM
         if needs_shift:
             _shift_costs(table)
         sign = 1.0 if basic.value[r] < basic.lower[r] else -1.0
@@ -173,8 +183,8 @@ def dual_method(table: Tableau, host: Host) -> Status:
             basic.column[r] = sign
             for j in blocks(0, table.n):
                 side.row[j] = if_positive(width - numbers(j), -sign * side.row[j], 0.0)
-            return Status.INFEASIBLE
-        if not (table.change[q] > LEAST_PIVOT and _goes_on(table, host, done)):
+            return Ending.CONFLICT
+        if not (table.change[q] > LEAST_PIVOT and _goes_on(table, run, done)):
             break
         # A line that is on no bound has had its cost shifted to zero. Once it is basic, it can have it back.
         needs_shift = side.rises[q] * side.falls[q] > 0.0
@@ -182,7 +192,7 @@ def dual_method(table: Tableau, host: Host) -> Status:
         read_column(table, q, 0, table.m)
         _pivot_to(table, r, q, basic.lower[r] if sign > 0.0 else basic.upper[r])
         update_costs(table, side.shifted, q)
-    return Status.NUMERICAL
+    return Ending.STALLED
 
 
 @kernel
@@ -226,27 +236,27 @@ def _enter(table: Tableau, q: int, sign: float, bland: bool) -> float:
 
 
 @kernel
-def primal_method(table: Tableau, host: Host) -> Status:
-    """With UNBOUNDED, `table.basic.column` and `nonbasic.row` hold the ray."""
-    side, stalled = table.nonbasic, 0
+def primal_method(table: Tableau, run: Run) -> Ending:
+    """With RAY, `table.basic.column` and `nonbasic.row` hold the ray."""
+    side, stalled, ending = table.nonbasic, 0, Ending.OPTIMUM
     for done in range(_BUDGET * (table.m + table.n) + 1):
         q = _steepest_edge(table, stalled > _STALL)
         if q < 0:
-            return Status.OPTIMAL
+            return ending
         sign = 1.0 if side.reduced[q] < 0.0 else -1.0
         step = _enter(table, q, sign, stalled > _STALL)
-        if math.isnan(step) or not _goes_on(table, host, done):
+        if math.isnan(step) or not _goes_on(table, run, done):
             break
         if step == math.inf and abs(side.reduced[q]) < _NO_RAY * table.sizes[COST_SIZE]:
-            side.reduced[q] = 0.0
+            side.reduced[q], ending = 0.0, Ending.UNSURE
         elif step == math.inf:
             fill(side.row, 0.0)
             side.row[q] = sign
             for i in blocks(0, table.m):
                 table.basic.column[i] *= sign
-            return Status.UNBOUNDED
+            return Ending.RAY
         stalled = stalled + 1 if step <= _SLACK * table.sizes[VALUE_SIZE] else 0
-    return Status.NUMERICAL
+    return Ending.STALLED
 
 
 @kernel
@@ -256,5 +266,35 @@ def reach_vertex(table: Tableau) -> bool:
     for q in range(smaller(table.counts[WIDTH], table.n)):
         for sign in (1.0, -1.0):
             if side.rises[q] * side.falls[q] > 0.0 and math.isnan(_enter(table, q, sign, bland=False)):
+                return False
+    return True
+
+
+@kernel
+def _has_faint_entry(entries: Vector, count: int) -> bool:
+    """Whether one is neither noise nor fit for a pivot, or so large that it magnifies noise."""
+    found = splat(0.0)
+    for k in blocks(0, count):
+        size = abs(entries[k])
+        found = larger(
+            found, larger(smaller(size - TABLEAU_NOISE, LEAST_PIVOT - size), size * LEAST_PIVOT - 1.0)
+        )
+    return peak(found) > 0.0
+
+
+@kernel
+def ties_are_harmless(table: Tableau) -> bool:
+    """A slope or a violation that hides in the rounding matters only if a faint entry lets it run far."""
+    side, basic, width = table.nonbasic, table.basic, smaller(table.counts[WIDTH], table.n)
+    flat, tight = TIE * table.sizes[COST_SIZE], TIE * table.sizes[VALUE_SIZE]
+    for q in range(width):
+        if abs(side.reduced[q]) <= flat and side.rises[q] + side.falls[q] > 0.0:
+            read_column(table, q, 0, table.m)
+            if _has_faint_entry(basic.column, table.m):
+                return False
+    for r in range(table.m):
+        if smaller(basic.value[r] - basic.lower[r], basic.upper[r] - basic.value[r]) <= tight:
+            read_row(table, r)
+            if _has_faint_entry(side.row, width):
                 return False
     return True

@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 from ..compiler.arrays import (
     assign,
-    clip,
     copy_integers,
     fill,
     fill_integers,
@@ -24,10 +23,8 @@ from ..compiler.simd import (
     blocks,
     if_positive,
     larger,
-    leading_power,
     numbers,
     parts,
-    peak,
     smaller,
     splat,
     tag_of_peak,
@@ -35,7 +32,7 @@ from ..compiler.simd import (
 )
 from ..linalg.rows import Rows
 from ..problem.problem import INFINITE_BOUND, Problem, Start
-from ..problem.scaling import Units
+from ..problem.scaling import Scaled, Units, rescale
 from ..records import Indices, Vector
 from .tableau import (
     COST_SIZE,
@@ -54,8 +51,6 @@ from .tableau import (
 )
 from .tableau_methods import LEAST_PIVOT, TABLEAU_NOISE
 
-# A needs no scaling if the largest entry of every row and column is within this factor of 1.
-_BALANCED = 256.0
 # How much elimination likes a column as a pivot: one of the start's basis, a free one, or any other.
 _OF_THE_START, _FREE, _OTHER = 1e4, 8.0, 1.0
 # A start's value is off its bound, and its multiplier not zero, beyond this share of the largest.
@@ -85,68 +80,31 @@ def nothing_shared() -> Shared:
 
 
 @kernel
-def copy_matrix(A: Rows, n: int, T: Vector) -> bool:
-    """Copy A to the front of T. Returns whether it is balanced as it is."""
-    m = A.starts.size - 1
-    stride, values, low, high = LANES * (m + (m & 1)), A.values, 1.0, 1.0
+def _copy_matrix(A: Rows, table: Tableau) -> None:
+    T, m, n, stride = table.T, table.m, table.n, table.stride
     if A.columns.size or A.values.size < m * n:  # Sparse rows write no padding, even if they are full.
-        fill(T[: tableau_entries(m, n)], 0.0)
+        fill(T, 0.0)
     for i in range(m):
-        first, top, place = A.starts[i], splat(0.0), LANES * i
+        place = LANES * i
         if A.columns.size:
-            for k in range(first, A.starts[i + 1]):
-                T[(A.columns[k] >> 3) * stride + place + (A.columns[k] & 7)] = values[k]
-                top = larger(top, abs(values[k]))
+            for k in range(A.starts[i], A.starts[i + 1]):
+                T[(A.columns[k] >> 3) * stride + place + (A.columns[k] & 7)] = A.values[k]
         else:
-            for part in parts(first, A.starts[i + 1]):
-                T[block(place)] = entries = values[part]
-                top = larger(top, abs(entries))
+            for part in parts(A.starts[i], A.starts[i + 1]):
+                T[block(place)] = A.values[part]
                 place += stride
-        low = smaller(low, peak(top))
-    first, lows, highs = 0, splat(1.0), splat(1.0)
-    for j in blocks(0, n):
-        if m & 1:
-            T[block(first + LANES * m)] = 0.0
-        top = splat(0.0)
-        for i in range(m):
-            top = larger(top, abs(T[block(first + LANES * i)]))
-        lows, highs = smaller(lows, if_positive(n - numbers(j), top, 1.0)), larger(highs, top)
-        first += stride
-    low, high = smaller(low, -peak(0.0 - lows)), peak(highs)
-    return low * _BALANCED > 1.0 and high < _BALANCED
-
-
-@kernel
-def _least_power(values: Vector, other: Vector) -> float:
-    """A power of two just below the least magnitude in both that is not zero; 1 if there is none."""
-    least = splat(math.inf)
-    for k in parts(0, values.size):
-        for size in (abs(values[k]), abs(other[k])):
-            least = smaller(least, if_positive(size, size, math.inf))
-    found = -peak(0.0 - least)
-    return leading_power(clip(found, 1e-90, 1e90)) if found < math.inf else 1.0
-
-
-@kernel
-def uniform_units(problem: Problem, unit: Vector) -> float:
-    """Units for a balanced A, no larger than `find_units` would give. Returns that of the objective."""
-    common = _least_power(problem.lower, problem.upper)
-    fill(unit, common)
-    return common * _least_power(problem.c, problem.c)
+    if m & 1:
+        for place in range(LANES * m, T.size, stride):
+            T[block(place)] = 0.0
 
 
 @kernel
 def load(table: Tableau, problem: Problem, units: Units, balanced: bool) -> None:
-    """Scale the bounds and costs, and T unless it is balanced. The rows are basic."""
+    """Scale the bounds and costs, and A unless it is balanced. The rows are basic."""
     unit, n, side = units.primal, table.n, table.nonbasic
-    for k in parts(0, unit.size):
-        inverse = 1.0 / unit[k]
-        table.lower[k], table.upper[k] = problem.lower[k] * inverse, problem.upper[k] * inverse
-    largest = splat(1.0)
-    for j in parts(0, n):
-        table.cost[j] = cost = problem.c[j] * unit[j] * (1.0 / units.objective)
-        largest = larger(largest, abs(cost))
-    table.sizes[COST_SIZE], table.counts[WIDTH] = peak(largest), n
+    _copy_matrix(problem.A, table)
+    rescale(problem, units, Scaled(table.cost, table.lower, table.upper, n))
+    table.sizes[COST_SIZE], table.counts[WIDTH] = larger(1.0, magnitude(table.cost[:n])), n
     for q in range(n):
         side.line[q] = q
     for i in range(table.m):

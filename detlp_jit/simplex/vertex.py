@@ -10,20 +10,16 @@ import numpy as np
 from ..compiler.arrays import add_scaled, assign, clip, duplicate, integers, record_array, scratch, zeros
 from ..compiler.jit import allocating, kernel
 from ..compiler.simd import if_positive, larger, numbers, parts, peak, splat
-from ..linalg.exact_sums import distance_exactly
 from ..linalg.sparse_vector import SparseVector, add_entry, clear
 from ..problem.fingerprints import probe
-from ..problem.host import Host, pause, show_pivots
 from ..problem.problem import Problem
-from ..problem.scaling import Units
+from ..problem.run import PIVOTS, Run, pause
+from ..problem.scaling import Scaled, Units, scaled
 from ..records import Indices, Vector
 from .basis import Basis, add_line, combine_rows, solve_basis, solve_transposed
 
-# Violations of the first size, in natural units, are accepted. The second is tried if the judge objects,
-# or finds a residual.
+# Violations of the first size, in natural units, are accepted. The second is tried if refinement finds any.
 USUAL, FINE = 1e-10, 1e-13
-# Tiny residuals are scaled up by this, or a solve would drop them as noise.
-_MAGNIFIED = 2.0**40
 # The smallest pivot, in natural units, and as a share of its row or column.
 _PIVOT, _PIVOT_SHARE = 1e-9, 1e-11
 # A pivot is refused if its two computations differ by this share, and a fresh factor might mend that.
@@ -33,16 +29,14 @@ _MOVES_PER_PAUSE = 16
 # After this many moves in a row that go nowhere, ties are broken by shifts of about this size.
 STALL, _PERTURBATION = 40, 2e-7
 
-_TALLY = [("moves", "i8"), ("budget", "i8"), ("pivots", "i8"), ("tolerance", "f8"), ("stopped", "?")]
+_TALLY = [("moves", "i8"), ("budget", "i8"), ("pivots", "i8"), ("tolerance", "f8")]
 _new_tally = record_array(_TALLY)
 
 
 class Vertex(NamedTuple):
     """Vectors over all lines, in natural units. A non-basic line may lie between its bounds."""
 
-    true_cost: Vector
-    true_lower: Vector
-    true_upper: Vector
+    given: Scaled
     cost: Vector  # the dual method shifts these
     lower: Vector  # and the primal one these
     upper: Vector
@@ -58,19 +52,13 @@ class Vertex(NamedTuple):
 
 @allocating
 def new_vertex(problem: Problem, units: Units, budget: int) -> Vertex:
-    size, tally = problem.lower.size, _new_tally(1)
-    cost, lower, upper, tally[0].budget = zeros(size), scratch(size), scratch(size), budget
-    for k in parts(0, size):
-        lower[k], upper[k] = problem.lower[k] / units.primal[k], problem.upper[k] / units.primal[k]
-    for j in parts(0, problem.c.size):
-        cost[j] = problem.c[j] * units.primal[j] / units.objective
+    size, given, tally = problem.lower.size, scaled(problem, units), _new_tally(1)
+    tally[0].budget = budget
     return Vertex(
-        true_cost=cost,
-        true_lower=lower,
-        true_upper=upper,
-        cost=duplicate(cost),
-        lower=duplicate(lower),
-        upper=duplicate(upper),
+        given=given,
+        cost=duplicate(given.cost),
+        lower=duplicate(given.lower),
+        upper=duplicate(given.upper),
         value=zeros(size),
         reduced=zeros(size),
         weight=zeros(size),
@@ -83,19 +71,6 @@ def new_vertex(problem: Problem, units: Units, budget: int) -> Vertex:
 
 
 @kernel
-def _refine_exactly(basis: Basis, vertex: Vertex) -> None:
-    """Residuals in twice the precision keep the rounding of large values out of small ones."""
-    change, x, n = basis.spare, vertex.scratch, vertex.value.size - basis.line.size
-    for k in parts(0, x.size):
-        x[k] = vertex.value[k] * basis.unit[k]
-    clear(change)
-    for i in range(basis.line.size):
-        missing = distance_exactly(basis.A, i, x, x[n + i]) / basis.unit[n + i]
-        add_entry(change, basis.lu.step_of_row[i], _MAGNIFIED * missing)
-    shift_values(basis, vertex, change, solve_basis(basis, change), -1.0 / _MAGNIFIED)
-
-
-@kernel
 def find_values(basis: Basis, vertex: Vertex) -> None:
     """Change the basic lines so that Ax = w. The second round refines the first."""
     change, value = basis.spare, vertex.value
@@ -105,8 +80,6 @@ def find_values(basis: Basis, vertex: Vertex) -> None:
             if value[k] != 0.0:
                 add_line(basis, k, value[k], change)
         shift_values(basis, vertex, change, solve_basis(basis, change), 1.0)
-    if vertex.tally[0].tolerance <= FINE:
-        _refine_exactly(basis, vertex)
 
 
 @kernel
@@ -129,9 +102,9 @@ def restore_bounds(basis: Basis, vertex: Vertex) -> None:
     """Take back the shifts. A non-basic line moves with its bound."""
     for k in range(vertex.value.size):
         if basis.position[k] < 0:
-            vertex.value[k] = clip(vertex.value[k], vertex.true_lower[k], vertex.true_upper[k])
-    assign(vertex.lower, vertex.true_lower)
-    assign(vertex.upper, vertex.true_upper)
+            vertex.value[k] = clip(vertex.value[k], vertex.given.lower[k], vertex.given.upper[k])
+    assign(vertex.lower, vertex.given.lower)
+    assign(vertex.upper, vertex.given.upper)
 
 
 @kernel
@@ -187,11 +160,25 @@ def shift_values(basis: Basis, vertex: Vertex, change: SparseVector, count: int,
 
 
 @kernel
-def may_move(vertex: Vertex, host: Host) -> bool:
+def full_budget(problem: Problem) -> int:
+    """More moves than a run takes unless it cycles."""
+    return 1000 + 10 * problem.lower.size
+
+
+@kernel
+def count_pivots(vertex: Vertex, run: Run) -> None:
+    """Hand the pivots since the last call over to the run."""
+    run.counts[PIVOTS] += vertex.tally[0].pivots
+    vertex.tally[0].pivots = 0
+
+
+@kernel
+def may_move(vertex: Vertex, run: Run) -> bool:
     """Count a move. False once the budget is spent, or the watcher has said stop."""
     tally = vertex.tally[0]
     tally.moves += 1
-    if tally.moves % _MOVES_PER_PAUSE == 1 and not tally.stopped:
-        show_pivots(host, tally.pivots)
-        tally.stopped = not pause(host)
-    return tally.moves <= tally.budget and not tally.stopped
+    if tally.moves % _MOVES_PER_PAUSE == 1:
+        count_pivots(vertex, run)
+        if not pause(run):
+            return False
+    return tally.moves <= tally.budget

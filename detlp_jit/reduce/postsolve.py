@@ -7,9 +7,9 @@ import math
 from ..compiler.arrays import clip
 from ..compiler.jit import kernel
 from ..linalg.rows import Rows, add_row, reduced_costs, row_dot
+from ..problem.proposal import Proposal
 from ..records import Vector
 from .presolve import BOUND, FIX, MERGE, SLACK, Reduced, image
-from .verdict import Point
 
 
 @kernel
@@ -38,28 +38,28 @@ def restore_primal(A: Rows, reduced: Reduced, x: Vector, weight: float) -> None:
 
 
 @kernel
-def restore_dual(A: Rows, reduced: Reduced, point: Point, weight: float) -> None:
-    """Extend the point's y, zero outside the live rows, to all. `weight` is as above."""
-    dual, n, count = point.dual, reduced.cost.size, reduced.tally[0].steps
+def restore_dual(A: Rows, reduced: Reduced, dual: Vector, size: Vector, weight: float) -> None:
+    """Extend the y in `dual`, zero outside the live rows, to all. `weight` is as above."""
+    n, count = reduced.cost.size, reduced.tally[0].steps
     if count == 0:
         return
-    reduced_costs(A, reduced.cost, weight, dual[n:], dual, point.size)
+    reduced_costs(A, reduced.cost, weight, dual[n:], dual, size)
     for at in range(count - 1, -1, -1):
         step = reduced.steps[at]
         held = dual[step.target]
         if step.kind == BOUND and (step.lower if held > 0.0 else step.upper) != 0.0:
             # The active bound came from this row, so the multiplier goes back to it.
             if step.target >= n:
-                add_row(A, step.target - n, held, dual, point.size)
+                add_row(A, step.target - n, held, dual, size)
             dual[step.line] = held / step.ratio
-            add_row(A, step.line - n, -dual[step.line], dual, point.size)
+            add_row(A, step.line - n, -dual[step.line], dual, size)
             dual[step.target] = 0.0
         elif step.kind == SLACK:
             dual[step.target] += weight * step.price
 
 
 @kernel
-def reduce_point(reduced: Reduced, point: Point) -> None:
+def reduce_point(reduced: Reduced, point: Proposal) -> None:
     """Carry the point's x and y over to the reduced problem."""
     for at in range(reduced.tally[0].steps):
         step = reduced.steps[at]

@@ -19,9 +19,9 @@ from ..compiler.arrays import add_scaled, assign, clip, fill, fill_integers, fla
 from ..compiler.jit import allocating, kernel
 from ..compiler.simd import larger, smaller
 from ..linalg.rows import column_of, entry_of, row_dot
-from ..records import Indices, Matrix, Result, Vector
-from .problem import Problem
-from .verdict import Point
+from ..problem.problem import Problem
+from ..problem.proposal import BASIS, Proposal, reset
+from ..records import Indices, Matrix, Vector
 
 # A column with more entries than this is a linking one.
 _PRIVATE = 2
@@ -245,18 +245,20 @@ def _shortfall(problem: Problem, k: int, x: Vector) -> float:
 
 @kernel
 def _mark_basis(
-    problem: Problem, structure: Structure, dual: Dual, answer: Result, basic: Indices, x: Vector
+    problem: Problem, structure: Structure, dual: Dual, answer: Proposal, basic: Indices, x: Vector
 ) -> None:
     """The primal basis is the complement of the dual one. A linking column outside it goes onto its bound."""
     origins, n, width = dual.origins, problem.c.size, dual.c.size
     for k in range(basic.size):
         basic[k] = structure.place[k] >= 0 if k < n else finite_bounds(problem, k) == 0
     for q in range(width):
-        giver = origins.low_giver[q] if answer.x[q] == dual.lower[q] else origins.high_giver[q]
+        giver = origins.low_giver[q] if answer.primal[q] == dual.lower[q] else origins.high_giver[q]
         for k in (giver, origins.shared[q]):
             if k >= 0:
                 basic[k] = 1
-    for q in answer.basis:
+    for q in range(answer.basic.size):
+        if not answer.basic[q]:
+            continue
         if q >= width:
             basic[structure.linking[q - width]] = 0
             continue
@@ -268,24 +270,29 @@ def _mark_basis(
 
 
 @kernel
-def from_dual(
-    problem: Problem, structure: Structure, dual: Dual, answer: Result, point: Point, basic: Indices
-) -> None:
-    """Write x and y to the point, and flag the basic lines if the answer has a basis."""
-    origins, n, x, vertex = dual.origins, problem.c.size, point.primal, answer.basis.size > 0
+def from_dual(problem: Problem, structure: Structure, dual: Dual, answer: Proposal, point: Proposal) -> None:
+    """From a proposal for the dual, to one for the problem."""
+    origins, n, x, vertex = dual.origins, problem.c.size, point.primal, answer.has[BASIS]
+    basic = point.basic
+    reset(point)
+    point.has[BASIS] = vertex
     for j in range(n):
         at = structure.place[j]
-        x[j] = _rest(problem, j) if at < 0 else clip(0.0 - answer.y[at], problem.lower[j], problem.upper[j])
+        x[j] = (
+            _rest(problem, j)
+            if at < 0
+            else clip(0.0 - answer.dual[dual.c.size + at], problem.lower[j], problem.upper[j])
+        )
     if vertex:
         _mark_basis(problem, structure, dual, answer, basic, x)
     for q in range(dual.c.size):
         k, j = origins.line[q], origins.shared[q]
-        point.dual[k] += answer.x[q]
+        point.dual[k] += answer.primal[q]
         if j >= 0:
             other = n + structure.second_row[j]
             a, partner = entry_of(problem.A, k - n, j), entry_of(problem.A, other - n, j)
-            at_end = answer.x[q] == problem.c[j] / a
-            point.dual[other] = 0.0 if at_end else (problem.c[j] - a * answer.x[q]) / partner
+            at_end = answer.primal[q] == problem.c[j] / a
+            point.dual[other] = 0.0 if at_end else (problem.c[j] - a * answer.primal[q]) / partner
             ours, theirs = _shortfall(problem, k, x) / a, _shortfall(problem, other, x) / partner
             x[j] = larger(ours, theirs) if problem.c[j] > 0.0 else smaller(ours, theirs)
         elif k >= n and (0 <= origins.low_giver[q] < n or 0 <= origins.high_giver[q] < n):

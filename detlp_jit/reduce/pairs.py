@@ -13,11 +13,12 @@ from ..compiler.arrays import clip, table_size, unset, zeros
 from ..compiler.jit import allocating, kernel
 from ..compiler.simd import larger, smaller
 from ..linalg.rows import Rows, column_of
+from ..problem.fingerprints import first_slot, probe
+from ..problem.problem import Problem
+from ..problem.proposal import Proposal
 from ..records import Indices, Vector
-from .fingerprints import first_slot, probe
 from .postsolve import recede
 from .presolve import image
-from .problem import Problem
 
 
 class Pairs(NamedTuple):
@@ -118,3 +119,19 @@ def split_multipliers(problem: Problem, pairs: Pairs, y: Vector) -> None:
             low, high = image(1.0 / pairs.ratio[k], problem.lower[other], problem.upper[other])
             if low > problem.lower[k] if multiplier >= 0.0 else high < problem.upper[k]:
                 y[k - n], y[other - n] = 0.0, multiplier / pairs.ratio[k]
+
+
+@kernel
+def split_basis(problem: Problem, pairs: Pairs, proposal: Proposal) -> None:
+    """Of a pair, the variable that has left its bound is basic, and the row without the multiplier."""
+    basic = proposal.basic
+    for k in range(basic.size):
+        other = pairs.partner[k]
+        if other < 0:
+            continue
+        if k < problem.c.size:
+            swap = problem.lower[other] < proposal.primal[other] < problem.upper[other]
+        else:
+            swap = proposal.dual[other] != 0.0
+        if swap:
+            basic[k], basic[other] = basic[other], basic[k]

@@ -28,9 +28,9 @@ from ..compiler.jit import allocating, kernel
 from ..compiler.simd import fma, if_positive, larger, parts, positions, smaller, splat, total
 from ..linalg.columns import Parallel, no_parallel
 from ..linalg.rows import Rows, add_row, column_of, entry_of, row_dot
+from ..problem.fingerprints import first_slot, probe
+from ..problem.problem import Problem
 from ..records import Indices, Vector
-from .fingerprints import first_slot, probe
-from .problem import Problem
 
 # Each round is one pass over A. The cap keeps a long chain of reductions from taking one each.
 _MAX_ROUNDS = 24
@@ -329,7 +329,7 @@ def _reduce(A: Rows, reduced: Reduced, survey: _Survey, table: Indices, original
 
 
 @allocating
-def presolve(problem: Problem, enabled: bool) -> Reduced:
+def presolve(problem: Problem) -> Reduced:
     n, size = problem.c.size, problem.lower.size
     reduced = Reduced(
         alive=scratch(size),
@@ -343,18 +343,17 @@ def presolve(problem: Problem, enabled: bool) -> Reduced:
         tally=_new_tally(1),
     )
     fill(reduced.alive, 1.0)
-    if enabled:
-        survey = _Survey(
-            degree=reduced.degree,
-            partner=zeros(size),
-            signed=zeros(size),
-            size=zeros(size),
-            probe=scratch(size),
-            label=scratch(size),
-            terms=zeros(size),
-            fingerprint=scratch(size),
-            latest_slack=scratch(size),
-            fixed=scratch(n),
-        )
-        _reduce(problem.A, reduced, survey, integers(table_size(size)), integers(size))
+    survey = _Survey(
+        degree=reduced.degree,
+        partner=zeros(size),
+        signed=zeros(size),
+        size=zeros(size),
+        probe=scratch(size),
+        label=scratch(size),
+        terms=zeros(size),
+        fingerprint=scratch(size),
+        latest_slack=scratch(size),
+        fixed=scratch(n),
+    )
+    _reduce(problem.A, reduced, survey, integers(table_size(size)), integers(size))
     return reduced

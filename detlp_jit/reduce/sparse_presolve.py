@@ -15,12 +15,12 @@ from ..compiler.jit import allocating, kernel
 from ..compiler.linking import entry
 from ..compiler.simd import larger, smaller
 from ..linalg.rows import Rows
+from ..problem.problem import INFINITE_BOUND, Problem
+from ..problem.scaling import Units
 from ..records import Indices, Vector
 from .journal import DROPPED, FIXED, FOLDED, FORCING, SUBSTITUTED, Journal, Reduction, new_journal
 from .linked_matrix import Linked, find_entry, insert_entry, link_matrix, remove_entry
 from .presolve import image
-from .problem import INFINITE_BOUND, Problem
-from .scaling import Units
 
 # Each round visits the lines that have changed. The cap keeps a long chain from taking one for each link.
 _MAX_ROUNDS = 40
@@ -370,7 +370,7 @@ def _what_is_left(work: _Work, units: Units) -> Reduction:
             A.columns[A.starts[i]], A.values[A.starts[i]] = at, matrix.values[link >> 1]
             A.starts[i], link = A.starts[i] + 1, matrix.following[link]
     problem = Problem(Rows(A.values, A.starts[: size - columns], A.columns), c, lower, upper)
-    return Reduction(problem, Units(unit, units.objective), source, work.journal, n)
+    return Reduction(problem, Units(unit, units.objective), source, work.journal)
 
 
 @entry("the presolve of sparse problems")

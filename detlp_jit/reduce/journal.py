@@ -8,14 +8,23 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from ..compiler.arrays import assign, duplicate, integer_scratch, integers, no_integers, scratch, zeros
-from ..compiler.frames import record_reader
+from ..compiler.arrays import (
+    assign,
+    fill,
+    fill_integers,
+    integer_scratch,
+    integers,
+    no_integers,
+    scratch,
+    zeros,
+)
 from ..compiler.jit import allocating, kernel
 from ..compiler.linking import entry
-from ..linalg.rows import Rows, row_dot
+from ..linalg.rows import Rows, reduced_costs, row_dot
+from ..problem.problem import Problem, Start
+from ..problem.proposal import BASIS, Ending, Proposal, reset
+from ..problem.scaling import Units
 from ..records import Indices, Vector
-from .problem import Problem, Start
-from .scaling import Units
 
 # The kinds of step.
 FIXED = 0  # variable `line` takes the value `lower`
@@ -51,7 +60,6 @@ class Reduction(NamedTuple):
     units: Units
     source: Indices  # the caller's line behind each of its own, or -1
     journal: Journal
-    columns: int  # of the caller's problem
 
 
 @allocating
@@ -78,7 +86,7 @@ def _nearer(value: float, lower: float, upper: float) -> float:
 
 
 @kernel
-def undo_primal(journal: Journal, x: Vector, basic: Indices, weight: float) -> None:
+def _undo_primal(journal: Journal, x: Vector, basic: Indices, weight: float) -> None:
     """Extend x to all variables. `weight` is 1 for a point and 0 for a ray. `basic` may be empty."""
     for k in range(journal.steps[0] - 1, -1, -1):
         j, lower, upper = journal.line[k], journal.lower[k], journal.upper[k]
@@ -129,7 +137,7 @@ def _undo_folded(journal: Journal, k: int, x: Vector, dual: Vector, basic: Indic
 
 
 @kernel
-def undo_dual(journal: Journal, x: Vector, dual: Vector, basic: Indices, weight: float) -> None:
+def _undo_dual(journal: Journal, x: Vector, dual: Vector, basic: Indices, weight: float) -> None:
     """Extend (s, y), and the flags of the basic lines if there are any. x is complete."""
     for k in range(journal.steps[0] - 1, -1, -1):
         kind, line = journal.kind[k], journal.line[k]
@@ -150,12 +158,12 @@ def undo_dual(journal: Journal, x: Vector, dual: Vector, basic: Indices, weight:
                 _undo_folded(journal, k, x, dual, basic)
 
 
-@allocating
-def spread_out(reduction: Reduction, values: Vector, first: int, out: Vector) -> None:
-    """Write the values of the reduced lines from `first` on to the caller's lines."""
+@kernel
+def _spread_out(reduction: Reduction, values: Vector, out: Vector) -> None:
+    """Write the values of the first reduced lines to the caller's lines."""
     for k in range(values.size):
-        if reduction.source[first + k] >= 0:
-            out[reduction.source[first + k]] = values[k]
+        if reduction.source[k] >= 0:
+            out[reduction.source[k]] = values[k]
 
 
 @allocating
@@ -177,12 +185,37 @@ def reduce_start(reduction: Reduction, start: Start) -> Start:
     return Start(True, x, y, no_integers())
 
 
-_reduction_at = record_reader(Reduction)
+@allocating
+def _undo_ray(reduction: Reduction, inner: Proposal, ending: Ending, ray: Vector) -> None:
+    reduced, journal, none = reduction.problem, reduction.journal, no_integers()
+    n = reduced.c.size
+    fill(ray, 0.0)
+    if ending == Ending.RAY:
+        _spread_out(reduction, inner.ray[:n], ray)
+        _undo_primal(journal, ray, none, weight=0.0)
+    else:
+        reduced_costs(reduced.A, reduced.c, 0.0, inner.ray[n:], inner.ray, inner.size)
+        _spread_out(reduction, inner.ray, ray)
+        _undo_dual(journal, ray, ray, none, weight=0.0)
 
 
 @entry()
-def expand_iterate(address: int, x: Vector) -> None:
-    """Turn the x of the Reduction at this address, which is in the front, into the caller's."""
-    reduction = _reduction_at(address)
-    spread_out(reduction, duplicate(x[: reduction.problem.c.size - 1]), 0, x)
-    undo_primal(reduction.journal, x, no_integers(), weight=1.0)
+def undo_presolve(reduction: Reduction, inner: Proposal, ending: Ending, outer: Proposal) -> None:
+    """From a measured proposal for the reduced problem, to one for the caller's."""
+    journal, none = reduction.journal, no_integers()
+    basic = outer.basic if inner.has[BASIS] else none
+    reset(outer)
+    outer.has[BASIS] = inner.has[BASIS]
+    _spread_out(reduction, inner.primal[: reduction.problem.c.size], outer.primal)
+    _spread_out(reduction, inner.dual, outer.dual)
+    if inner.has[BASIS]:
+        fill_integers(basic, 0)
+        for k in range(inner.basic.size):
+            if inner.basic[k] and reduction.source[k] >= 0:
+                basic[reduction.source[k]], outer.dual[reduction.source[k]] = 1, 0.0
+    _undo_primal(journal, outer.primal, none, weight=1.0)
+    _undo_dual(journal, outer.primal, outer.dual, basic, weight=1.0)
+    if inner.has[BASIS]:  # Now it is known which variables belong exactly on a bound.
+        _undo_primal(journal, outer.primal, basic, weight=1.0)
+    if ending in (Ending.CONFLICT, Ending.RAY):
+        _undo_ray(reduction, inner, ending, outer.ray)

@@ -1,0 +1,196 @@
+"""A sparse LU factor in twice the precision, among columns that may be too many or dependent.
+
+It is left-looking: each column in turn is solved with the steps so far, and then gives the next step.
+Vectors keep their entries by row, so the unknown of a column is found at that column's pivot row.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from ..compiler.arrays import fill_integers, integer_scratch, integers, lowest_bit, scratch, zeros
+from ..compiler.jit import allocating, kernel
+from ..compiler.simd import larger
+from ..records import Indices, Vector
+from .rows import Rows
+from .twofold import CANCELLED, divide, subtract_product
+
+# A pivot is at least this share of the largest candidate. Among those, the sparsest row causes least fill.
+_THRESHOLD = 0.1
+
+
+class PreciseLU(NamedTuple):
+    """Step t has the entries from starts[2t]: its pivot, its column of U, and from starts[2t + 1] of L."""
+
+    row: Indices  # of each step
+    column: Indices
+    step_of_row: Indices  # or -1
+    starts: Indices
+    rows: Indices
+    high: Vector
+    low: Vector
+    waiting: Indices  # of each row, its entries in the columns that are still to come
+    work: Vector  # the column at hand, which is all zero between columns
+    work_low: Vector
+    terms: Vector  # the largest that went into each of its entries
+    pattern: Indices
+    due: Indices  # a bit for each step whose L it has yet to meet
+
+
+@allocating
+def new_precise_lu(m: int, room: int) -> PreciseLU:
+    """`room` is the most entries. What is unused costs no memory."""
+    return PreciseLU(
+        row=integers(m),
+        column=integers(m),
+        step_of_row=integers(m),
+        starts=integers(2 * m + 1),
+        rows=integer_scratch(room),
+        high=scratch(room),
+        low=scratch(room),
+        waiting=integers(m),
+        work=zeros(m),
+        work_low=zeros(m),
+        terms=zeros(m),
+        pattern=integers(m),
+        due=integers((m + 63) >> 6),
+    )
+
+
+@kernel
+def _touch(lu: PreciseLU, i: int, term: float, count: int) -> int:
+    """Note a term in row i of the column at hand, whose pattern has `count` rows. Returns the new count."""
+    is_new = lu.terms[i] == 0.0
+    lu.terms[i] = larger(larger(lu.terms[i], abs(term)), 1e-300)
+    if not is_new:
+        return count
+    lu.pattern[count] = i
+    t = lu.step_of_row[i]
+    if t >= 0 and lu.starts[2 * t + 1] < lu.starts[2 * t + 2]:
+        lu.due[t >> 6] |= 1 << (t & 63)
+    return count + 1
+
+
+@kernel
+def _is_present(lu: PreciseLU, i: int) -> bool:
+    return abs(lu.work[i]) > CANCELLED * lu.terms[i]
+
+
+@kernel
+def _solve_column(lu: PreciseLU, columns: Rows, j: int, steps: int) -> int:
+    """Make column j the one at hand, and apply L. Returns the size of its pattern."""
+    count, first = 0, steps
+    for k in range(columns.starts[j], columns.starts[j + 1]):
+        i = columns.columns[k]
+        lu.work[i] = columns.values[k]
+        lu.waiting[i] -= 1
+        count = _touch(lu, i, columns.values[k], count)
+        if 0 <= lu.step_of_row[i] < first and lu.due[lu.step_of_row[i] >> 6]:
+            first = lu.step_of_row[i]
+    for word in range(first >> 6, (steps + 63) >> 6):
+        while lu.due[word]:
+            t = 64 * word + lowest_bit(lu.due[word])
+            lu.due[word] &= lu.due[word] - 1
+            if not _is_present(lu, lu.row[t]):
+                continue
+            value, value_low = lu.work[lu.row[t]], lu.work_low[lu.row[t]]
+            for k in range(lu.starts[2 * t + 1], lu.starts[2 * t + 2]):
+                count = _touch(lu, lu.rows[k], lu.high[k] * lu.terms[lu.row[t]], count)
+                subtract_product(lu.work, lu.work_low, lu.rows[k], lu.high[k], lu.low[k], value, value_low)
+    return count
+
+
+@kernel
+def _pivot_row(lu: PreciseLU, count: int, least: float) -> int:
+    """That of the column at hand, or -1 if no entry is above `least` times the terms in it."""
+    largest, best = 0.0, -1
+    for i in lu.pattern[:count]:
+        if lu.step_of_row[i] < 0 and abs(lu.work[i]) > larger(least, CANCELLED) * lu.terms[i]:
+            largest = larger(largest, abs(lu.work[i]))
+    for i in lu.pattern[:count]:
+        if lu.step_of_row[i] >= 0 or not (_is_present(lu, i) and abs(lu.work[i]) >= _THRESHOLD * largest > 0):
+            continue
+        if best < 0 or (lu.waiting[i], -abs(lu.work[i])) < (lu.waiting[best], -abs(lu.work[best])):
+            best = i
+    return best
+
+
+@kernel
+def _take_step(lu: PreciseLU, t: int, j: int, pivot: int, count: int) -> None:
+    at = lu.starts[2 * t]
+    lu.row[t], lu.column[t], lu.step_of_row[pivot] = pivot, j, t
+    lu.rows[at], lu.high[at], lu.low[at] = pivot, lu.work[pivot], lu.work_low[pivot]
+    for i in lu.pattern[:count]:
+        if 0 <= lu.step_of_row[i] < t and _is_present(lu, i):
+            at += 1
+            lu.rows[at], lu.high[at], lu.low[at] = i, lu.work[i], lu.work_low[i]
+    lu.starts[2 * t + 1] = at + 1
+    for i in lu.pattern[:count]:
+        if lu.step_of_row[i] < 0 and _is_present(lu, i):
+            at += 1
+            lu.rows[at] = i
+            lu.high[at], lu.low[at] = divide(lu.work[i], lu.work_low[i], lu.work[pivot], lu.work_low[pivot])
+    lu.starts[2 * t + 2] = at + 1
+
+
+@kernel
+def factor_precisely(lu: PreciseLU, columns: Rows, wanted: Indices, least: float) -> bool:
+    """Take the wanted columns in their order, but for those that cancel to the share `least`.
+
+    Row i falls back on the column n + i, which is -e[i]. Returns False if there is too little room.
+    """
+    m, steps = lu.row.size, 0
+    fill_integers(lu.step_of_row, -1)
+    fill_integers(lu.waiting, 0)
+    for j in wanted:
+        for i in columns.columns[columns.starts[j] : columns.starts[j + 1]]:
+            lu.waiting[i] += 1
+    for at in range(wanted.size + m):
+        if steps == m or (at >= wanted.size and lu.step_of_row[at - wanted.size] >= 0):
+            continue
+        if lu.starts[2 * steps] + m > lu.rows.size:
+            return False
+        j = wanted[at] if at < wanted.size else columns.starts.size - 1 - m + at - wanted.size
+        count = _solve_column(lu, columns, j, steps)
+        pivot = _pivot_row(lu, count, least)
+        if pivot >= 0:
+            _take_step(lu, steps, j, pivot, count)
+            steps += 1
+        for i in lu.pattern[:count]:
+            lu.work[i] = lu.work_low[i] = lu.terms[i] = 0.0
+    return steps == m
+
+
+@kernel
+def solve_precisely(lu: PreciseLU, z: Vector, z_low: Vector) -> None:
+    """z ← B⁻¹z."""
+    for t in range(lu.row.size):
+        i = lu.row[t]
+        if z[i] != 0.0:
+            for k in range(lu.starts[2 * t + 1], lu.starts[2 * t + 2]):
+                subtract_product(z, z_low, lu.rows[k], lu.high[k], lu.low[k], z[i], z_low[i])
+    for t in range(lu.row.size - 1, -1, -1):
+        i, first = lu.row[t], lu.starts[2 * t]
+        if z[i] != 0.0:
+            z[i], z_low[i] = divide(z[i], z_low[i], lu.high[first], lu.low[first])
+            for k in range(first + 1, lu.starts[2 * t + 1]):
+                subtract_product(z, z_low, lu.rows[k], lu.high[k], lu.low[k], z[i], z_low[i])
+
+
+@kernel
+def _subtract_entries(lu: PreciseLU, first: int, end: int, i: int, z: Vector, z_low: Vector) -> None:
+    for k in range(first, end):
+        if z[lu.rows[k]] != 0.0:
+            subtract_product(z, z_low, i, lu.high[k], lu.low[k], z[lu.rows[k]], z_low[lu.rows[k]])
+
+
+@kernel
+def solve_transposed_precisely(lu: PreciseLU, z: Vector, z_low: Vector) -> None:
+    """z ← B⁻ᵀz."""
+    for t in range(lu.row.size):
+        i, first = lu.row[t], lu.starts[2 * t]
+        _subtract_entries(lu, first + 1, lu.starts[2 * t + 1], i, z, z_low)
+        if z[i] != 0.0:
+            z[i], z_low[i] = divide(z[i], z_low[i], lu.high[first], lu.low[first])
+    for t in range(lu.row.size - 1, -1, -1):
+        _subtract_entries(lu, lu.starts[2 * t + 1], lu.starts[2 * t + 2], lu.row[t], z, z_low)
