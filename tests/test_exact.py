@@ -4,6 +4,7 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
+from oracle import highs, random_model
 
 from detlp_jit import Status, solve_exact
 from detlp_jit.interface import exact
@@ -32,7 +33,7 @@ def verified(A, b, c):
 @pytest.fixture(params=["floating start", "no start"])
 def start(request, monkeypatch):
     if request.param == "no start":
-        monkeypatch.setattr(exact, "_floating_basis", lambda A, b, c: [])
+        monkeypatch.setattr(exact, "_floating_basis", lambda model: ([], [0.0] * sum(model.A.shape)))
 
 
 @pytest.mark.parametrize(("base", "growth"), [(2, 5), (10, 100)])
@@ -84,7 +85,7 @@ def test_small_degenerate_problems(start):
 @pytest.mark.parametrize(
     ("A", "b", "message"),
     [
-        ([[0.1]], [1], r"A\[0, 0\]"),
+        ([[np.nan]], [1], r"A\[0, 0\]"),
         ([[1]], ["1"], r"b\[0\]"),
         ([[1, 2]], [1], "shape"),
         ([[1], [1, 2]], [1, 1], "rectangular"),
@@ -93,3 +94,23 @@ def test_small_degenerate_problems(start):
 def test_bad_input_is_named(A, b, message):
     with pytest.raises(ValueError, match=message):
         solve_exact(A, b, [1])
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_a_model_with_every_kind_of_bound(seed, start):
+    model = random_model(seed)
+    result, (status, objective) = (
+        solve_exact(model._replace(c=-model.c, maximize=True, offset=0.5)),
+        highs(model),
+    )
+    assert result.status == status
+    if status == Status.OPTIMAL:
+        assert float(result.objective) == pytest.approx(0.5 - objective)
+        activity = model.A.astype(int) @ np.array(result.x, dtype=object)
+        assert ((model.row_lower <= activity) & (activity <= model.row_upper)).all()
+
+
+def test_a_float_is_the_fraction_that_it_holds():
+    assert solve_exact([[0.1]], [1], [1]).x == [1 / Fraction(0.1)] != [10]
+    with pytest.raises(ValueError, match="relax"):
+        solve_exact(random_model(0)._replace(integer=np.ones(random_model(0).c.size)))

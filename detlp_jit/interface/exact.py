@@ -1,32 +1,34 @@
 """`solve_exact`: the optimum in rational arithmetic, starting from the floating-point basis.
 
-Columns are numbered as in `Result.basis`: n + i is a unit column for row i, whose variable must
-end at zero. Floating point only picks the first basis. Every verdict is the exact simplex
-method's own stopping condition, so a poor start costs pivots and nothing else.
+Lines are numbered as in `Result.basis`. Floating point only picks the first basis. Every verdict is the
+exact simplex method's own stopping condition, so a poor start costs pivots and nothing else.
 """
 
 from __future__ import annotations
 
+import itertools
+import math
 import numbers
 from decimal import Decimal
 from fractions import Fraction
 from typing import Any
 
 import numpy as np
+import scipy.sparse
 
 from ..extras import import_extra
-from ..records import ExactResult, Options, Status
-from .solve import solve
+from ..records import ExactResult, Model, Options, Status
+from .exact_simplex import Rational, pivot_to_verdict
+from .model import checked_model, solve_model
 
 
 def _fraction(value: Any, name: str, index: tuple[int, ...]) -> Fraction:
     if isinstance(value, numbers.Rational):
         return Fraction(int(value.numerator), int(value.denominator))
-    if (isinstance(value, Decimal) and value.is_finite()) or (
-        isinstance(value, float) and value.is_integer()
-    ):
-        return Fraction(value)
-    raise ValueError(f"{name}{list(index)} must be an integer or a Fraction, not {value!r}")
+    is_float = isinstance(value, float | np.floating) and np.isfinite(value)
+    if is_float or (isinstance(value, Decimal) and value.is_finite()):
+        return Fraction(*value.as_integer_ratio())
+    raise ValueError(f"{name}{list(index)} must be an integer, a Fraction or a finite float, not {value!r}")
 
 
 def _fractions(values: Any, ndim: int, name: str) -> Any:
@@ -57,92 +59,63 @@ def _to_floats(A: Any, b: Any, c: Any) -> tuple[Any, Any, Any]:
     return scaled[:-1, :-1], scaled[:-1, -1], scaled[-1, :-1]
 
 
-def _floating_basis(A: Any, b: Any, c: Any) -> list[int]:
-    """An optimal basis if there is one; otherwise one that violates the rows as little as can be."""
-    (m, n), vertex = A.shape, Options(vertex=True)
-    result = solve(A, b, c, vertex)
-    if result.basis.size == 0:
-        result = solve(np.hstack([A, np.eye(m), -np.eye(m)]), b, np.r_[np.zeros(n), np.ones(2 * m)], vertex)
-    return [k if k < n else n + (k - n) % m for k in result.basis.tolist()]
+def _floating_basis(model: Model) -> tuple[list[int], list[float]]:
+    """The basic lines and all values: at an optimum, or else where the rows are violated least."""
+    (m, n), vertex = model.A.shape, Options(vertex=True)
+    result = solve_model(model, vertex)
+    if result.basis.size == m:
+        return result.basis.tolist(), np.r_[result.x, model.A @ result.x].tolist()
+    unit, cost = scipy.sparse.eye_array(m), np.r_[np.zeros(n), np.ones(2 * m)]
+    lower, upper = np.r_[model.lower, np.zeros(2 * m)], np.r_[model.upper, np.full(2 * m, np.inf)]
+    elastic = scipy.sparse.hstack([scipy.sparse.csr_array(model.A), unit, -unit])
+    result = solve_model(Model(elastic, model.row_lower, model.row_upper, cost, lower, upper), vertex)
+    basis = [k if k < n else n + (k - n) % m for k in result.basis.tolist()]
+    return basis, np.r_[result.x[:n], model.A @ result.x[:n]].tolist()
 
 
-def _pivot_to_verdict(
-    flint: Any, columns: list[list[Any]], b: list[Any], c: list[Any], wanted: list[int]
-) -> tuple[Status, list[Any], list[Any], list[Any]]:
-    """The primal simplex method. While the basis is infeasible, it lowers the sum of violations."""
-    m, n = len(b), len(c)
-
-    def rows_of(chosen: list[int]) -> Any:
-        return flint.fmpq_mat(len(chosen), m, [entry for k in chosen for entry in columns[k]])
-
-    def vector(entries: list[Any]) -> Any:
-        return flint.fmpq_mat(m, 1, entries)
-
-    # A basis that is regular in floating point may be singular here. Unit columns complete it.
-    candidates = wanted + list(range(n, n + m))
-    echelon = rows_of(candidates).transpose().rref()[0].tolist()
-    basis = [candidates[next(k for k, entry in enumerate(row) if entry)] for row in echelon]
-    structural, stalled = rows_of(list(range(n))), False
-    sizes = [sum(map(abs, column)) or 1 for column in columns[:n]]
-    while True:
-        transposed = rows_of(basis)
-        matrix = transposed.transpose()
-        values = matrix.solve(vector(b)).entries()
-        violations = [
-            -1 if value < 0 else int(k >= n and value > 0) for k, value in zip(basis, values, strict=True)
-        ]
-        feasible = not any(violations)
-        y = transposed.solve(vector([c[k] if k < n else 0 for k in basis] if feasible else violations))
-        reduced = [
-            cost * int(feasible) - product
-            for cost, product in zip(c, (structural * y).entries(), strict=True)
-        ]
-        x = [flint.fmpq(0)] * (n + m)
-        for k, value in zip(basis, values, strict=True):
-            x[k] = value
-        improving = [j for j in range(n) if reduced[j] < 0]
-        if not improving:
-            return (
-                (Status.OPTIMAL, x[:n], y.entries(), [])
-                if feasible
-                else (Status.INFEASIBLE, [0] * n, y.entries(), y.entries())
-            )
-        # Bland's rule after a pivot that went nowhere rules out cycles.
-        entering = improving[0] if stalled else min(improving, key=lambda j: reduced[j] / sizes[j])
-        falls = matrix.solve(vector(columns[entering])).entries()
-        blocks = [
-            (value / fall, k, at)
-            for at, (k, value, fall) in enumerate(zip(basis, values, falls, strict=True))
-            if value * fall > 0 or (value == 0 and (fall > 0 or (fall < 0 and k >= n)))
-        ]
-        if not blocks:
-            ray = [flint.fmpq(int(k == entering)) for k in range(n + m)]
-            for k, fall in zip(basis, falls, strict=True):
-                ray[k] = -fall
-            return Status.UNBOUNDED, x[:n], [0] * m, ray[:n]
-        step, _, at = min(blocks)
-        basis[at], stalled = entering, step == 0
-
-
-def solve_exact(A: Any, b: Any, c: Any) -> ExactResult:
-    """Minimise c·x subject to Ax = b and x ≥ 0, exactly. Needs the extra `exact`.
-
-    Entries are integers or Fractions. A float such as 0.1 is refused, as it is not what it seems.
-    `ray` proves INFEASIBLE or UNBOUNDED, as in a `Result`; `objective` is then None.
-    """
-    flint = import_extra("flint", "exact")
+def _standard_form(A: Any, b: Any, c: Any) -> tuple[Rational, Model]:
     b, c = _fractions(b, 1, "b"), _fractions(c, 1, "c")
     m, n = b.size, c.size
     A = np.empty((0, n), dtype=object) if m == 0 and np.shape(A) == (0,) else _fractions(A, 2, "A")
     if A.shape != (m, n):
         raise ValueError(f"A has shape {A.shape}, but b has {m} entries and c has {n}")
+    columns = [{i: entry for i, entry in enumerate(column) if entry} for column in A.T]
+    matrix, sides, costs = _to_floats(A, b, c)
+    rational = Rational(columns, list(c), [Fraction(0)] * n + list(b), [None] * n + list(b))
+    return rational, Model(matrix, sides, sides, costs, np.zeros(n), np.full(n, np.inf))
 
-    def rationals(values: Any) -> list[Any]:
-        return [flint.fmpq(value.numerator, value.denominator) for value in values]
 
-    columns = [rationals(column) for column in A.T] + np.eye(m, dtype=int).tolist()
-    wanted = _floating_basis(*_to_floats(A, b, c))
-    status, *vectors = _pivot_to_verdict(flint, columns, rationals(b), rationals(c), wanted)
-    x, y, ray = ([Fraction(int(v.numerator), int(v.denominator)) for v in vector] for vector in vectors)
-    objective = sum(c * x, Fraction(0)) if status == Status.OPTIMAL else None
-    return ExactResult(x, y, objective, status, ray)
+def _general_form(model: Model) -> Rational:
+    def bounds(*parts: Any) -> list[Fraction | None]:
+        return [Fraction(bound) if math.isfinite(bound) else None for bound in np.concatenate(parts).tolist()]
+
+    A = model.A.tocsc()
+    rows, entries = A.indices.tolist(), list(map(Fraction, A.data.tolist()))
+    columns = [dict(zip(rows[a:b], entries[a:b], strict=True)) for a, b in itertools.pairwise(A.indptr)]
+    costs = list(map(Fraction, model.c.tolist()))
+    return Rational(
+        columns, costs, bounds(model.lower, model.row_lower), bounds(model.upper, model.row_upper)
+    )
+
+
+def solve_exact(A: Any, b: Any = None, c: Any = None, *, relax: bool = False) -> ExactResult:
+    """Solve a `Model`, or minimise c·x subject to Ax = b and x ≥ 0, exactly. Needs the extra `exact`.
+
+    Entries are integers, Fractions or floats. A float counts as the binary fraction that it is, so 0.1 is
+    not 1/10. `ray` proves INFEASIBLE or UNBOUNDED, as in a `Result`; `objective` is then None.
+    """
+    flint, sense, offset = import_extra("flint", "exact"), 1, Fraction(0)
+    if not isinstance(A, Model):
+        rational, rounded = _standard_form(A, b, c)
+    elif b is not None or c is not None:
+        raise ValueError("a Model holds its own b and c")
+    else:
+        model = checked_model(A, relax)
+        sense, offset = -1 if model.maximize else 1, Fraction(model.offset)
+        rounded = Model(model.A, model.row_lower, model.row_upper, sense * model.c, model.lower, model.upper)
+        rational = _general_form(rounded)
+    status, x, y, ray = pivot_to_verdict(flint, rational, *_floating_basis(rounded))
+    if status != Status.OPTIMAL:
+        return ExactResult(x, y, None, status, ray)
+    objective = sum((cost * value for cost, value in zip(rational.c, x, strict=True)), Fraction(0))
+    return ExactResult(x, [sense * price for price in y], sense * objective + offset, status, ray)
