@@ -1,0 +1,133 @@
+"""Models that are hard in floating point get their exact verdict, however the solve is watched or stopped."""
+
+import os
+
+import numpy as np
+import pytest
+from oracle import INF, check, check_basis
+
+from benchmarks import hard, public
+from benchmarks.hard_families import arbitrage, ledger, ranked_goals, signed_fit
+from detlp_jit import (
+    Method,
+    Model,
+    Options,
+    Status,
+    linprog,
+    read_mps,
+    solve_exact,
+    solve_general_batch,
+    solve_model,
+)
+
+pytestmark = pytest.mark.kernels
+
+COUNT = int(os.environ.get("DETLP_HARD_SEEDS", 16))
+FAMILIES, CASES = hard.families(), public.generators("cases")
+shared = pytest.mark.skipif(not CASES, reason="the public problem sets are absent")
+
+
+@pytest.mark.parametrize("name", FAMILIES)
+def test_family(name):
+    for seed in hard.seeds(name, 4 if name == "tall" else COUNT):
+        model = FAMILIES[name](seed)
+        truth = solve_exact(model)
+        for options in hard.WAYS.values():
+            result = solve_model(model, options)
+            assert hard.outcome(model, truth, result.status, result.objective) == "right", (seed, options)
+            assert result.basis.size == len(model.A) * (options.vertex and result.status == Status.OPTIMAL)
+
+
+@pytest.mark.parametrize("family", [arbitrage, ledger, ranked_goals, signed_fit])
+def test_a_log_changes_nothing_and_a_callback_no_verdict(family, capsys):
+    for seed in range(12):
+        model, history = family(seed), []
+        plain, logged = solve_model(model), solve_model(model, verbose=True)
+        assert np.array_equal(plain.x, logged.x) and plain.work == logged.work
+        followed = solve_model(model, callback=history.append)
+        assert followed.status == plain.status != Status.NUMERICAL
+        assert plain.status != Status.OPTIMAL or followed.objective == pytest.approx(
+            plain.objective, 1e-6, 1e-6
+        )
+        assert [step.iteration for step in history] == list(range(1, followed.iterations + 1))
+        for step in history:
+            assert abs(step.objective - model.c @ step.x) <= 1e-12 * np.abs(model.c) @ np.abs(step.x)
+    assert "pivots" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("family", [arbitrage, ranked_goals])
+def test_a_stop_gives_a_point_that_was_shown_and_no_other_verdict(family):
+    for seed in range(6):
+        model = family(seed)
+        whole = solve_model(model, callback=lambda step: False)
+        for last in range(1, whole.iterations + 1):
+            seen = []
+            result = solve_model(
+                model, callback=lambda step, seen=seen, last=last: seen.append(step) or len(seen) == last
+            )
+            assert result.iterations == last and result.status in (Status.ITERATION_LIMIT, whole.status)
+            if result.status == Status.ITERATION_LIMIT:
+                errors = [max(step.primal_residual, step.dual_residual, step.gap) for step in seen]
+                assert (
+                    max(result.primal_residual, result.dual_residual, result.gap) <= 100 * min(errors) + 1e-6
+                )
+
+
+def test_members_of_a_batch_are_finished_too():
+    model = signed_fit(2)
+    batch = solve_general_batch(model.A, model.row_lower, model.row_upper, np.outer([1, 2], model.c))
+    assert batch.objective == pytest.approx(float(solve_exact(model).objective) * np.array([1, 2]), rel=1e-9)
+
+
+@pytest.mark.parametrize("method", Method)
+def test_a_row_that_repeats_others_but_for_rounding_adds_nothing(method):
+    """The stationary shares of a Markov chain. As doubles, its balances alone already force them to zero."""
+    P = np.random.default_rng(0).dirichlet(np.ones(7), 7)
+    sides = np.eye(8)[7]
+    model = Model(np.vstack([P.T - np.eye(7), np.ones(7)]), sides, sides, np.arange(7.0), 0, INF)
+    result = solve_model(model, Options(method=method))
+    assert solve_exact(model).status == Status.INFEASIBLE and result.status == Status.OPTIMAL
+    assert result.x == pytest.approx(np.linalg.matrix_power(P, 99)[0])
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_linprog_takes_an_equation_that_is_printed_in_two_ways_for_one(seed):
+    rng = np.random.default_rng(seed)
+    A, c = rng.standard_normal((4, 9)), rng.standard_normal(9)
+    b, printed = A @ rng.uniform(10, 90, 9), np.vectorize(lambda value: float(f"{value:.11e}"))
+    result = linprog(c, np.r_[A, -printed(A)], np.r_[b, -printed(b)], bounds=(0, 100))
+    assert result.fun == pytest.approx(float(solve_exact(Model(A, b, b, c, 0, 100)).objective), rel=1e-8)
+
+
+@shared
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "name", ["equation_in_two_roundings", "second_goal_after_profit", "no_vertex_long_queue"]
+)
+def test_reported_cases(name):
+    case = CASES[name]()
+    result = linprog(**CASES["arguments"](case))
+    assert result.success and result.fun == pytest.approx(case["objective"], rel=1e-6)
+
+
+@shared
+def test_reported_stops_and_counts():
+    stopped = solve_model(FAMILIES["penalty_ray"](5), callback=lambda step: step.iteration == 7)
+    assert stopped.status == Status.ITERATION_LIMIT
+    seen = []
+    stopped = solve_model(FAMILIES["penalty"](0), callback=lambda step: seen.append(step) or len(seen) == 14)
+    assert stopped.objective == pytest.approx(-2.146, rel=1e-3)
+    assert solve_model(FAMILIES["barely_infeasible"](0), callback=seen.append).status == Status.INFEASIBLE
+    for seed in (10, 12, 18):
+        assert solve_model(FAMILIES["tall"](seed)).status == Status.OPTIMAL
+
+
+@shared
+@pytest.mark.parametrize("vertex", [False, True])
+def test_prices_along_dependent_rows_stay_small(vertex):
+    model = read_mps(public.FOLDER / "large" / "kl02.mps.bz2")
+    result = solve_model(model, Options(vertex=vertex))
+    check(model, result)
+    assert result.status == Status.OPTIMAL and np.abs(result.y).max() < 100
+    if vertex:
+        check_basis(model, result)
