@@ -4,6 +4,7 @@ import pickle
 import runpy
 import shutil
 import sys
+import zipfile
 from fractions import Fraction
 from pathlib import Path
 
@@ -11,6 +12,9 @@ import pytest
 from oracle import run_python
 
 import detlp_jit as lp
+from detlp_jit.compiler.stamps import stamp
+from detlp_jit.engine.entries import solve_standard
+from detlp_jit.engine.pipeline import solve_problem
 
 PACKAGE, TESTS = Path(lp.__file__).parent, Path(__file__).parent
 
@@ -27,7 +31,7 @@ with notice.on_compile(lambda line: print("compiling", "writable" not in line)):
 def test_a_folder_that_cannot_be_written(tmp_path):
     """Permissions do not stop root, so a file stands where each folder would have to be."""
     shutil.copytree(PACKAGE, tmp_path / "detlp_jit", ignore=shutil.ignore_patterns("__pycache__"))
-    for blocked in ("detlp_jit/kernels/__pycache__", "no home"):
+    for blocked in ("detlp_jit/__pycache__", "no home"):
         (tmp_path / blocked).touch()
 
     def run(home):
@@ -37,6 +41,80 @@ def test_a_folder_that_cannot_be_written(tmp_path):
     assert run("no home") == ["compiling False", answer]
     assert run("home") == ["compiling True", answer]
     assert run("home") == [answer]
+
+
+def test_a_damaged_cache_is_compiled_again(tmp_path):
+    compiled, loaded = ["compiling True", "[1, 2]"], ["[1, 2]"]
+    assert run_python(SCRIPT, NUMBA_CACHE_DIR=str(tmp_path)) == compiled
+    for pattern in ("*.nbc", "*.nbi"):
+        (stored,) = tmp_path.rglob(pattern)
+        stored.write_bytes(stored.read_bytes()[:100])
+        assert run_python(SCRIPT, NUMBA_CACHE_DIR=str(tmp_path)) == compiled
+        assert run_python(SCRIPT, NUMBA_CACHE_DIR=str(tmp_path)) == loaded
+
+
+def test_a_cache_that_can_only_be_read_is_used(tmp_path):
+    """Permissions do not stop root, so an audit hook refuses every write."""
+    read_only = f"""
+import os, sys
+def refuse(event, args):
+    if event == "open" and str(args[0]).startswith({str(tmp_path)!r}) and args[2] & (os.O_WRONLY | os.O_RDWR):
+        raise PermissionError(13, "read-only")
+sys.addaudithook(refuse)"""
+    assert run_python(SCRIPT, NUMBA_CACHE_DIR=str(tmp_path)) == ["compiling True", "[1, 2]"]
+    assert run_python(read_only + SCRIPT, NUMBA_CACHE_DIR=str(tmp_path)) == ["[1, 2]"]
+
+
+def test_an_edit_in_a_zip_compiles_only_what_depends_on_it(tmp_path):
+    def run(edited, old, new):
+        with zipfile.ZipFile(tmp_path / "package.zip", "w") as archive:
+            for source in PACKAGE.rglob("*.py"):
+                text = source.read_text("utf-8")
+                name = source.relative_to(PACKAGE.parent).as_posix()
+                archive.writestr(name, text.replace(old, new) if source.name == edited else text)
+        script = f"import sys; sys.path.insert(0, 'package.zip'){SCRIPT}assert '.zip' in kernels.__file__"
+        return run_python(script, tmp_path, NUMBA_CACHE_DIR=str(tmp_path / "cache"))
+
+    assert run("", "", "") == ["compiling True", "[1, 2]"] and list((tmp_path / "cache").rglob("*.nbc"))
+    assert run("woodbury.py", "_BAND = 128", "_BAND = 64") == ["[1, 2]"]
+    assert run("drift.py", ">= threshold", "< threshold") == ["compiling True", "[0]"]
+
+
+def test_a_stamp_follows_calls_and_constants_but_not_entries(monkeypatch):
+    def stamps():
+        return [stamp(each.__wrapped__, ()) for each in (solve_standard, solve_problem)]
+
+    before = stamps()
+    monkeypatch.setattr("detlp_jit.problem.verdict.RISK", 1.0)
+    assert stamps()[0] == before[0] and stamps()[1] != before[1]
+
+
+def test_a_standard_error_that_can_only_write(tmp_path):
+    script = """
+        import sys, types, numpy as np
+        from detlp_jit import kernels
+        from detlp_jit.compiler import notice
+        sys.stderr = types.SimpleNamespace(write=len, flush=lambda: None)
+        print(notice.announced("it", kernels.over_threshold)(np.arange(3.0), 0.5).tolist())
+    """
+    assert run_python(script, NUMBA_CACHE_DIR=str(tmp_path)) == ["[1, 2]"]
+
+
+def test_ctrl_c_while_machine_code_is_generated(tmp_path):
+    script = """
+        import numpy as np
+        from numba.core import codegen
+        def interrupt(*_):
+            raise KeyboardInterrupt
+        codegen.CPUCodeLibrary._object_compiled_hook = interrupt
+        from detlp_jit import kernels
+        from detlp_jit.compiler import notice
+        try:
+            notice.announced("it", kernels.over_threshold)(np.arange(3.0), 0.5)
+        except KeyboardInterrupt:
+            print("interrupted")
+    """
+    assert run_python(script, NUMBA_CACHE_DIR=str(tmp_path)) == ["interrupted"]
 
 
 def test_the_engine_stays_compiled_while_jit_is_disabled(tmp_path):
