@@ -10,7 +10,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from numba.core import cgutils, types
-from numba.core.imputils import lower_getattr_generic
+from numba.core.imputils import impl_ret_borrowed, lower_getattr_generic
 from numba.core.typeconv import Conversion
 from numba.core.typing.templates import AttributeTemplate, infer_getattr
 from numba.extending import intrinsic, lower_cast, models, register_model
@@ -63,7 +63,9 @@ class _Fields(AttributeTemplate):
 def _field(context: Any, builder: Any, kind: Borrowed, value: Any, name: str) -> Any:
     at = kind.record.fields.index(name)
     address = cgutils.gep_inbounds(builder, value, 0, at)
-    return address if isinstance(as_borrowed(kind.record[at]), Borrowed) else builder.load(address)
+    if isinstance(as_borrowed(kind.record[at]), Borrowed):
+        return address
+    return impl_ret_borrowed(context, builder, kind.record[at], builder.load(address))
 
 
 @lower_cast(Borrowed, types.BaseNamedTuple)

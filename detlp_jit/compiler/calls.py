@@ -43,13 +43,13 @@ def compile_plainly(function: Callable[..., Any], args: tuple[Any, ...], allocat
     return Compiled(signature.return_type, generate_call)
 
 
-def register(function: Callable[..., Any], compiler: Compiler, allocates: bool) -> Any:
-    """Let jitted code call `function`. Unless it allocates, it counts no references and borrows records."""
+def register(function: Callable[..., Any], compiler: Compiler, allocates: bool, borrows: bool) -> Any:
+    """Let jitted code call `function`. Unless it allocates, it counts no references."""
     parameters = inspect.signature(function)
     compiled = functools.cache(lambda args: compiler(function, args, allocates))
 
     def specialise(args: Any) -> Compiled:
-        return compiled(tuple(args if allocates else map(as_borrowed, args)))
+        return compiled(tuple(map(as_borrowed, args) if borrows else args))
 
     class Typing(AbstractTemplate):
         key = function
@@ -67,7 +67,7 @@ def register(function: Callable[..., Any], compiler: Compiler, allocates: bool) 
 
     @lower_builtin(function, types.VarArg(types.Any))
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        if not allocates:
+        if borrows:
             args = [lend(builder, *pair) for pair in zip(args, signature.args, strict=True)]
         return specialise(signature.args).generate_call(context, builder, args)
 

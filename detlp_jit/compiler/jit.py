@@ -39,12 +39,12 @@ def jitable(function: Function) -> Function:
 
 def kernel(function: Function) -> Function:
     """A function of the engine that allocates nothing. It must not store or return a record of arrays."""
-    return register(function, _compiler, allocates=False)
+    return register(function, _compiler, allocates=False, borrows=True)
 
 
-def allocating(function: Function) -> Function:
+def allocating(function: Function, borrows: bool = False) -> Function:
     """A function of the engine that may allocate and return arrays."""
-    return register(function, _compiler, allocates=True)
+    return register(function, _compiler, allocates=True, borrows=borrows)
 
 
 def njit(function: Function) -> Function:

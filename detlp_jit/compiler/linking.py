@@ -27,6 +27,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, type_callable
 
+from .borrow import as_borrowed, lend
 from .frames import as_plain, fill_frame, frame_access, lender, numba_type, plain, result_in
 from .jit import Function, allocating, njit
 from .notice import announcing, interruptible
@@ -211,20 +212,23 @@ def _layout(kind: Any) -> str:
     )
 
 
-def entry(title: str = "", from_python: bool = False) -> Callable[[Function], Function]:
+def entry(
+    title: str = "", from_python: bool = False, borrows: bool = False
+) -> Callable[[Function], Function]:
     """Make a function an entry. Its annotations are its signature, and it returns no array that it was given.
 
     With a `title`, it says when it is being compiled. If it is called `from_python`, which passes records
-    as plain tuples, `precompile` prepares for that too.
+    as plain tuples, `precompile` prepares for that too. If it `borrows`, it takes records as a kernel does,
+    which saves copying them.
     """
 
     def decorate(function: Function) -> Function:
         name, kinds = function.__name__, function.__annotations__.values()
         *arguments, result = (numba_type(kind, function.__module__) for kind in kinds)
-        signature = result(*arguments)
+        signature = result(*(map(as_borrowed, arguments) if borrows else arguments))
         layout = _layout(types.Tuple([*arguments, result]))
         key = f"detlp_jit.{name}.{hashlib.sha256(layout.encode()).hexdigest()[:8]}"
-        body, rebuild = allocating(function), _rebuilder(result)
+        body, rebuild = allocating(function, borrows), _rebuilder(result)
 
         @_once
         def callee() -> Any:
@@ -247,13 +251,18 @@ def entry(title: str = "", from_python: bool = False) -> Callable[[Function], Fu
         @type_callable(linked)
         def type_call(context: Any) -> Any:
             def typer(*args: Any, **named: Any) -> Any:
-                return signature
+                if not borrows:
+                    return signature
+                pairs = zip(args, signature.args, strict=True)
+                return result(*(given if as_borrowed(given) == wanted else wanted for given, wanted in pairs))
 
             typer.pysig = inspect.signature(function)  # type: ignore[attr-defined]
             return typer
 
         @lower_builtin(linked, types.VarArg(types.Any))
-        def lower_call(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        def lower_call(context: Any, builder: Any, given: Any, args: Any) -> Any:
+            if borrows:
+                args = [lend(builder, *pair) for pair in zip(args, given.args, strict=True)]
             return _generate_call(context, builder, key, signature, args)
 
         # What a caller's cached code knows of this entry.

@@ -11,7 +11,7 @@ from __future__ import annotations
 import enum
 import math
 
-from ..compiler.arrays import fill, integers, no_integers, scratch
+from ..compiler.arrays import fill, fill_integers, integer_scratch, no_integers, scratch
 from ..compiler.borrow import copy_of
 from ..compiler.jit import kernel
 from ..compiler.linking import entry
@@ -223,15 +223,16 @@ def _solve_in(
         has=counts[COUNTS : COUNTS + FLAGS],
     )
     reset(proposal)
+    fill_integers(counts[:COUNTS], 0)
     run = Run(copy_of(host), counts, words[7], 0)
     run.best[0] = math.nan
     return _solve(problem, options, start, shared, words[8, :lines], proposal, run)
 
 
-@entry("the checks of an answer")
+@entry("the checks of an answer", borrows=True)
 def solve_problem(problem: Problem, options: Options, start: Start, shared: Shared, host: Host) -> Result:
     size = problem.lower.size
-    words, counts = scratch((9, size + 1)), integers(COUNTS + FLAGS + size)
+    words, counts = scratch((9, size + 1)), integer_scratch(COUNTS + FLAGS + size)
     status, figures = _solve_in(words, counts, problem, options, start, shared, host)
     basic = counts[COUNTS + FLAGS :] if options.vertex and counts[COUNTS + BASIS] else no_integers()
     lines = Lines(words[0, :size], words[1, :size], words[2, :size], basic)

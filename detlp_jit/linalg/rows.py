@@ -24,7 +24,7 @@ class Rows(NamedTuple):
 
 @allocating
 def dense_rows(A: Matrix) -> Rows:
-    starts = integers(A.shape[0] + 1)
+    starts = integer_scratch(A.shape[0] + 1)
     for i in range(starts.size):
         starts[i] = i * A.shape[1]
     return Rows(flat(A), starts, no_integers())

@@ -149,7 +149,8 @@ def measure(problem: Problem, units: Units, proposal: Proposal) -> Figures:
             if_positive(dual[k], above, below) - violation, 0.0
         )  # To where the multiplier points.
         is_far = distance - FAR * (unit[k] + abs(primal[k]))
-        share = multiplier / (smaller(units.objective / unit[k], 1.0) + if_positive(is_column, size[k], 0.0))
+        scaled = multiplier * unit[k]
+        share = scaled / (smaller(units.objective, unit[k]) + if_positive(is_column, size[k] * unit[k], 0.0))
         dual_error = larger(dual_error, if_positive(is_far, share, 0.0))
         # A far bound counts with its whole distance, unless it is infinite or the multiplier is rounding.
         counts = if_positive(math.inf - distance, share - ROUNDING, 0.0)
@@ -163,7 +164,7 @@ def measure(problem: Problem, units: Units, proposal: Proposal) -> Figures:
             is_column, if_positive(abs(primal[k]), smaller(above, below), 0.0), smaller(above, below)
         )
         may_be_basic = if_positive(is_column, upper[k] - lower[k], unit[k])  # 0 past the end.
-        is_clear = larger(slack - tied_slack * unit[k], multiplier * unit[k] - tied_multiplier)
+        is_clear = larger(slack - tied_slack * unit[k], scaled - tied_multiplier)
         ties = larger(ties, if_positive(is_clear, 0.0, may_be_basic))
 
     if not math.isfinite(objective + total(gap + shortfall + leverage + poison)):

@@ -145,7 +145,7 @@ def _solve_in(
     return _run(table, units, vertex, proposal, run)
 
 
-@entry("the simplex method for small problems")
+@entry("the simplex method for small problems", borrows=True)
 def solve_small(
     problem: Problem,
     units: Units,
