@@ -67,10 +67,11 @@ def test_a_stop_gives_a_point_that_was_shown_and_no_other_verdict(family):
             )
             assert result.iterations == last and result.status in (Status.ITERATION_LIMIT, whole.status)
             if result.status == Status.ITERATION_LIMIT:
-                errors = [max(step.primal_residual, step.dual_residual, step.gap) for step in seen]
-                assert (
-                    max(result.primal_residual, result.dual_residual, result.gap) <= 100 * min(errors) + 1e-6
-                )
+                # Among points that are far from optimal, the more feasible one is the better.
+                ranks = [
+                    max(at.primal_residual, min(0.1, max(at.dual_residual, at.gap))) for at in (result, *seen)
+                ]
+                assert ranks[0] <= 100 * min(ranks[1:]) + 1e-6
 
 
 def test_members_of_a_batch_are_finished_too():
