@@ -8,7 +8,9 @@ from typing import TYPE_CHECKING, Any
 from . import kernels as kernels
 from . import moved as _moved  # noqa: F401
 from .compiler import defaults as _defaults  # noqa: F401
+from .engine import released as _released  # noqa: F401
 from .interface.batch import solve_batch, solve_general_batch
+from .interface.matrices import as_sparse
 from .interface.precompile import precompile
 from .interface.projections import projection_init, projection_update, projection_work
 from .interface.short_steps import (
@@ -19,6 +21,7 @@ from .interface.short_steps import (
     tuned_schedule,
 )
 from .interface.solve import solve, solve_general
+from .interface.solver import solver_add_columns, solver_add_rows, solver_copy, solver_init, solver_solve
 from .records import (
     BatchResult,
     Conflict,
@@ -32,6 +35,8 @@ from .records import (
     Ranges,
     Result,
     Schedule,
+    Solver,
+    Sparse,
     Status,
     Step,
     Work,
@@ -63,9 +68,12 @@ __all__ = [
     "Ranges",
     "Result",
     "Schedule",
+    "Solver",
+    "Sparse",
     "Status",
     "Step",
     "Work",
+    "as_sparse",
     "find_conflict",
     "linprog",
     "paper_schedule",
@@ -86,6 +94,11 @@ __all__ = [
     "solve_general_batch",
     "solve_model",
     "solve_short_step",
+    "solver_add_columns",
+    "solver_add_rows",
+    "solver_copy",
+    "solver_init",
+    "solver_solve",
     "tuned_schedule",
     "write_mps",
 ]

@@ -93,6 +93,15 @@ class BatchResult(NamedTuple):
     iterations: Indices
 
 
+class Sparse(NamedTuple):
+    """A matrix in compressed rows, with the fields of SciPy's `csr_array`."""
+
+    data: Vector
+    indices: Indices
+    indptr: Indices
+    shape: tuple[int, int]
+
+
 class Model(NamedTuple):
     """Optimise c·x + offset over row_lower ≤ Ax ≤ row_upper and lower ≤ x ≤ upper."""
 
@@ -108,6 +117,27 @@ class Model(NamedTuple):
     row_names: Sequence[str] | None = None
     column_names: Sequence[str] | None = None
     name: str = ""
+
+
+class Solver(NamedTuple):
+    """A problem that is solved again and again. Write into the first five fields; the rest is internal."""
+
+    row_lower: Vector
+    row_upper: Vector
+    c: Vector
+    lower: Vector
+    upper: Vector
+    by_row: Matrix  # the tables of which those five are views, with room to grow
+    by_column: Matrix
+    basis: Indices
+    entries: Matrix  # the row, column and value of each non-zero, in the order of their arrival
+    floats: Vector  # this and the next hold A by rows, the scaling, and a tableau or a factor
+    integers: Indices
+    notes: Indices
+    settings: Vector
+    m: int
+    n: int
+    nonzeros: int
 
 
 class Progress(NamedTuple):

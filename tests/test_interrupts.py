@@ -3,6 +3,8 @@
 import itertools
 import re
 import signal
+import threading
+import time
 
 import numpy as np
 import pytest
@@ -10,6 +12,7 @@ import tqdm
 
 from benchmarks.families import bounded, planted
 from detlp_jit import paper_schedule, solve_batch, solve_model, solve_short_step
+from detlp_jit.engine import batch as engine_batch
 
 pytestmark = pytest.mark.skipif(not hasattr(signal, "setitimer"), reason="needs a POSIX timer")
 
@@ -58,3 +61,26 @@ def test_work_with_a_progress_bar(work, size, interrupt_in, capsys, monkeypatch)
         work(size)
     done, total = map(int, re.findall(r"(\d+)/(\d+)", capsys.readouterr().err)[-1])
     assert done < total
+
+
+def test_no_worker_outlives_a_batch_that_is_interrupted_again_and_again(monkeypatch):
+    solve_members, working, interrupts = engine_batch._solve_members, [], []
+
+    def slow(address, first, end):
+        working.append(first)
+        for _ in range(3 if first == 0 else 0):
+            time.sleep(0.05)
+            interrupts.append(signal.pthread_kill(threading.main_thread().ident, signal.SIGINT))
+        time.sleep(0.1)
+        solve_members(address, first, end)
+        working.remove(first)
+
+    batch(2)
+    monkeypatch.setattr(engine_batch, "_solve_members", slow)
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            batch(200)
+        assert not working and len(interrupts) == 3
+    finally:
+        signal.signal(signal.SIGINT, previous)

@@ -14,6 +14,7 @@ from detlp_jit.interior.normal import new_normal, rebuild, solve_normal, update
 from detlp_jit.interior.plan import plan_factor
 from detlp_jit.linalg.columns import gather_columns, multiply, multiply_transposed, no_parallel
 from detlp_jit.linalg.dense import cholesky, solve_lower, solve_upper
+from detlp_jit.linalg.rows import dense_rows
 from detlp_jit.linalg.supernodal import no_sparse_factor
 from detlp_jit.linalg.twofold_lu import (
     factor_precisely,
@@ -70,7 +71,7 @@ def test_cholesky_solves_definite_and_singular_systems(order, rank, threaded):
 @njit
 def through_columns(A, old, new, batch, x, y):
     m, n = A.shape
-    problem = standard_form(A, np.ones(m), np.arange(1.0, n + 1))
+    problem = standard_form(dense_rows(A), np.ones(m), np.arange(1.0, n + 1))
     place = np.concatenate((np.arange(n), np.arange(m)))
     parallel, shape = presolve(problem).parallel, (m, n)
     B = gather_columns(problem.A, parallel, place, np.ones(n + m), shape, False, True)
@@ -107,7 +108,7 @@ def test_products_and_normal_equations(kind, m, n):
 @njit
 def through_sparse_factor(A, weights, diagonal, z, threaded):
     m, n = A.shape
-    problem = standard_form(A, np.ones(m), np.arange(1.0, n + 1))
+    problem = standard_form(dense_rows(A), np.ones(m), np.arange(1.0, n + 1))
     place, unit = np.concatenate((np.arange(n), np.arange(m))), np.ones(n + m)
     plan = plan_factor(problem.A, place, unit, m, n, False)
     B = gather_columns(problem.A, no_parallel(n), place, unit, (m, n), False, threaded)
@@ -136,7 +137,7 @@ def test_the_sparse_factor_solves_the_normal_equations(reach, long_columns, thre
 @njit
 def through_basis(A, position, entering, threaded):
     """Factor, and pivot each of these lines in. Returns the lines at each position, and B⁻¹[A, -I] twice."""
-    (m, n), problem = A.shape, standard_form(A, A[:, 0].copy(), A[0].copy())
+    (m, n), problem = A.shape, standard_form(dense_rows(A), A[:, 0].copy(), A[0].copy())
     units = Units(np.ones(n + m), 1.0)
     basis = new_basis(problem, units, scaled_columns(problem, units), position, 8 * m * m, threaded)
     factor_basis(basis, 1e-9)
@@ -175,7 +176,7 @@ def test_the_factor_of_a_basis_and_its_updates(m, density, offered, threaded):
 @njit
 def through_precise_factor(A, side, transposed):
     """The columns at each row, and both words of the solution."""
-    (m, n), problem = A.shape, standard_form(A, A[:, 0].copy(), A[0].copy())
+    (m, n), problem = A.shape, standard_form(dense_rows(A), A[:, 0].copy(), A[0].copy())
     lu, low = new_precise_lu(m, m * (m + 2)), np.zeros(m)
     factor_precisely(lu, scaled_columns(problem, Units(np.ones(n + m), 1.0)), np.arange(n), 0.0)
     if transposed:

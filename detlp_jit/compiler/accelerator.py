@@ -20,7 +20,13 @@ from .lean import lean_target
 # Most hot loops are vectorised by hand, so only these modules are optimised for speed, not size.
 _UNROLLED = tuple(
     "_ZN9detlp_jit" + "".join(f"{len(part)}{part}" for part in module.split("."))
-    for module in ("linalg.dense", "simplex.tableau", "simplex.tableau_methods", "simplex.tableau_start")
+    for module in (
+        "linalg.dense",
+        "simplex.few",
+        "simplex.tableau",
+        "simplex.tableau_methods",
+        "simplex.tableau_start",
+    )
 )
 
 

@@ -192,6 +192,17 @@ def highest_bit(typing: Any, word: Any) -> Any:
     return types.int64(types.int64), generate
 
 
+@intrinsic
+def swap_if(typing: Any, words: Any, at: Any, expected: Any, new: Any) -> Any:
+    """In one atomic step: put `new` in words[at] if that is as expected. Returns what it was."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        place = builder.gep(context.make_array(words)(context, builder, args[0]).data, [args[1]])
+        return builder.extract_value(builder.cmpxchg(place, args[2], args[3], "seq_cst"), 0)
+
+    return types.int64(words, types.int64, types.int64, types.int64), generate
+
+
 @kernel
 def padded(n: int) -> int:
     """n rounded up to whole blocks."""
@@ -305,9 +316,8 @@ def marked(flags: Indices) -> Indices:
     count = 0
     for flag in flags:
         count += flag != 0
-    indices, count = integers(count), 0
+    indices, count = integer_scratch(count + 1), 0
     for k in range(flags.size):
-        if flags[k]:
-            indices[count] = k
-            count += 1
-    return indices
+        indices[count] = k
+        count += flags[k] != 0
+    return indices[:count]

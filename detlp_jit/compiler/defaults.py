@@ -1,13 +1,18 @@
-"""Let jitted code write `Options(vertex=True)`. Numba alone demands every field of a namedtuple."""
+"""Our records in users' jitted code.
+
+It may write `Options(vertex=True)`, where Numba alone demands every field of a namedtuple. And what it
+writes into a Solver's fields stays written.
+"""
 
 from __future__ import annotations
 
 from typing import Any
 
 from numba import types
+from numba.core import ir, ir_utils
 from numba.extending import intrinsic, overload, typeof_impl
 
-from ..records import Method, Options, Schedule
+from ..records import Method, Options, Schedule, Solver
 
 _typeof_class = typeof_impl.dispatch(type)
 
@@ -54,3 +59,17 @@ _options.__defaults__ = Options(method=int(Method.AUTO))[:]
 _schedule.__defaults__ = tuple(Schedule._field_defaults.values())
 overload(Options, jit_options={"_nrt": True}, strict=False)(lambda *fields, **named: _options)
 overload(Schedule, jit_options={"_nrt": True}, strict=False)(lambda *fields, **named: _schedule)
+
+
+def _keep_writes(statement: Any, args: Any, typemap: Any, function: Any, aliases: Any, escaping: Any) -> None:
+    """Under parallel=True, Numba drops a store into a local record's array as dead, unless it is told."""
+    if _earlier_analysis:
+        _earlier_analysis(statement, args, typemap, function, aliases, escaping)
+    value = statement.value
+    is_field = isinstance(value, ir.Expr) and value.op == "getattr"
+    if is_field and typemap and getattr(typemap.get(value.value.name), "instance_class", None) is Solver:
+        escaping.add(statement.target.name)
+
+
+_earlier_analysis = ir_utils.alias_analysis_extensions.get(ir.Assign)
+ir_utils.alias_analysis_extensions[ir.Assign] = _keep_writes

@@ -37,6 +37,11 @@ def jitable(function: Function) -> Function:
     return cast(Function, register_jitable(_nrt=True, **_OPTIONS)(function))
 
 
+def inlined(function: Function) -> Function:
+    """The same, for one that ends by constructing a record. A prange takes only records that it sees made."""
+    return cast(Function, register_jitable(inline="always", _nrt=True, **_OPTIONS)(function))
+
+
 def kernel(function: Function) -> Function:
     """A function of the engine that allocates nothing. It must not store or return a record of arrays."""
     return register(function, _compiler, allocates=False, borrows=True)

@@ -80,6 +80,10 @@ def call_address(typing: Any, address: Any) -> Any:
     return types.none(types.int64), generate
 
 
+# Python's number for the calling thread, which is never 0. It needs no GIL.
+thread_number = types.ExternalFunction("PyThread_get_thread_ident", types.int64())
+
+
 def address_of(key: str) -> int:
     """The address of an entry, which is loaded or compiled if this process has not used it yet."""
     if key not in _builders:

@@ -383,14 +383,15 @@ def tag_of_peak(typing: Any, scores: Any) -> Any:
 
 @intrinsic
 def leading_power(typing: Any, a: Any) -> Any:
-    """The largest power of two that is no greater than a positive number."""
+    """The largest power of two that is no greater than a positive number, on lanes or a scalar."""
+    kind, exponent = (
+        (_lanes, _WORDS([0x7FF << 52] * LANES)) if a == _lanes else (types.float64, _WORD(0x7FF << 52))
+    )
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.bitcast(
-            builder.and_(builder.bitcast(args[0], _WORD), _WORD(0x7FF << 52)), ir.DoubleType()
-        )
+        return builder.bitcast(builder.and_(builder.bitcast(args[0], exponent.type), exponent), args[0].type)
 
-    return types.float64(types.float64), generate
+    return kind(kind), generate
 
 
 def _pick(builder: Any, comparison: str, a: Any, b: Any) -> Any:

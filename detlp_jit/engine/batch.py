@@ -8,24 +8,26 @@ prange they can be interrupted, nested and forked.
 from __future__ import annotations
 
 import math
-from concurrent.futures import ThreadPoolExecutor
+import queue
+import threading
 from typing import NamedTuple
 
 import numba
 
-from ..compiler.arrays import assign, flat
+from ..compiler.arrays import assign
 from ..compiler.errors import require
 from ..compiler.frames import address_on_stack, record_reader
 from ..compiler.jit import allocating, kernel
 from ..compiler.linking import entry, python_function
 from ..compiler.simd import smaller
 from ..extras import progress_bar
-from ..linalg.rows import dense_rows
-from ..problem.checks import checked_options, first_bad_bounds, first_not_finite, require_order
-from ..problem.problem import General, Request, general_form, no_start
+from ..linalg.rows import Rows
+from ..problem.checks import checked_options, first_bad_bounds, first_not_finite, require_start
+from ..problem.given import Given, as_rows, require_pattern
+from ..problem.problem import General, Request, Start, general_form
 from ..problem.run import unwatched
-from ..records import BatchResult, Matrix, Options, Stack, Status, Vector
-from ..simplex.tableau_start import new_shared, nothing_shared
+from ..records import BatchResult, Matrix, Options, Status, Vector
+from ..simplex.kept import nothing_kept, shared_tableau
 from .pipeline import solve_problem
 
 # Members are handed out in runs of about this many flops, and Python sees Ctrl-C between runs.
@@ -36,20 +38,22 @@ _THREADED_FLOPS = 2e7
 _SHARED_ENTRIES = 2**20
 
 
-class Batch(NamedTuple):
+class Members(NamedTuple):
     """Each array has one entry along its first axis for each member, or one for all."""
 
-    A: Stack
+    A: Given
+    matrices: int  # dense ones, one after the other in A.values
     row_lower: Matrix
     row_upper: Matrix
     c: Matrix
     lower: Matrix
     upper: Matrix
     standard: bool  # if so, the caller knows both bounds of the rows as b
+    start: Start
 
 
 class _Job(NamedTuple):
-    batch: Batch
+    batch: Members
     options: Options
     out: BatchResult
 
@@ -77,10 +81,13 @@ _C, _LOWER, _UPPER = (_complaints(name, "columns") for name in ("c", "lower", "u
 
 
 @entry(from_python=True)
-def count_members(batch: Batch, request: Request) -> int:
-    """Check the shapes and the options."""
-    count, m, n = batch.A.shape
+def check_members(batch: Members, request: Request) -> int:
+    """Check the shapes and the options, and count the members."""
+    count = batch.matrices
+    m, n = batch.A.m, batch.A.n
     checked_options(request)
+    require_pattern(batch.A)
+    require_start(batch.start, m, n)
     if batch.standard:
         count = _agree(batch.row_lower, m, count, _B[0], _B[1])
     count = _agree(batch.row_lower, m, count, _ROW_LOWER[0], _ROW_LOWER[1])
@@ -88,7 +95,6 @@ def count_members(batch: Batch, request: Request) -> int:
     count = _agree(batch.c, n, count, _C[0], _C[1])
     count = _agree(batch.lower, n, count, _LOWER[0], _LOWER[1])
     count = _agree(batch.upper, n, count, _UPPER[0], _UPPER[1])
-    require_order(smaller(m, n))
     return count
 
 
@@ -109,13 +115,16 @@ def _valid(vectors: General) -> bool:
 @entry(from_python=True)
 def _solve_members(address: int, first: int, end: int) -> None:
     job = _job_at(address)
-    batch, out, (matrices, m, n) = job.batch, job.out, job.batch.A.shape
-    sharing = matrices == 1 and end - first > 1 and m * n <= _SHARED_ENTRIES
-    shared, finite = new_shared(m, n) if sharing else nothing_shared(), False
+    batch, out = job.batch, job.out
+    m, n = batch.A.m, batch.A.n
+    is_sharing = batch.matrices == 1 and end - first > 1 and m * n <= _SHARED_ENTRIES
+    kept = shared_tableau(m, n) if is_sharing else nothing_kept()
+    A = as_rows(batch.A)
+    finite = batch.matrices == 1 and first_not_finite(A.values) < 0
     for k in range(first, end):
-        A = batch.A[k if matrices > 1 else 0]
-        if matrices > 1 or k == first:
-            finite = first_not_finite(flat(A)) < 0
+        if batch.matrices > 1:
+            A = Rows(batch.A.values[k * m * n : (k + 1) * m * n], A.starts, A.columns)
+            finite = first_not_finite(A.values) < 0
         vectors = General(
             _member(batch.row_lower, k),
             _member(batch.row_upper, k),
@@ -126,8 +135,9 @@ def _solve_members(address: int, first: int, end: int) -> None:
         if not (finite and _valid(vectors)):
             out.objective[k], out.status[k] = math.nan, Status.INVALID_INPUT.value
             continue
-        problem = general_form(dense_rows(A), vectors)
-        result = solve_problem(problem, job.options, no_start(), shared, unwatched(threaded=False))
+        result = solve_problem(
+            general_form(A, vectors), job.options, batch.start, kept, unwatched(threaded=False)
+        )
         assign(out.x[k], result.x)
         assign(out.y[k], result.y)
         out.objective[k], out.status[k] = result.objective, result.status.value
@@ -146,19 +156,48 @@ def _threads() -> int:
 def _spread(address: int, count: int, longest_run: int, progress: int) -> int:
     threads = _threads()
     run = max(1, min(longest_run, count // (4 * threads)))
+    firsts = list(reversed(range(0, count, run)))
+    reports: queue.SimpleQueue[int | BaseException] = queue.SimpleQueue()
+    handing_out = threading.Lock()
+    busy = [threading.Lock() for _ in range(threads)]
 
-    def work(first: int) -> int:
-        end = min(first + run, count)
-        _solve_members(address, first, end)
-        return end - first
+    def take() -> int | None:
+        with handing_out:
+            return firsts.pop() if firsts else None
 
-    pool = ThreadPoolExecutor(threads)
+    def work(lock: threading.Lock) -> None:
+        with lock:
+            try:
+                while (first := take()) is not None:
+                    end = min(first + run, count)
+                    _solve_members(address, first, end)
+                    reports.put(end - first)
+            except BaseException as error:
+                reports.put(error)
+
     try:
         with progress_bar(bool(progress), count, "LP") as bar:
-            for done in pool.map(work, range(0, count, run)):
-                bar(done)
+            for lock in busy:
+                threading.Thread(target=work, args=(lock,)).start()
+            for _ in range(0, count, run):
+                report = reports.get()
+                if isinstance(report, BaseException):
+                    raise report
+                bar(report)
     finally:
-        pool.shutdown(cancel_futures=True)
+        # The job lies in the caller's memory, so no interrupt may end this wait. Thread.join cannot be
+        # repeated after one, as it takes the thread for finished.
+        while busy:
+            try:
+                with handing_out:
+                    firsts.clear()
+                with busy[-1]:
+                    busy.pop()
+            except BaseException as error:
+                reports.put(error)
+    while not reports.empty():
+        if isinstance(report := reports.get(), BaseException):
+            raise report
     return 0
 
 
@@ -166,8 +205,9 @@ _spread_from_python = python_function(_spread)
 
 
 @entry(from_python=True)
-def solve_members(batch: Batch, request: Request, out: BatchResult, progress: bool) -> None:
-    count, (_, d, n) = out.status.size, batch.A.shape
+def spread_members(batch: Members, request: Request, out: BatchResult, progress: bool) -> None:
+    count = out.status.size
+    d, n = batch.A.m, batch.A.n
     address = address_on_stack(_Job(batch, checked_options(request), out))
     flops = 20.0 * d * n * smaller(d, n) + 2e4
     if count * flops < _THREADED_FLOPS and not progress:

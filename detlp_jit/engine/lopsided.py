@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 from ..compiler.arrays import as_matrix, assign, fill, integers, magnitude, zeros
 from ..compiler.jit import allocating, kernel
 from ..compiler.linking import entry
 from ..compiler.simd import smaller
-from ..linalg.rows import Rows, dense_rows
+from ..linalg.rows import Rows, dense_rows, spread_out
 from ..problem.problem import Problem, Start, no_start
-from ..problem.proposal import Ending, Proposal, is_at_optimum, new_proposal
+from ..problem.proposal import Ending, Outcome, Proposal, is_at_optimum, new_proposal
 from ..problem.run import Run, allow_iterations, pause, with_view
 from ..problem.scaling import find_units, write_units
 from ..records import Matrix, Options, Vector
@@ -26,23 +24,9 @@ _SAMPLE = 1000
 _TALL, _LEAST_TALL_ENTRIES = 20, 10_000
 
 
-class Outcome(NamedTuple):
-    ending: Ending
-    objective_unit: (
-        float  # the method has written the other units, which will do for the judge and the finish
-    )
-
-
 @allocating
 def _as_dense(A: Rows, n: int) -> Matrix:
-    m = A.starts.size - 1
-    if A.columns.size == 0:
-        return as_matrix(A.values, m, n)
-    dense = zeros((m, n))
-    for i in range(m):
-        for k in range(A.starts[i], A.starts[i + 1]):
-            dense[i, A.columns[k]] = A.values[k]
-    return dense
+    return spread_out(A, n) if A.columns.size else as_matrix(A.values, A.starts.size - 1, n)
 
 
 @allocating

@@ -24,6 +24,7 @@ from ..problem.proposal import (
     EXHAUSTED,
     FLAGS,
     Ending,
+    Outcome,
     Proposal,
     is_at_optimum,
     is_claim,
@@ -48,18 +49,17 @@ from ..problem.run import (
 )
 from ..problem.scaling import Units, is_balanced, uniform_units, write_units
 from ..problem.verdict import Lines, as_result, judge, rank_of
-from ..records import Indices, Matrix, Method, Options, Result, Status, Vector, Work
+from ..records import Indices, Matrix, Options, Result, Status, Vector, Work
+from ..simplex.few import solve_few
+from ..simplex.kept import UNLIMITED, Kept, forget, has_solver, keep_basis, kept_units
 from ..simplex.precise import finish_precisely
-from ..simplex.revised import Goal, find_vertex
-from ..simplex.small import solve_small
-from ..simplex.tableau_start import Shared
+from ..simplex.revised import Goal, find_vertex, resume_vertex
+from ..simplex.small import Terms, solve_small
 from ..simplex.vertex import full_budget
-from .lopsided import Outcome, try_working_set
+from .lopsided import try_working_set
 from .reduced import solve_reduced
-from .route import Route, choose_route, wants_iterations
+from .route import Route, choose_route, takes_working_set, wants_iterations
 
-# A start's basis is given up after this many moves, and this many for each row. The main method then wins.
-_WARM_MOVES, _WARM_MOVES_PER_ROW = 500, 0.5
 # With so few positions in A, pivots in twice the precision are faster than the main method.
 _TINY = 2000
 # With so few rows or variables, a basis goes to them without a look at the factor in doubles.
@@ -77,39 +77,57 @@ class _Stage(enum.IntEnum):
 
 @entry()
 def _from_basis(
-    problem: Problem, units: Units, options: Options, start: Start, proposal: Proposal, run: Run
+    problem: Problem, units: Units, goal: Goal, start: Start, kept: Kept, proposal: Proposal, run: Run
 ) -> Ending:
-    budget = int(_WARM_MOVES + _WARM_MOVES_PER_ROW * start.basis.size)
-    goal = Goal(options.tol, full_budget(problem) if options.method == Method.SIMPLEX else budget, False)
     put_point(proposal, start.x, start.y)
     put_basis(proposal, start.basis)
-    return find_vertex(problem, units, goal, proposal, run)
+    return resume_vertex(problem, units, goal, kept, proposal, run)
 
 
 @kernel
-def _try_fast_method(
-    problem: Problem,
-    options: Options,
-    start: Start,
-    shared: Shared,
-    unit: Vector,
-    proposal: Proposal,
-    run: Run,
+def _try_pivots(
+    problem: Problem, options: Options, start: Start, kept: Kept, unit: Vector, proposal: Proposal, run: Run
 ) -> Outcome:
-    route, n = choose_route(problem, options, start, run.host), problem.c.size
-    if route == Route.WORKING_SET:
+    route, budget = choose_route(problem, options, start, kept, run.host)
+    if route == Route.NO_PIVOTS:
+        return Outcome(Ending.UNSUITED, 1.0)
+    if route == Route.FEW:
+        outcome = solve_few(problem, options.vertex, start, unit, proposal, run)
+        if outcome.ending != Ending.UNSUITED:
+            return outcome
+    may_skip_scaling = route != Route.FROM_BASIS and not has_solver(kept)
+    balanced = may_skip_scaling and is_balanced(problem.A, proposal.size[: problem.c.size])
+    if has_solver(kept):
+        units = Units(unit, kept_units(problem, kept, unit))
+    else:
+        units = Units(unit, uniform_units(problem, unit) if balanced else write_units(problem, unit))
+    if route == Route.FROM_BASIS:
+        ending = _from_basis(problem, units, Goal(options.tol, budget, False), start, kept, proposal, run)
+    else:
+        ending = solve_small(
+            problem, units, Terms(balanced, options.vertex, budget), start, kept, proposal, run
+        )
+    return Outcome(ending, units.objective)
+
+
+@kernel
+def _try_fast_methods(
+    problem: Problem, options: Options, start: Start, kept: Kept, unit: Vector, proposal: Proposal, run: Run
+) -> Outcome:
+    outcome = _try_pivots(problem, options, start, kept, unit, proposal, run)
+    keep_basis(kept, proposal)
+    if outcome.ending == Ending.SPENT and kept.budget != UNLIMITED:
+        return Outcome(Ending.STOPPED, outcome.objective_unit)
+    if outcome.ending not in (Ending.UNSUITED, Ending.SPENT):
+        return outcome
+    if takes_working_set(problem, options, run.host):
+        forget(kept)
+        reset(proposal)
         outcome = try_working_set(problem, options, start, unit, proposal, run)
         if is_at_optimum(outcome.ending):
             return outcome
-        reset(proposal)
-    balanced = route == Route.TABLEAU and is_balanced(problem.A, proposal.size[:n])
-    units = Units(unit, uniform_units(problem, unit) if balanced else write_units(problem, unit))
-    ending = Ending.UNSUITED
-    if route == Route.TABLEAU:
-        ending = solve_small(problem, units, balanced, options.vertex, start, shared, proposal, run)
-    elif route == Route.FROM_BASIS:
-        ending = _from_basis(problem, units, options, start, proposal, run)
-    return Outcome(ending, units.objective)
+    reset(proposal)
+    return Outcome(Ending.UNSUITED, write_units(problem, unit))
 
 
 @kernel
@@ -168,7 +186,7 @@ def _solve(
     problem: Problem,
     options: Options,
     start: Start,
-    shared: Shared,
+    kept: Kept,
     unit: Vector,
     proposal: Proposal,
     run: Run,
@@ -178,7 +196,7 @@ def _solve(
         return judge(
             problem, Units(unit, uniform_units(problem, unit)), proposal, Ending.CONFLICT, options.tol
         )
-    ending, objective_unit = _try_fast_method(problem, options, start, shared, unit, proposal, run)
+    ending, objective_unit = _try_fast_methods(problem, options, start, kept, unit, proposal, run)
     units, has_own_units = Units(unit, objective_unit), ending == Ending.UNSUITED
     allow_iterations(run, options.max_iter)
     stage = _Stage.PRESOLVED.value
@@ -195,6 +213,7 @@ def _solve(
             return _judge_best(problem, units, options.tol, ending, proposal, run)
         if not has_own_units and stage != _Stage.PRECISE:
             units, has_own_units = Units(unit, write_units(problem, unit)), True
+        forget(kept)
         ending = _run_stage(stage, problem, units, options, start, ending, proposal, run)
         stage += 1
 
@@ -206,7 +225,7 @@ def _solve_in(
     problem: Problem,
     options: Options,
     start: Start,
-    shared: Shared,
+    kept: Kept,
     host: Host,
 ) -> tuple[Status, Figures]:
     """A solve may take a microsecond, so its records are cut from two allocations."""
@@ -226,14 +245,14 @@ def _solve_in(
     fill_integers(counts[:COUNTS], 0)
     run = Run(copy_of(host), counts, words[7], 0)
     run.best[0] = math.nan
-    return _solve(problem, options, start, shared, words[8, :lines], proposal, run)
+    return _solve(problem, options, start, kept, words[8, :lines], proposal, run)
 
 
 @entry("the checks of an answer", borrows=True)
-def solve_problem(problem: Problem, options: Options, start: Start, shared: Shared, host: Host) -> Result:
+def solve_problem(problem: Problem, options: Options, start: Start, kept: Kept, host: Host) -> Result:
     size = problem.lower.size
     words, counts = scratch((9, size + 1)), integer_scratch(COUNTS + FLAGS + size)
-    status, figures = _solve_in(words, counts, problem, options, start, shared, host)
+    status, figures = _solve_in(words, counts, problem, options, start, kept, host)
     basic = counts[COUNTS + FLAGS :] if options.vertex and counts[COUNTS + BASIS] else no_integers()
     lines = Lines(words[0, :size], words[1, :size], words[2, :size], basic)
     work = Work(counts[REBUILDS], counts[BATCH_UPDATES], counts[COLUMNS_UPDATED], 0, 0, counts[PIVOTS])

@@ -11,7 +11,10 @@ from ..linalg.rows import nonzeros_if_sparse
 from ..problem.problem import Problem, Start
 from ..problem.run import Host
 from ..records import Method, Options
+from ..simplex.few import suits_few
+from ..simplex.kept import UNLIMITED, Keeps, Kept
 from ..simplex.tableau import tableau_entries
+from ..simplex.vertex import full_budget
 from .lopsided import may_be_lopsided
 
 # Nanoseconds on one core, of which only the ratios matter. A pivot costs so much for each entry of the
@@ -19,45 +22,50 @@ from .lopsided import may_be_lopsided
 _ENTRY, _DISTANT_ENTRY, _CACHED_ENTRIES, _PIVOT_LINE = 0.07, 0.2, 1e5, 0.6
 # Long steps cost so much for each flop of the normal equations, each non-zero and each line, and to set up.
 _FLOP, _NONZERO, _LINE, _SETUP = 0.2, 35.0, 300.0, 1e4
-# On a sparse matrix they cost so much for each non-zero and each line. A start's basis leaves this share.
-_SPARSE_NONZERO, _SPARSE_LINE, _FROM_BASIS = 700.0, 1400.0, 0.15
-# To rebuild a start's tableau, and pivot after a small change, costs as much as this share of a full basis.
-_WARM_PIVOTS = 0.25
+# On a sparse matrix they cost so much for each non-zero and each line. A working set leaves this share.
+_SPARSE_NONZERO, _SPARSE_LINE, _WORKING_SET = 700.0, 1400.0, 0.15
+# Pivots from a start's basis may take this share of the time of a solve without it.
+_WARM_SHARE = 0.25
+# To build the tableau of that basis costs so many pivots, and so many for each line that has to enter.
+_BUILD, _BUILD_PER_LINE = 20.0, 0.25
+# The revised methods give that basis up after so many moves, and so many for each row.
+_WARM_MOVES, _WARM_MOVES_PER_ROW = 500, 0.5
 # The most entries of a tableau, at 256 MB, and the most lines that its pivot rules can number.
-_MAX_ENTRIES, _MAX_LINES = 2**25, 2**20
+_MAX_ENTRIES, MAX_LINES = 2**25, 2**20
 _DEFAULT_MAX_ITER = Options().max_iter
 
 
 class Route(enum.IntEnum):
-    MAIN = 0
-    TABLEAU = 1
-    WORKING_SET = 2
-    FROM_BASIS = 3  # the revised simplex methods, on a sparse problem as it stands
+    NO_PIVOTS = 0
+    FEW = 1  # and then the tableau, if need be
+    TABLEAU = 2
+    FROM_BASIS = 3  # the revised simplex methods, on the problem as it stands
 
 
 @kernel
-def _other_cost(problem: Problem, start: Start, sparse: float) -> float:
-    """That of a solve without the tableau. `sparse` counts the non-zeros of a sparse matrix."""
+def _interior_cost(problem: Problem, sparse: float) -> float:
+    """`sparse` counts the non-zeros of a sparse matrix."""
     n = float(problem.c.size)
     m = problem.lower.size - n
     if sparse < math.inf:
-        cold = _SPARSE_NONZERO * sparse + _SPARSE_LINE * (m + n)
-        return _FROM_BASIS * cold if start.basis.size == m else cold
+        return _SPARSE_NONZERO * sparse + _SPARSE_LINE * (m + n)
     short, long, nonzeros = smaller(m, n), larger(m, n), float(problem.A.values.size)
     flops = short * short * (short / 3.0 + long * nonzeros / larger(m * n, 1.0))
     return _SETUP + _FLOP * flops + _NONZERO * nonzeros + _LINE * (m + n)
 
 
 @kernel
-def _tableau_is_faster(problem: Problem, start: Start, other: float) -> bool:
+def _pivot_cost(m: float, n: float) -> float:
+    return (_ENTRY if m * n <= _CACHED_ENTRIES else _DISTANT_ENTRY) * m * (n + LANES) + _PIVOT_LINE * (m + n)
+
+
+@kernel
+def _tableau_is_faster(problem: Problem, other: float) -> bool:
     n = float(problem.c.size)
     m = problem.lower.size - n
-    short, long = smaller(m, n), larger(m, n)
-    pivot = (_ENTRY if m * n <= _CACHED_ENTRIES else _DISTANT_ENTRY) * m * (n + LANES) + _PIVOT_LINE * (m + n)
+    short, long, pivot = smaller(m, n), larger(m, n), _pivot_cost(m, n)
     if 2.0 * (m + n) * pivot < other:  # So few pivots are needed in any case.
         return True
-    if start.basis.size == m:
-        return _WARM_PIVOTS * short * pivot < other
     # Paths lengthen slowly with the long side, and a line with two bounds may have to cross between them.
     boxed = 0
     for k in range(problem.lower.size):
@@ -72,29 +80,43 @@ def wants_iterations(options: Options, host: Host) -> bool:
 
 
 @kernel
-def _takes_tableau(problem: Problem, options: Options, start: Start, host: Host, sparse: float) -> bool:
-    n, lines = problem.c.size, problem.lower.size
-    if (
-        options.method == Method.INTERIOR
-        or lines > _MAX_LINES
-        or tableau_entries(lines - n, n) > _MAX_ENTRIES
-    ):
-        return False
-    if options.method == Method.SIMPLEX and sparse == math.inf:
-        return True
-    if options.method == Method.AUTO and wants_iterations(options, host):
-        return False
-    return _tableau_is_faster(problem, start, _other_cost(problem, start, sparse))
+def takes_working_set(problem: Problem, options: Options, host: Host) -> bool:
+    return options.lazy and may_be_lopsided(problem) and not wants_iterations(options, host)
 
 
 @kernel
-def choose_route(problem: Problem, options: Options, start: Start, host: Host) -> Route:
-    sparse = nonzeros_if_sparse(problem.A, problem.c.size)
-    if _takes_tableau(problem, options, start, host, sparse):
-        return Route.TABLEAU
-    has_basis = start.basis.size == problem.lower.size - problem.c.size
-    if sparse < math.inf and has_basis and options.method != Method.INTERIOR:
-        return Route.FROM_BASIS
-    if options.lazy and may_be_lopsided(problem) and not wants_iterations(options, host):
-        return Route.WORKING_SET
-    return Route.MAIN
+def _warm_moves(problem: Problem, options: Options) -> int:
+    if options.method == Method.SIMPLEX:
+        return full_budget(problem)
+    return int(_WARM_MOVES + _WARM_MOVES_PER_ROW * (problem.lower.size - problem.c.size))
+
+
+@kernel
+def choose_route(
+    problem: Problem, options: Options, start: Start, kept: Kept, host: Host
+) -> tuple[Route, int]:
+    """With the budget of its pivots."""
+    n = problem.c.size
+    m = problem.lower.size - n
+    small = Route.FEW if suits_few(problem) and kept.budget == UNLIMITED else Route.TABLEAU
+    if kept.keeps == Keeps.TABLEAU:
+        return small, kept.budget
+    if kept.keeps == Keeps.FACTOR:
+        return Route.FROM_BASIS, _warm_moves(problem, options) if kept.budget == UNLIMITED else kept.budget
+    if options.method == Method.INTERIOR:
+        return Route.NO_PIVOTS, 0
+    sparse = nonzeros_if_sparse(problem.A, n)
+    cold = _interior_cost(problem, sparse)
+    fits = m + n <= MAX_LINES and tableau_entries(m, n) <= _MAX_ENTRIES
+    is_welcome = fits and (options.method == Method.SIMPLEX or not wants_iterations(options, host))
+    is_ordered = options.method == Method.SIMPLEX and sparse == math.inf
+    if is_welcome and (is_ordered or _tableau_is_faster(problem, cold)):
+        return small, UNLIMITED
+    if start.basis.size != m:
+        return Route.NO_PIVOTS, 0
+    if sparse < math.inf:
+        return Route.FROM_BASIS, _warm_moves(problem, options)
+    if takes_working_set(problem, options, host):
+        cold *= _WORKING_SET
+    budget = _WARM_SHARE * cold / _pivot_cost(float(m), float(n)) - _BUILD - _BUILD_PER_LINE * smaller(m, n)
+    return Route.TABLEAU if is_welcome and budget > 0.0 else Route.NO_PIVOTS, int(budget)

@@ -9,8 +9,10 @@ from ..compiler.errors import require
 from ..compiler.linking import entry
 from ..compiler.simd import larger
 from ..kernels.projection import work_of
-from ..problem.checks import require_dense, require_order, require_standard
+from ..linalg.rows import dense_rows
+from ..problem.checks import require_order, require_standard
 from ..problem.figures import measure
+from ..problem.given import given_dense, require_matrix
 from ..problem.problem import standard_form
 from ..problem.proposal import new_proposal
 from ..problem.scaling import find_units
@@ -20,14 +22,15 @@ from ..records import Indices, Matrix, Result, Vector
 
 @entry(from_python=True)
 def check_standard(A: Matrix, b: Vector, c: Vector) -> None:
-    require_standard(A, b, c)
+    require_standard(b, c, A.shape[0], A.shape[1])
+    require_matrix(given_dense(A))
     require_order(c.size + 2)
 
 
 @entry(from_python=True)
 def check_matrix(A: Matrix) -> None:
     require_order(A.shape[1])
-    require_dense(A)
+    require_matrix(given_dense(A))
 
 
 @entry(from_python=True)
@@ -54,7 +57,7 @@ def conclude(
     counts: Indices,
 ) -> Result:
     """Judge x by the theorem, with whichever guess at y gives the best bound on the optimum."""
-    problem, n = standard_form(A, b, c), c.size
+    problem, n = standard_form(dense_rows(A), b, c), c.size
     units, point, norm = find_units(problem), new_proposal(n + b.size), 0.0
     for j in range(n):
         point.primal[j] = x[j]

@@ -16,11 +16,13 @@ from numba.extending import overload
 from ..compiler.arrays import scratch
 from ..compiler.errors import require
 from ..compiler.jit import jitable
-from ..problem.problem import Request, Start, no_start
+from ..problem.problem import General, Request, Start, no_start
+from ..problem.run import unwatched
 from ..records import Matrix, Method, Options, Result, Vector
 
 DEFAULTS = Options()
 _NO_START = (False, np.zeros(0), np.zeros(0), np.zeros(0, np.int64))
+_UNWATCHED = (True, False, 0, np.zeros(0))
 _FLOAT = np.dtype(np.float64)
 
 
@@ -39,7 +41,7 @@ def as_floats(value: Any, ndim: int, name: str) -> Any:
             array = np.array(array, dtype=np.float64, order="C")
     except (TypeError, ValueError, OverflowError) as error:
         if hasattr(value, "tocsr"):
-            raise ValueError(f"{name} is sparse: pass a dense array, or use solve_model") from None
+            raise ValueError(f"{name} is sparse: pass a dense array") from None
         raise ValueError(f"{name} must be an array of real numbers ({error})") from None
     if array.ndim != ndim:
         raise ValueError(f"{name} must have {ndim} dimension(s), not {array.ndim}")
@@ -185,6 +187,16 @@ def _as_start(start):  # type: ignore[no-untyped-def]
     return convert
 
 
+def no_watcher() -> Any:
+    """The Host of a solve that nobody follows."""
+    return _UNWATCHED
+
+
+@overload(no_watcher)
+def _no_watcher():  # type: ignore[no-untyped-def]
+    return lambda: unwatched(True)
+
+
 def record(kind: type, *fields: Any) -> Any:
     """A record for the engine. Python passes it as a plain tuple, which is faster."""
     return fields
@@ -193,6 +205,19 @@ def record(kind: type, *fields: Any) -> Any:
 @overload(record)
 def _record(kind, *fields):  # type: ignore[no-untyped-def]
     return lambda kind, *fields: kind(*fields)
+
+
+@jitable
+def as_general(m: int, row_lower: Any, row_upper: Any, c: Any, lower: Any, upper: Any) -> Any:
+    costs = as_floats(c, 1, "c")
+    return record(
+        General,
+        as_bounds(row_lower, m, "row_lower"),
+        as_bounds(row_upper, m, "row_upper"),
+        costs,
+        as_bounds(lower, costs.size, "lower"),
+        as_bounds(upper, costs.size, "upper"),
+    )
 
 
 def as_record(value: Any, kind: type, name: str) -> Any:

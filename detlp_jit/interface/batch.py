@@ -10,9 +10,10 @@ from numba.extending import overload
 from numpy.typing import ArrayLike
 
 from ..compiler.jit import jitable
-from ..engine.batch import Batch, count_members, solve_members
-from ..records import BatchResult, Options
-from .arguments import as_member_bounds, as_members, as_request, record
+from ..engine.batch import Members, check_members, spread_members
+from ..records import BatchResult, Options, Result
+from .arguments import as_member_bounds, as_members, as_request, as_start, record
+from .matrices import as_given_stack
 
 
 def _shows_bar(progress: bool) -> bool:
@@ -27,35 +28,41 @@ def _shows_bar_jitted(progress):  # type: ignore[no-untyped-def]
 @jitable
 def _solve_all(batch: Any, m: int, n: int, options: Options, progress: bool) -> BatchResult:
     request = as_request(options)
-    count = count_members(batch, request)
+    count = check_members(batch, request)
     x, y, objective = np.zeros((count, n)), np.zeros((count, m)), np.zeros(count)
     status, iterations = np.zeros(count, np.int64), np.zeros(count, np.int64)
     out = record(BatchResult, x, y, objective, status, iterations)
-    solve_members(batch, request, out, _shows_bar(progress))
+    spread_members(batch, request, out, _shows_bar(progress))
     return BatchResult(x, y, objective, status, iterations)
 
 
 @jitable
 def solve_batch(
-    A: ArrayLike, b: ArrayLike, c: ArrayLike, options: Options = Options(), progress: bool = False
+    A: Any,
+    b: ArrayLike,
+    c: ArrayLike,
+    options: Options = Options(),
+    progress: bool = False,
+    start: Result | None = None,
 ) -> BatchResult:
     """Solve k problems in standard form, given as arrays of shape (k, d, n), (k, d) and (k, n).
 
     An array without that first axis, or with a leading 1, is shared by all. A member with a NaN or an
     infinity gets the status INVALID_INPUT. `numba.set_num_threads` sets the threads. From Python,
-    `progress` shows a bar.
+    `progress` shows a bar. A `Sparse` A is shared by all, and so is the Result `start`.
     """
-    matrices, sides, costs = as_members(A, 3, "A"), as_members(b, 2, "b"), as_members(c, 2, "c")
-    _, m, n = matrices.shape
+    stack, m, matrices = as_given_stack(A)
+    sides = as_members(b, 2, "b")
+    costs = as_members(c, 2, "c")
+    n = costs.shape[1]
     lower, upper = as_member_bounds(0.0, n, "lower"), as_member_bounds(math.inf, n, "upper")
-    return _solve_all(
-        record(Batch, matrices, sides, sides, costs, lower, upper, True), m, n, options, progress
-    )
+    batch = record(Members, stack, matrices, sides, sides, costs, lower, upper, True, as_start(start))
+    return _solve_all(batch, m, n, options, progress)
 
 
 @jitable
 def solve_general_batch(
-    A: ArrayLike,
+    A: Any,
     row_lower: ArrayLike,
     row_upper: ArrayLike,
     c: ArrayLike,
@@ -63,18 +70,22 @@ def solve_general_batch(
     upper: ArrayLike = math.inf,
     options: Options = Options(),
     progress: bool = False,
+    start: Result | None = None,
 ) -> BatchResult:
     """As `solve_batch`, for the problems of `solve_general`. A bound may also be one number."""
-    matrices = as_members(A, 3, "A")
-    _, m, n = matrices.shape
+    stack, m, matrices = as_given_stack(A)
+    costs = as_members(c, 2, "c")
+    n = costs.shape[1]
     batch = record(
-        Batch,
+        Members,
+        stack,
         matrices,
         as_member_bounds(row_lower, m, "row_lower"),
         as_member_bounds(row_upper, m, "row_upper"),
-        as_members(c, 2, "c"),
+        costs,
         as_member_bounds(lower, n, "lower"),
         as_member_bounds(upper, n, "upper"),
         False,
+        as_start(start),
     )
     return _solve_all(batch, m, n, options, progress)

@@ -19,6 +19,7 @@ import scipy.sparse
 from ..extras import import_extra
 from ..records import ExactResult, Model, Options, Status
 from .exact_simplex import Rational, pivot_to_verdict
+from .matrices import as_dense, is_sparse
 from .model import checked_model, solve_model
 
 
@@ -76,6 +77,7 @@ def _floating_basis(model: Model) -> tuple[list[int], list[float]]:
 def _standard_form(A: Any, b: Any, c: Any) -> tuple[Rational, Model]:
     b, c = _fractions(b, 1, "b"), _fractions(c, 1, "c")
     m, n = b.size, c.size
+    A = as_dense(A) if is_sparse(A) else A
     A = np.empty((0, n), dtype=object) if m == 0 and np.shape(A) == (0,) else _fractions(A, 2, "A")
     if A.shape != (m, n):
         raise ValueError(f"A has shape {A.shape}, but b has {m} entries and c has {n}")

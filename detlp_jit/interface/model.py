@@ -7,44 +7,23 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-import scipy.sparse
 
 from ..compiler.linking import working_clock
-from ..engine.entries import check_model, solve_watched
+from ..engine.entries import check_model, solve_bounded
 from ..problem.problem import INFINITE_BOUND
 from ..problem.run import COLUMNS, FIGURES, ITERATE, ITERATIONS, PIVOTS, SHOWN, watching
 from ..records import Model, Options, Progress, Result, Vector
-from .arguments import as_bounds, as_floats, as_number, as_record, as_request, as_start
+from .arguments import as_general, as_number, as_record, as_request, as_start, no_watcher
+from .matrices import as_given, as_scipy
 from .report import log_counts, log_line, log_verdict
 
 # A problem with fewer entries is over before Ctrl-C is missed, and a watcher would take longer than it.
 _BRIEF = 10_000
 # Work without iterates to show gets a line of the log after this many seconds.
 _LOG_INTERVAL = 1.0
-_UNWATCHED: Any = (True, False, 0, np.zeros(0))
 
 
-def _as_rows(A: Any) -> tuple[Any, int]:
-    """A as Rows, and the number of its columns."""
-    if not scipy.sparse.issparse(A):
-        matrix = as_floats(A, 2, "A")
-        m, n = matrix.shape
-        return (matrix.ravel(), np.arange(m + 1, dtype=np.int64) * n, np.zeros(0, np.int64)), n
-    if A.ndim != 2:
-        raise ValueError(f"A must have 2 dimension(s), not {A.ndim}")
-    copy = A.copy()
-    try:
-        if hasattr(copy, "check_format"):  # Kernels trust the indices, and so does SciPy's tocsr.
-            copy.check_format(full_check=True)
-        csr = copy.tocsr()
-    except ValueError as error:
-        raise ValueError(f"A is not a valid sparse matrix: {error}") from None
-    csr.sum_duplicates()
-    rows = (as_floats(csr.data, 1, "A"), csr.indptr.astype(np.int64), csr.indices.astype(np.int64))
-    return rows, A.shape[1]
-
-
-def _as_vectors(model: Model, m: int, n: int, relax: bool) -> Any:
+def _as_vectors(model: Model, m: int, relax: bool) -> Any:
     """The rest of the model as a General, to be minimised."""
     if model.integer is not None and not relax and np.any(model.integer):
         marked = np.flatnonzero(model.integer)
@@ -56,15 +35,7 @@ def _as_vectors(model: Model, m: int, n: int, relax: bool) -> Any:
         )
     if not math.isfinite(as_number(model.offset, "model.offset")):
         raise ValueError("model.offset is not finite")
-    row_lower, row_upper = (
-        as_bounds(model.row_lower, m, "row_lower"),
-        as_bounds(model.row_upper, m, "row_upper"),
-    )
-    c, lower, upper = (
-        as_floats(model.c, 1, "c"),
-        as_bounds(model.lower, n, "lower"),
-        as_bounds(model.upper, n, "upper"),
-    )
+    row_lower, row_upper, c, lower, upper = as_general(m, *model[1:6])
     return row_lower, row_upper, -c if model.maximize else c, lower, upper
 
 
@@ -80,15 +51,14 @@ def _as_start(start: Result | None, m: int, n: int, sense: float) -> Any:
 
 def checked_model(model: Model, relax: bool = True) -> Model:
     """The model with a sparse A without zeros, arrays of floats, and infinite bounds as infinities."""
-    rows, n = _as_rows(as_record(model, Model, "model").A)
-    m = rows[1].size - 1
-    vectors = _as_vectors(model._replace(maximize=False), m, n, relax)
-    check_model(rows, n, vectors)
+    matrix, m = as_given(as_record(model, Model, "model").A)
+    vectors = _as_vectors(model._replace(maximize=False), m, relax)
+    check_model(matrix, vectors)
+    n = vectors[2].size
     for name, size in (("row_names", m), ("column_names", n), ("integer", n)):
         if getattr(model, name) is not None and len(getattr(model, name)) != size:
             raise ValueError(f"model.{name} has {len(getattr(model, name))} entries, and needs {size}")
-    dense = not scipy.sparse.issparse(model.A)
-    A = scipy.sparse.csr_array(rows[0].reshape(m, n) if dense else (rows[0], rows[2], rows[1]), shape=(m, n))
+    A = as_scipy(model.A)
     A.eliminate_zeros()
     row_lower, row_upper, lower, upper = (
         np.where(np.abs(bounds) < INFINITE_BOUND, bounds, np.copysign(np.inf, bounds))
@@ -130,8 +100,9 @@ def solve_model(
         raise ValueError(f"time_limit must not be negative: {time_limit}")
     if callback is not None and not callable(callback):
         raise ValueError(f"callback must be callable, not {type(callback).__name__}")
-    rows, n = _as_rows(as_record(model, Model, "model").A)
-    vectors = _as_vectors(model, rows[1].size - 1, n, relax)
+    matrix, m = as_given(as_record(model, Model, "model").A)
+    vectors = _as_vectors(model, m, relax)
+    n = vectors[2].size
     sense, offset = -1.0 if model.maximize else 1.0, float(model.offset)
     reporting = verbose or callback is not None
     began, shown, logged = working_clock(), 0, 0.0
@@ -156,12 +127,12 @@ def solve_model(
             logged = seconds
         return seconds < limit
 
-    earlier = _as_start(start, rows[1].size - 1, n, sense)
-    if reporting or limit < math.inf or (n + 1) * rows[1].size > _BRIEF:
+    earlier = _as_start(start, m, n, sense)
+    if reporting or limit < math.inf or (n + 1) * (m + 1) > _BRIEF:
         with watching(n if reporting else None, callback is not None, look) as host:
-            result = solve_watched(rows, n, vectors, request, earlier, host)
+            result = solve_bounded(matrix, vectors, request, earlier, host)
     else:
-        result = solve_watched(rows, n, vectors, request, earlier, _UNWATCHED)
+        result = solve_bounded(matrix, vectors, request, earlier, no_watcher())
     if model.maximize or offset:
         objective = sense * result.objective + offset
         result = result._replace(objective=objective, y=sense * result.y + 0.0, s=sense * result.s + 0.0)

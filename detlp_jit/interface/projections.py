@@ -11,6 +11,7 @@ from ..engine.theorem import check_matrix, check_projection
 from ..kernels.projection import COLUMNS_SINCE_REBUILD, independent_rows, initialize, maintain, work_of
 from ..records import Projection, Vector, Work
 from .arguments import as_floats, as_number, as_record
+from .matrices import as_dense
 
 _independent_rows = announced("the projection", independent_rows)
 _initialize = announced("the projection", initialize)
@@ -41,7 +42,7 @@ def projection_init(
 
     ũ and ṽ stay within a factor 1 ± eps_mp of u and v. M is updated once n^a weights have drifted.
     """
-    matrix, accuracy, exponent = as_floats(A, 2, "A"), as_number(eps_mp, "eps_mp"), as_number(a, "a")
+    matrix, accuracy, exponent = as_dense(A), as_number(eps_mp, "eps_mp"), as_number(a, "a")
     weights, vector, values = as_floats(u, 1, "u"), as_floats(v, 1, "v"), as_floats(fv, 1, "fv")
     d, n = matrix.shape
     require(n > 0, "A has no columns")

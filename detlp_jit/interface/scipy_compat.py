@@ -11,7 +11,8 @@ import scipy.sparse
 from scipy.optimize import OptimizeResult, OptimizeWarning
 
 from ..problem.problem import INFINITE_BOUND
-from ..records import Model, Options, Progress, Status, Vector
+from ..records import Model, Options, Progress, Sparse, Status, Vector
+from .matrices import as_scipy
 from .report import steps
 from .tolerant import FEASIBILITY_TOLERANCE, solve_tolerantly, violation
 
@@ -61,6 +62,8 @@ def _vector(value: Any, name: str) -> Vector:
 def _constraints(A: Any, b: Any, kind: str, n: int) -> tuple[Any, Vector]:
     if A is None and b is None:
         return np.zeros((0, n)), np.zeros(0)
+    if isinstance(A, Sparse):
+        A = as_scipy(A)
     if scipy.sparse.issparse(A):
         _finite(A.tocoo().data, f"A_{kind}.data")
     else:

@@ -18,6 +18,7 @@ from ..extras import progress_bar
 from ..kernels.short_step import embed, fit_multipliers, path_ends, take_step, take_steps
 from ..records import Matrix, Path, Result, Schedule, Step, Vector
 from .arguments import as_floats, as_number, as_record
+from .matrices import as_dense
 from .projections import is_whole, require_accuracy
 
 # Python gets control back about this often, in seconds, to see Ctrl-C and draw the bar.
@@ -91,7 +92,7 @@ def short_step_init(
     A: ArrayLike, b: ArrayLike, c: ArrayLike, radius: float, delta: float, schedule: Schedule | None = None
 ) -> Path:
     """The embedded problem at the start of its central path, for `short_step_advance`."""
-    matrix, sides, costs = as_floats(A, 2, "A"), as_floats(b, 1, "b"), as_floats(c, 1, "c")
+    matrix, sides, costs = as_dense(A), as_floats(b, 1, "b"), as_floats(c, 1, "c")
     check_standard(matrix, sides, costs)
     bound, accuracy = as_number(radius, "radius"), as_number(delta, "delta")
     constants = _as_schedule(schedule, costs.size)
@@ -151,7 +152,7 @@ def solve_short_step(
 
     Otherwise the status is NUMERICAL. From Python, `progress` shows a bar.
     """
-    matrix, sides, costs = as_floats(A, 2, "A"), as_floats(b, 1, "b"), as_floats(c, 1, "c")
+    matrix, sides, costs = as_dense(A), as_floats(b, 1, "b"), as_floats(c, 1, "c")
     bound, accuracy = as_number(radius, "radius"), as_number(delta, "delta")
     path = short_step_init(matrix, sides, costs, bound, accuracy, schedule)
     steps = _walk(path, progress)

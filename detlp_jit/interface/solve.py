@@ -3,35 +3,38 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 from numpy.typing import ArrayLike
 
 from ..compiler.jit import jitable
-from ..engine.entries import solve_dense, solve_standard
-from ..problem.problem import General
+from ..engine.entries import solve_bounded, solve_equations
 from ..records import Options, Result
-from .arguments import DEFAULTS, as_bounds, as_floats, as_request, as_start, record
+from .arguments import DEFAULTS, as_floats, as_general, as_request, as_start, no_watcher
+from .matrices import as_given
 
 
 @jitable
 def solve(
-    A: ArrayLike, b: ArrayLike, c: ArrayLike, options: Options = DEFAULTS, start: Result | None = None
+    A: Any, b: ArrayLike, c: ArrayLike, options: Options = DEFAULTS, start: Result | None = None
 ) -> Result:
     """Minimise c·x subject to Ax = b and x ≥ 0.
 
-    `start` is the Result of a problem of the same shape, to warm up from. Callable from `@njit` code.
+    A is dense or `Sparse`. `start` is the Result of a problem of the same shape, to warm up from.
+    Callable from `@njit` code.
 
     >>> result = solve([[1.0, 1.0]], [2.0], [3.0, 1.0])
     >>> result.status.name, round(result.objective, 6)
     ('OPTIMAL', 2.0)
     """
-    matrix, sides, costs = as_floats(A, 2, "A"), as_floats(b, 1, "b"), as_floats(c, 1, "c")
-    return solve_standard(matrix, sides, costs, as_request(options), as_start(start))
+    matrix, _ = as_given(A)
+    sides = as_floats(b, 1, "b")
+    return solve_equations(matrix, sides, as_floats(c, 1, "c"), as_request(options), as_start(start))
 
 
 @jitable
 def solve_general(
-    A: ArrayLike,
+    A: Any,
     row_lower: ArrayLike,
     row_upper: ArrayLike,
     c: ArrayLike,
@@ -49,14 +52,6 @@ def solve_general(
     >>> result.x.round(6).tolist()
     [3.0, 0.5]
     """
-    matrix = as_floats(A, 2, "A")
-    m, n = matrix.shape
-    vectors = record(
-        General,
-        as_bounds(row_lower, m, "row_lower"),
-        as_bounds(row_upper, m, "row_upper"),
-        as_floats(c, 1, "c"),
-        as_bounds(lower, n, "lower"),
-        as_bounds(upper, n, "upper"),
-    )
-    return solve_dense(matrix, vectors, as_request(options), as_start(start))
+    matrix, m = as_given(A)
+    vectors = as_general(m, row_lower, row_upper, c, lower, upper)
+    return solve_bounded(matrix, vectors, as_request(options), as_start(start), no_watcher())

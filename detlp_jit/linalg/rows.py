@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from ..compiler.arrays import counting, flat, integer_scratch, integers, no_integers, scratch
+from ..compiler.arrays import counting, flat, integer_scratch, integers, no_integers, scratch, zeros
 from ..compiler.jit import allocating, kernel
 from ..compiler.simd import LANES, fma, if_positive, parts, positions, splat, total
 from ..records import Indices, Matrix, Vector
@@ -23,11 +23,26 @@ class Rows(NamedTuple):
 
 
 @allocating
+def full_rows(values: Vector, m: int, n: int) -> Rows:
+    starts = integer_scratch(m + 1)
+    for i in range(m + 1):
+        starts[i] = i * n
+    return Rows(values, starts, no_integers())
+
+
+@allocating
 def dense_rows(A: Matrix) -> Rows:
-    starts = integer_scratch(A.shape[0] + 1)
-    for i in range(starts.size):
-        starts[i] = i * A.shape[1]
-    return Rows(flat(A), starts, no_integers())
+    return full_rows(flat(A), A.shape[0], A.shape[1])
+
+
+@allocating
+def spread_out(A: Rows, n: int) -> Matrix:
+    """A new dense matrix."""
+    dense = zeros((A.starts.size - 1, n))
+    for i in range(A.starts.size - 1):
+        for k in range(A.starts[i], A.starts[i + 1]):
+            dense[i, column_of(A, i, k)] = A.values[k]
+    return dense
 
 
 @kernel

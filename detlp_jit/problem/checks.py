@@ -4,12 +4,11 @@ from __future__ import annotations
 
 import math
 
-from ..compiler.arrays import flat, magnitude
+from ..compiler.arrays import magnitude
 from ..compiler.errors import require
 from ..compiler.jit import kernel
 from ..compiler.simd import if_positive, parts, smaller, splat, total
-from ..linalg.rows import Rows, column_of
-from ..records import Matrix, Method, Options, Vector
+from ..records import Method, Options, Vector
 from .problem import INFINITE_BOUND, MAX_ORDER, General, Request, Start
 
 
@@ -30,22 +29,6 @@ def require_order(order: int) -> None:
 
 
 @kernel
-def require_dense(A: Matrix) -> None:
-    k = first_not_finite(flat(A))
-    if k >= 0:
-        require(False, "A[{}, {}] is not finite", k // A.shape[1], k % A.shape[1])
-
-
-@kernel
-def require_rows(A: Rows) -> None:
-    k, i = first_not_finite(A.values), 0
-    if k >= 0:
-        while A.starts[i + 1] <= k:
-            i += 1
-        require(False, "A[{}, {}] is not finite", i, column_of(A, i, k))
-
-
-@kernel
 def _require_costs(c: Vector, n: int) -> None:
     require(c.size == n, "c has {} entries, but A has {} columns", c.size, n)
     j = first_not_finite(c)
@@ -53,13 +36,11 @@ def _require_costs(c: Vector, n: int) -> None:
 
 
 @kernel
-def require_standard(A: Matrix, b: Vector, c: Vector) -> None:
-    m, n = A.shape
+def require_standard(b: Vector, c: Vector, m: int, n: int) -> None:
     require(b.size == m, "b has {} entries, but A has {} rows", b.size, m)
     for i in range(m):
         require(abs(b[i]) < INFINITE_BOUND, "b[{}] is not finite (1e20 counts as infinite)", i)
     _require_costs(c, n)
-    require_dense(A)
 
 
 @kernel

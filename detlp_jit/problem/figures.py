@@ -184,21 +184,28 @@ def measure(problem: Problem, units: Units, proposal: Proposal) -> Figures:
 
 
 @kernel
-def spreads(problem: Problem, units: Units, proposal: Proposal) -> tuple[float, float]:
-    """In natural units: the largest x over the least bound, and the largest y over the least cost."""
-    unit, n = units.primal, problem.c.size
-    least_bound = least_cost = splat(math.inf)
-    largest_x = largest_y = splat(0.0)
+def primal_spread(problem: Problem, units: Units, proposal: Proposal) -> float:
+    """In natural units: the largest x over the least bound."""
+    unit, least, largest = units.primal, splat(math.inf), splat(0.0)
     for k in parts(0, unit.size):
-        for bound in (abs(problem.lower[k]), abs(problem.upper[k])):
-            least_bound = smaller(least_bound, if_positive(bound, bound / unit[k], math.inf))
-    for k in parts(n, unit.size):
-        largest_y = larger(largest_y, abs(proposal.dual[k]) * unit[k])
-    for j in parts(0, n):
+        lower, upper = abs(problem.lower[k]), abs(problem.upper[k])
+        bound = smaller(if_positive(lower, lower, math.inf), if_positive(upper, upper, math.inf))
+        least = smaller(least, bound / unit[k])
+    for j in parts(0, problem.c.size):
+        largest = larger(largest, abs(proposal.primal[j]) / unit[j])
+    return peak(largest) / -peak(0.0 - least)
+
+
+@kernel
+def dual_spread(problem: Problem, units: Units, proposal: Proposal) -> float:
+    """The largest y over the least cost."""
+    unit, least, largest = units.primal, splat(math.inf), splat(0.0)
+    for k in parts(problem.c.size, unit.size):
+        largest = larger(largest, abs(proposal.dual[k]) * unit[k])
+    for j in parts(0, problem.c.size):
         cost = abs(problem.c[j])
-        least_cost = smaller(least_cost, if_positive(cost, cost * unit[j], math.inf))
-        largest_x = larger(largest_x, abs(proposal.primal[j]) / unit[j])
-    return peak(largest_x) / -peak(0.0 - least_bound), peak(largest_y) / -peak(0.0 - least_cost)
+        least = smaller(least, if_positive(cost, cost * unit[j], math.inf))
+    return peak(largest) / -peak(0.0 - least)
 
 
 @kernel

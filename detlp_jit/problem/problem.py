@@ -11,7 +11,7 @@ from typing import NamedTuple
 from ..compiler.arrays import assign, fill, no_floats, no_integers, scratch
 from ..compiler.jit import allocating, kernel
 from ..compiler.simd import if_positive, larger, parts, peak, smaller, splat
-from ..linalg.rows import Rows, dense_rows
+from ..linalg.rows import Rows
 from ..records import Indices, Matrix, Vector
 
 INFINITE_BOUND = 1e20
@@ -99,10 +99,10 @@ def _fill_standard(bounds: Matrix, b: Vector, n: int) -> None:
 
 
 @allocating
-def standard_form(A: Matrix, b: Vector, c: Vector) -> Problem:
+def standard_form(A: Rows, b: Vector, c: Vector) -> Problem:
     bounds = scratch((2, c.size + b.size))
     _fill_standard(bounds, b, c.size)
-    return Problem(dense_rows(A), c, bounds[0], bounds[1])
+    return Problem(A, c, bounds[0], bounds[1])
 
 
 @kernel

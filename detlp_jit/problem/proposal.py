@@ -24,6 +24,13 @@ class Ending(enum.IntEnum):
     UNSUITED = 8  # the method does not apply, or its factor would not fit
 
 
+class Outcome(NamedTuple):
+    """Of a method that has written units of its own, which will do for the judge and the finish."""
+
+    ending: Ending
+    objective_unit: float
+
+
 # The entries of `Proposal.has`: whether `basic` holds a basis; whether the low words count; and whether
 # pivots in doubles can do no more for it.
 BASIS, LOW_WORDS, EXHAUSTED, FLAGS = range(4)

@@ -249,7 +249,7 @@ def is_balanced(A: Rows, largest: Vector) -> bool:
 
 
 @kernel
-def _least_power(values: Vector, other: Vector) -> float:
+def least_power(values: Vector, other: Vector) -> float:
     """A power of two just below the least magnitude in both that is not zero; 1 if there is none."""
     least = splat(math.inf)
     for k in parts(0, values.size):
@@ -262,9 +262,9 @@ def _least_power(values: Vector, other: Vector) -> float:
 @kernel
 def uniform_units(problem: Problem, unit: Vector) -> float:
     """Units for a balanced A, no larger than `find_units` would give. Returns that of the objective."""
-    common = _least_power(problem.lower, problem.upper)
+    common = least_power(problem.lower, problem.upper)
     fill(unit, common)
-    return common * _least_power(problem.c, problem.c)
+    return common * least_power(problem.c, problem.c)
 
 
 @kernel

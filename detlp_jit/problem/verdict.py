@@ -9,7 +9,7 @@ from ..compiler.arrays import clip, duplicate, magnitude, marked, no_floats, no_
 from ..compiler.jit import allocating, kernel
 from ..compiler.simd import larger, smaller
 from ..records import Indices, Result, Status, Vector, Work
-from .figures import Certificate, Figures, measure, measure_certificate, spreads
+from .figures import Certificate, Figures, dual_spread, measure, measure_certificate, primal_spread
 from .problem import Problem, crossed_bounds
 from .proposal import LOW_WORDS, Ending, Proposal
 from .scaling import Units
@@ -69,7 +69,7 @@ def _is_feasible(problem: Problem, units: Units, proposal: Proposal, figures: Fi
     if proposal.has[LOW_WORDS]:  # The finish may have moved data that carry rounding.
         return figures.primal_residual <= clip(10.0 * DATA_SLACK, allowed_residual(tol), tol)
     noise = larger(figures.primal_residual, EPSILON)
-    hides_nothing = not figures.tied or noise * spreads(problem, units, proposal)[0] <= HIDDEN_BOUND
+    hides_nothing = not figures.tied or noise * primal_spread(problem, units, proposal) <= HIDDEN_BOUND
     return figures.primal_residual <= allowed_residual(tol) and (
         hides_nothing or allowed_residual(tol) > ROUNDING
     )
@@ -80,7 +80,7 @@ def _is_bounded(problem: Problem, units: Units, proposal: Proposal, figures: Fig
     if proposal.has[LOW_WORDS]:
         return figures.dual_residual <= clip(10.0 * DATA_SLACK, allowed_residual(tol), tol)
     noise = larger(figures.dual_residual, EPSILON)
-    hides_nothing = not figures.tied or noise * spreads(problem, units, proposal)[1] <= HIDDEN_COST
+    hides_nothing = not figures.tied or noise * dual_spread(problem, units, proposal) <= HIDDEN_COST
     return figures.dual_residual <= allowed_residual(tol) and (
         hides_nothing or allowed_residual(tol) > ROUNDING
     )

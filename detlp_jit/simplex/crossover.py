@@ -107,9 +107,9 @@ def push_primals(basis: Basis, vertex: Vertex, run: Run) -> bool:
             shift_values(basis, vertex, basis.column, count, -value[k])
             value[k] = 0.0
             continue
-        move_line(basis, vertex, k, count, sign, position, step)
         if not may_move(vertex, run):
             return False
+        move_line(basis, vertex, k, count, sign, position, step)
     return _keep_factored(basis)
 
 

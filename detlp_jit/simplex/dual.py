@@ -137,7 +137,6 @@ def dual_method(basis: Basis, vertex: Vertex, run: Run) -> Ending:
     """Pivot until the bounds hold, which is an optimum for the shifted costs. The basis has been factored."""
     state, tally, score = basis.state[0], vertex.tally[0], vertex.score[: basis.line.size]
     fresh, stalled = True, 0
-    fill(vertex.weight, 1.0)
     while True:
         if fresh:
             find_values(basis, vertex)

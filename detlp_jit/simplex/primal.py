@@ -84,12 +84,12 @@ def _rescore(vertex: Vertex, k: int) -> None:
     reduced = vertex.reduced[k]
     movable = vertex.value[k] > vertex.lower[k] if reduced > 0.0 else vertex.value[k] < vertex.upper[k]
     matters = movable and abs(reduced) > vertex.tally[0].tolerance
-    vertex.score[k] = reduced * reduced / vertex.weight[k] if matters else 0.0
+    vertex.score[k] = reduced * reduced / vertex.devex[k] if matters else 0.0
 
 
 @kernel
 def _update_prices(basis: Basis, vertex: Vertex, entering: int, leaving: int, count: int) -> None:
-    row, weight, pivot = basis.row, vertex.weight, basis.row.values[entering]
+    row, weight, pivot = basis.row, vertex.devex, basis.row.values[entering]
     step, growth = vertex.reduced[entering] / pivot, weight[entering] / (pivot * pivot)
     shift_reduced_costs(basis, vertex, count, step)
     vertex.reduced[entering], vertex.reduced[leaving], weight[leaving] = 0.0, -step, larger(growth, 1.0)
@@ -111,7 +111,7 @@ def _widen_bounds(basis: Basis, vertex: Vertex) -> None:
 def primal_method(basis: Basis, vertex: Vertex, run: Run) -> Ending:
     """Pivot until no line improves the objective, which is an optimum within the shifted bounds."""
     state, fresh, stalled = basis.state[0], True, 0
-    fill(vertex.weight, 1.0)
+    fill(vertex.devex, 1.0)
     while True:
         if fresh:
             find_reduced_costs(basis, vertex)
@@ -122,8 +122,8 @@ def primal_method(basis: Basis, vertex: Vertex, run: Run) -> Ending:
             return Ending.OPTIMUM
         if not may_move(vertex, run):
             return Ending.STALLED
-        if vertex.weight[entering] > _WORN:
-            fill(vertex.weight, 1.0)
+        if vertex.devex[entering] > _WORN:
+            fill(vertex.devex, 1.0)
         if stalled == STALL:
             _widen_bounds(basis, vertex)
             stalled = 0

@@ -21,6 +21,8 @@ from ..records import Indices
 from .basis import Basis, factor_basis, new_basis, scaled_columns
 from .crossover import push_duals, push_equalities, push_primals, split_lines
 from .dual import dual_method
+from .kept import RESUMES, ROOM, Keeps, Kept, nothing_kept, resumes
+from .kept_factor import keep_columns, kept_columns, restore_factor, save_factor
 from .primal import primal_method
 from .refine import decide_ties
 from .rounding import Blur
@@ -53,7 +55,8 @@ def _optimise(basis: Basis, vertex: Vertex, run: Run) -> Ending:
         before = tally.moves
         restore_bounds(basis, vertex)
         ending = dual_method(basis, vertex, run)
-        assign(vertex.cost, vertex.given.cost)
+        if tally.moves <= tally.budget:  # Else a later solve may go on with the shifts.
+            assign(vertex.cost, vertex.given.cost)
         if ending != Ending.OPTIMUM:
             return ending
         ending = primal_method(basis, vertex, run)
@@ -176,11 +179,29 @@ def reach_vertex(
 
 
 @entry("the revised simplex methods")
-def find_vertex(problem: Problem, units: Units, goal: Goal, proposal: Proposal, run: Run) -> Ending:
-    """From the proposal's basis if it has one, and else from its point, which stays if that fails."""
-    vertex, columns = new_vertex(problem, units, goal.budget), scaled_columns(problem, units)
+def resume_vertex(
+    problem: Problem, units: Units, goal: Goal, kept: Kept, proposal: Proposal, run: Run
+) -> Ending:
+    """From what is kept, else from the proposal's basis, else from its point, which stays if that fails."""
+    vertex = new_vertex(problem, units, goal.budget)
     position = unset(problem.lower.size)
-    measure(problem, units, proposal)
-    _load(units, proposal, vertex, position)
-    basis = new_basis(problem, units, columns, position, _ROOM * columns.values.size + 1, run.host.threaded)
-    return reach_vertex(problem, units, goal, basis, vertex, proposal, run)[0]
+    columns = kept_columns(kept, position.size) if resumes(kept) else scaled_columns(problem, units)
+    room = kept.notes[ROOM] if resumes(kept) else _ROOM * columns.values.size + 1
+    basis = new_basis(problem, units, columns, position, room, run.host.threaded)
+    if resumes(kept):
+        restore_factor(basis, vertex, kept)
+    else:
+        measure(problem, units, proposal)
+        _load(units, proposal, vertex, position)
+    ending, basis = reach_vertex(problem, units, goal, basis, vertex, proposal, run)
+    if kept.keeps == Keeps.FACTOR:
+        if not resumes(kept):
+            keep_columns(kept, columns)
+        kept.notes[ROOM] = basis.lu.entry_value.size
+        kept.notes[RESUMES] = save_factor(basis, vertex, kept)
+    return ending
+
+
+@allocating
+def find_vertex(problem: Problem, units: Units, goal: Goal, proposal: Proposal, run: Run) -> Ending:
+    return resume_vertex(problem, units, goal, nothing_kept(), proposal, run)

@@ -5,16 +5,29 @@ It may take a microsecond, so all of its workspace is cut from one allocation.
 
 from __future__ import annotations
 
-from ..compiler.arrays import as_matrix, fill, integers, padded, scratch
+from typing import NamedTuple
+
+from ..compiler.arrays import as_matrix, fill, fill_integers, integer_scratch, padded, scratch
 from ..compiler.jit import kernel
 from ..compiler.linking import entry
-from ..compiler.simd import LANES, blocks, if_positive, parts
+from ..compiler.simd import LANES, blocks, if_positive, parts, smaller
 from ..problem.problem import Problem, Start
 from ..problem.proposal import Ending, Proposal, is_at_optimum, put_basis
-from ..problem.run import STOPPED, Run
-from ..problem.scaling import Units
+from ..problem.run import PIVOTS, STOPPED, Run
+from ..problem.scaling import Scaled, Units, rescale
 from ..records import Indices, Vector
-from .tableau import VALUE_SIZE, Columnwise, Rowwise, Tableau, spread_multipliers, tableau_entries
+from .kept import AGE, RESUMES, Keeps, Kept, resumes
+from .tableau import (
+    MOVES_LEFT,
+    TABLEAU_COUNTS,
+    VALUE_SIZE,
+    Columnwise,
+    Rowwise,
+    Tableau,
+    freeze,
+    spread_multipliers,
+    tableau_entries,
+)
 from .tableau_methods import (
     TABLEAU_NOISE,
     count_pivots,
@@ -23,10 +36,19 @@ from .tableau_methods import (
     reach_vertex,
     ties_are_harmless,
 )
-from .tableau_start import Shared, begin, load
+from .tableau_start import first_basis, load, settle
 
 # A value this close to a bound, as a share of the largest, is on it.
 _DEGENERATE = 1e-15
+# A kept tableau gathers rounding errors. It is built anew after so many pivots, and so many for each one
+# that this takes.
+_LIFE, _LIFE_PER_PIVOT = 200, 10
+
+
+class Terms(NamedTuple):
+    balanced: bool  # if A is, the units are all alike
+    vertex: bool
+    budget: int  # of pivots and bound flips
 
 
 @kernel
@@ -67,8 +89,8 @@ def _run(table: Tableau, units: Units, vertex: bool, proposal: Proposal, run: Ru
     ending = dual_method(table, run)
     if ending == Ending.OPTIMUM:
         ending = primal_method(table, run)
-    if is_at_optimum(ending) and vertex and not reach_vertex(table):
-        ending = Ending.UNSURE
+    if is_at_optimum(ending) and vertex:
+        ending = reach_vertex(table, ending)
     if ending == Ending.OPTIMUM and not ties_are_harmless(table):
         ending = Ending.UNSURE
     if ending in (Ending.CONFLICT, Ending.RAY):
@@ -80,8 +102,10 @@ def _run(table: Tableau, units: Units, vertex: bool, proposal: Proposal, run: Ru
 
 
 @kernel
-def _workspace_size(m: int, n: int) -> int:
-    return 7 * padded(n) + 4 * padded(m) + 5 * padded(n + m) + LANES * m + LANES
+def workspace_sizes(m: int, n: int) -> tuple[int, int]:
+    """Of the floats and the integers."""
+    vectors = 7 * padded(n) + 4 * padded(m) + 5 * padded(n + m) + LANES * m + LANES
+    return tableau_entries(m, n) + vectors, TABLEAU_COUNTS + n + 2 * m + LANES
 
 
 @kernel
@@ -90,10 +114,9 @@ def _solve_in(
     lists: Indices,
     problem: Problem,
     units: Units,
-    balanced: bool,
-    vertex: bool,
+    terms: Terms,
     start: Start,
-    shared: Shared,
+    kept: Kept,
     proposal: Proposal,
     run: Run,
 ) -> Ending:
@@ -103,9 +126,12 @@ def _solve_in(
     wide, tall, both = padded(n), padded(m), padded(n + m)
     by_line, rest = as_matrix(floats, 5, both), floats[5 * both :]
     by_column, by_row = as_matrix(rest, 7, wide), as_matrix(rest[7 * wide :], 4, tall)
-    fill(floats[: 5 * both + 7 * wide + 4 * tall], 0.0)
+    counts, lines = lists[:TABLEAU_COUNTS], lists[TABLEAU_COUNTS:]
+    if not resumes(kept):
+        fill(floats[: 5 * both + 7 * wide + 4 * tall], 0.0)
+        fill_integers(counts, 0)
     nonbasic = Columnwise(
-        line=lists[2 : 2 + n],
+        line=lines[:n],
         value=by_column[0],
         rises=by_column[1],
         falls=by_column[2],
@@ -115,12 +141,12 @@ def _solve_in(
         row=by_column[6],
     )
     basic = Rowwise(
-        line=lists[2 + n : 2 + n + m],
+        line=lines[n : n + m],
         value=by_row[0],
         lower=by_row[1],
         upper=by_row[2],
         column=by_row[3],
-        first_line=lists[2 + n + m : 2 + n + 2 * m],
+        first_line=lines[n + m : n + 2 * m],
     )
     table = Tableau(
         T=T,
@@ -135,29 +161,35 @@ def _solve_in(
         change=by_line[3],
         room=by_line[4],
         factors=rest[7 * wide + 4 * tall :],
-        pivoted=lists[2 + n + 2 * m :],
-        counts=lists[:2],
+        pivoted=lines[n + 2 * m :],
+        counts=counts,
         sizes=floats[floats.size - LANES :],
     )
-    load(table, problem, units, balanced)
-    if not begin(table, problem, start, shared, balanced, preference=proposal.size):
-        return Ending.STALLED
-    return _run(table, units, vertex, proposal, run)
+    rescale(problem, units, Scaled(table.cost, table.lower, table.upper, n))
+    if not resumes(kept):
+        load(table, problem, units, terms.balanced)
+        if not first_basis(table, problem, start, kept, terms.balanced, preference=proposal.size):
+            return Ending.STALLED
+    settle(table)
+    if kept.keeps != Keeps.TABLEAU:  # A later solve may free what is fixed now.
+        freeze(table)
+    counts[MOVES_LEFT] = terms.budget
+    return _run(table, units, terms.vertex, proposal, run)
 
 
 @entry("the simplex method for small problems", borrows=True)
 def solve_small(
-    problem: Problem,
-    units: Units,
-    balanced: bool,
-    vertex: bool,
-    start: Start,
-    shared: Shared,
-    proposal: Proposal,
-    run: Run,
+    problem: Problem, units: Units, terms: Terms, start: Start, kept: Kept, proposal: Proposal, run: Run
 ) -> Ending:
-    """If A is `balanced`, the units are all alike."""
-    n, size = problem.c.size, problem.lower.size
-    workspace = scratch(tableau_entries(size - n, n) + _workspace_size(size - n, n))
-    lists = integers(2 + 2 * size - n + LANES)
-    return _solve_in(workspace, lists, problem, units, balanced, vertex, start, shared, proposal, run)
+    n = problem.c.size
+    m = problem.lower.size - n
+    floats, integers = workspace_sizes(m, n)
+    is_kept = kept.keeps == Keeps.TABLEAU
+    workspace = kept.floats[:floats] if is_kept else scratch(floats)
+    lists = kept.integers[:integers] if is_kept else integer_scratch(integers)
+    ending = _solve_in(workspace, lists, problem, units, terms, start, kept, proposal, run)
+    if is_kept:
+        kept.notes[AGE] += run.counts[PIVOTS]
+        is_worn = kept.notes[AGE] > _LIFE + _LIFE_PER_PIVOT * smaller(m, n) and ending != Ending.SPENT
+        kept.notes[RESUMES] = ending != Ending.STALLED and not is_worn
+    return ending

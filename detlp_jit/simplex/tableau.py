@@ -16,8 +16,8 @@ from ..compiler.jit import kernel
 from ..compiler.simd import LANES, block, blocks, fma, if_positive, larger, numbers, smaller, splat, total
 from ..records import Indices, Vector
 
-# The entries of `Tableau.counts` and of `Tableau.sizes`.
-WIDTH, PIVOTS_TAKEN = range(2)
+# The entries of `Tableau.counts` and of `Tableau.sizes`. SHIFTED says that the dual method was cut short.
+WIDTH, PIVOTS_TAKEN, MOVES_LEFT, SHIFTED, TABLEAU_COUNTS = range(5)
 VALUE_SIZE, COST_SIZE = range(2)
 
 # Freezing pays if it takes this many columns out of every pivot.

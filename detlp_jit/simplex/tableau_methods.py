@@ -11,7 +11,7 @@ from __future__ import annotations
 
 import math
 
-from ..compiler.arrays import fill, padded
+from ..compiler.arrays import fill, magnitude, padded
 from ..compiler.jit import kernel
 from ..compiler.simd import (
     LANES,
@@ -35,7 +35,9 @@ from ..problem.tolerances import TIE
 from ..records import Indices, Vector
 from .tableau import (
     COST_SIZE,
+    MOVES_LEFT,
     PIVOTS_TAKEN,
+    SHIFTED,
     VALUE_SIZE,
     WIDTH,
     Tableau,
@@ -96,6 +98,7 @@ def _advance(table: Tableau, step: float) -> None:
     for i in blocks(0, table.m):
         values[i] = fma(step, column[i], values[i])
     table.sizes[VALUE_SIZE] = larger(table.sizes[VALUE_SIZE], abs(step))
+    table.counts[MOVES_LEFT] -= 1
 
 
 @kernel
@@ -164,7 +167,9 @@ def _shift_costs(table: Tableau) -> None:
 def dual_method(table: Tableau, run: Run) -> Ending:
     """OPTIMUM stands for feasible. With CONFLICT, `nonbasic.row` and `basic.column` hold the proof."""
     side, basic, width, stalled = table.nonbasic, table.basic, table.counts[WIDTH], 0
-    slack, needs_shift = _FLAT * table.sizes[COST_SIZE], True
+    slack = _FLAT * table.sizes[COST_SIZE]
+    needs_shift = not table.counts[SHIFTED]
+    table.counts[SHIFTED] = False
     for done in range(_BUDGET * (table.m + table.n) + 1):
         r = _most_violated(table, stalled > _STALL)
         if r < 0:
@@ -184,6 +189,9 @@ def dual_method(table: Tableau, run: Run) -> Ending:
             for j in blocks(0, table.n):
                 side.row[j] = if_positive(width - numbers(j), -sign * side.row[j], 0.0)
             return Ending.CONFLICT
+        if table.counts[MOVES_LEFT] <= 0:
+            table.counts[SHIFTED] = True
+            return Ending.SPENT
         if not (table.change[q] > LEAST_PIVOT and _goes_on(table, run, done)):
             break
         # A line that is on no bound has had its cost shifted to zero. Once it is basic, it can have it back.
@@ -243,6 +251,8 @@ def primal_method(table: Tableau, run: Run) -> Ending:
         q = _steepest_edge(table, stalled > _STALL)
         if q < 0:
             return ending
+        if table.counts[MOVES_LEFT] <= 0:
+            return Ending.SPENT
         sign = 1.0 if side.reduced[q] < 0.0 else -1.0
         step = _enter(table, q, sign, stalled > _STALL)
         if math.isnan(step) or not _goes_on(table, run, done):
@@ -260,18 +270,22 @@ def primal_method(table: Tableau, run: Run) -> Ending:
 
 
 @kernel
-def reach_vertex(table: Tableau) -> bool:
-    """Move the non-basic lines that are not on a bound, at no cost. False if a pivot was too small."""
+def reach_vertex(table: Tableau, ending: Ending) -> Ending:
+    """Move the non-basic lines that are not on a bound, at no cost."""
     side = table.nonbasic
     for q in range(smaller(table.counts[WIDTH], table.n)):
         for sign in (1.0, -1.0):
-            if side.rises[q] * side.falls[q] > 0.0 and math.isnan(_enter(table, q, sign, bland=False)):
-                return False
-    return True
+            if side.rises[q] * side.falls[q] == 0.0:
+                break
+            if table.counts[MOVES_LEFT] <= 0:
+                return Ending.SPENT
+            if math.isnan(_enter(table, q, sign, bland=False)):
+                return Ending.UNSURE
+    return ending
 
 
 @kernel
-def _has_faint_entry(entries: Vector, count: int) -> bool:
+def has_faint_entry(entries: Vector, count: int) -> bool:
     """Whether one is neither noise nor fit for a pivot, or so large that it magnifies noise."""
     found = splat(0.0)
     for k in blocks(0, count):
@@ -287,14 +301,15 @@ def ties_are_harmless(table: Tableau) -> bool:
     """A slope or a violation that hides in the rounding matters only if a faint entry lets it run far."""
     side, basic, width = table.nonbasic, table.basic, smaller(table.counts[WIDTH], table.n)
     flat, tight = TIE * table.sizes[COST_SIZE], TIE * table.sizes[VALUE_SIZE]
-    for q in range(width):
+    has_costs = magnitude(table.cost[: table.n]) > 0.0
+    for q in range(width if has_costs else 0):
         if abs(side.reduced[q]) <= flat and side.rises[q] + side.falls[q] > 0.0:
             read_column(table, q, 0, table.m)
-            if _has_faint_entry(basic.column, table.m):
+            if has_faint_entry(basic.column, table.m):
                 return False
     for r in range(table.m):
         if smaller(basic.value[r] - basic.lower[r], basic.upper[r] - basic.value[r]) <= tight:
             read_row(table, r)
-            if _has_faint_entry(side.row, width):
+            if has_faint_entry(side.row, width):
                 return False
     return True

@@ -3,20 +3,9 @@
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
 
-from ..compiler.arrays import (
-    assign,
-    copy_integers,
-    fill,
-    fill_integers,
-    integers,
-    magnitude,
-    no_floats,
-    no_integers,
-    scratch,
-)
-from ..compiler.jit import allocating, kernel
+from ..compiler.arrays import assign, copy_integers, fill, fill_integers, magnitude
+from ..compiler.jit import kernel
 from ..compiler.simd import (
     LANES,
     block,
@@ -32,8 +21,9 @@ from ..compiler.simd import (
 )
 from ..linalg.rows import Rows
 from ..problem.problem import INFINITE_BOUND, Problem, Start
-from ..problem.scaling import Scaled, Units, rescale
-from ..records import Indices, Vector
+from ..problem.scaling import Units
+from ..records import Vector
+from .kept import RESUMES, Keeps, Kept
 from .tableau import (
     COST_SIZE,
     VALUE_SIZE,
@@ -42,12 +32,10 @@ from .tableau import (
     catch_up,
     compute_basics,
     exchange_lines,
-    freeze,
     place_nonbasic,
     price_columns,
     read_column,
     read_row,
-    tableau_entries,
 )
 from .tableau_methods import LEAST_PIVOT, TABLEAU_NOISE
 
@@ -57,26 +45,6 @@ _OF_THE_START, _FREE, _OTHER = 1e4, 8.0, 1.0
 _APART = 1e-6
 # A line does not start on a bound this many units away, since its size would swamp the others.
 _REMOTE = 1e9
-
-
-class Shared(NamedTuple):
-    """The first tableau of one problem, for others with the same A. Empty if nothing is shared."""
-
-    T: Vector
-    lines: Indices  # the non-basic ones, then the basic ones
-    preference: Vector  # of each line, under which it was found; NaN while there is none
-
-
-@allocating
-def new_shared(m: int, n: int) -> Shared:
-    shared = Shared(scratch(tableau_entries(m, n)), integers(n + m), scratch(n + m))
-    fill(shared.preference, math.nan)
-    return shared
-
-
-@allocating
-def nothing_shared() -> Shared:
-    return Shared(no_floats(), no_integers(), no_floats())
 
 
 @kernel
@@ -100,11 +68,10 @@ def _copy_matrix(A: Rows, table: Tableau) -> None:
 
 @kernel
 def load(table: Tableau, problem: Problem, units: Units, balanced: bool) -> None:
-    """Scale the bounds and costs, and A unless it is balanced. The rows are basic."""
+    """Scale A, unless it is balanced. The rows are basic."""
     unit, n, side = units.primal, table.n, table.nonbasic
     _copy_matrix(problem.A, table)
-    rescale(problem, units, Scaled(table.cost, table.lower, table.upper, n))
-    table.sizes[COST_SIZE], table.counts[WIDTH] = larger(1.0, magnitude(table.cost[:n])), n
+    table.counts[WIDTH] = n
     for q in range(n):
         side.line[q] = q
     for i in range(table.m):
@@ -184,42 +151,42 @@ def _same(a: Vector, b: Vector) -> bool:
 
 
 @kernel
-def _first_basis(table: Tableau, preference: Vector, shared: Shared, sharing: bool) -> bool:
-    n, nonbasic, basic = table.n, table.nonbasic.line, table.basic.line
-    if sharing and _same(shared.preference, preference):
-        assign(table.T, shared.T)
-        copy_integers(nonbasic, shared.lines[:n])
-        copy_integers(basic, shared.lines[n:])
+def first_basis(
+    table: Tableau, problem: Problem, start: Start, kept: Kept, balanced: bool, preference: Vector
+) -> bool:
+    _prefer(table, problem, start, preference)
+    if not (balanced and kept.keeps == Keeps.FIRST_TABLEAU):
+        return _eliminate(table, preference)
+    nonbasic, basic = table.nonbasic.line, table.basic.line
+    kept_preference = kept.floats[table.T.size :]
+    if kept.notes[RESUMES] and _same(kept_preference, preference):
+        assign(table.T, kept.floats[: table.T.size])
+        copy_integers(nonbasic, kept.integers[: table.n])
+        copy_integers(basic, kept.integers[table.n :])
         return True
     if not _eliminate(table, preference):
         return False
-    if sharing:
-        assign(shared.T, table.T)
-        assign(shared.preference, preference)
-        copy_integers(shared.lines, nonbasic[:n])
-        copy_integers(shared.lines[n:], basic[: table.m])
+    assign(kept.floats, table.T)
+    assign(kept_preference, preference)
+    copy_integers(kept.integers, nonbasic)
+    copy_integers(kept.integers[table.n :], basic)
+    kept.notes[RESUMES] = True
     return True
 
 
 @kernel
-def begin(
-    table: Tableau, problem: Problem, start: Start, shared: Shared, balanced: bool, preference: Vector
-) -> bool:
-    """Find the first basis, and put each non-basic line on the bound that its cost points to, if it can."""
+def settle(table: Tableau) -> None:
+    """Put each non-basic line on the side where it was, or else on the bound that its cost points to."""
     side = table.nonbasic
-    _prefer(table, problem, start, preference)
-    if not _first_basis(table, preference, shared, sharing=balanced and shared.T.size > 0):
-        return False
     price_columns(table)
     for q in range(table.n):
         lower, upper = table.lower[side.line[q]], table.upper[side.line[q]]
-        near_lower, near_upper = lower > -_REMOTE, upper < _REMOTE
-        if near_lower and not (near_upper and side.reduced[q] < 0.0):
+        was_above = side.falls[q] > side.rises[q]
+        leans_up = was_above or (side.falls[q] == side.rises[q] and side.reduced[q] < 0.0)
+        if lower > -_REMOTE and not (upper < _REMOTE and leans_up):
             place_nonbasic(table, q, lower)
         else:
-            place_nonbasic(table, q, upper if near_upper else 0.0)
+            place_nonbasic(table, q, upper if upper < _REMOTE else 0.0)
     compute_basics(table)
     table.sizes[VALUE_SIZE] = larger(1.0, larger(magnitude(side.value), magnitude(table.basic.value)))
-    table.sizes[COST_SIZE] = larger(table.sizes[COST_SIZE], magnitude(side.reduced))
-    freeze(table)
-    return True
+    table.sizes[COST_SIZE] = larger(1.0, larger(magnitude(table.cost[: table.n]), magnitude(side.reduced)))

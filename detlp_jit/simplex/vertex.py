@@ -7,7 +7,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compiler.arrays import add_scaled, assign, clip, duplicate, integers, record_array, scratch, zeros
+from ..compiler.arrays import (
+    add_scaled,
+    assign,
+    clip,
+    duplicate,
+    fill,
+    integers,
+    record_array,
+    scratch,
+    zeros,
+)
 from ..compiler.jit import allocating, kernel
 from ..compiler.simd import if_positive, larger, numbers, parts, peak, splat
 from ..linalg.sparse_vector import SparseVector, add_entry, clear
@@ -42,8 +52,9 @@ class Vertex(NamedTuple):
     upper: Vector
     value: Vector
     reduced: Vector
-    weight: Vector  # the squared length of the line's edge, as the method at work estimates it
-    score: Vector  # by which that method picks a line or a position
+    weight: Vector  # an estimate of the squared length of a basic line's row of B⁻¹
+    devex: Vector  # and of a non-basic line's edge
+    score: Vector  # by which the method at work picks a line or a position
     ray: Vector  # the certificate on which it ended
     scratch: Vector
     candidates: Indices
@@ -54,6 +65,8 @@ class Vertex(NamedTuple):
 def new_vertex(problem: Problem, units: Units, budget: int) -> Vertex:
     size, given, tally = problem.lower.size, scaled(problem, units), _new_tally(1)
     tally[0].budget = budget
+    weight = scratch(size)
+    fill(weight, 1.0)
     return Vertex(
         given=given,
         cost=duplicate(given.cost),
@@ -61,7 +74,8 @@ def new_vertex(problem: Problem, units: Units, budget: int) -> Vertex:
         upper=duplicate(given.upper),
         value=zeros(size),
         reduced=zeros(size),
-        weight=zeros(size),
+        weight=weight,
+        devex=scratch(size),
         score=zeros(size),
         ray=zeros(size),
         scratch=scratch(size),
