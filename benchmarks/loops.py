@@ -6,6 +6,7 @@ Each function gives a Model in which an array that varies from member to member 
 from __future__ import annotations
 
 import itertools
+from pathlib import Path
 
 import numpy as np
 import scipy.linalg
@@ -109,3 +110,33 @@ def controller(horizon: int = 19, count: int = 200) -> Model:
     sides, lengths = np.pad(states, ((0, 0), (0, 6 * horizon - 6))), [6 * horizon, 2 * horizon]
     costs, upper = np.tile(np.repeat([1, 0.5], lengths), 2), np.tile(np.repeat([4, 0.5], lengths), 2)
     return Model(np.hstack([half, -half]), sides, sides, costs, 0 * costs, upper)
+
+
+def transport(plants: int = 30, towns: int = 60, count: int = 200) -> Model:
+    """The second stage of a decomposition: shipping with shortages, under capacities that change."""
+    rng = np.random.default_rng(0)
+    distance = 10 * np.linalg.norm(rng.random((plants, 1, 2)) - rng.random((towns, 2)), axis=2)
+    need = rng.uniform(5, 15, towns)
+    supply = rng.lognormal(0, 0.3, (count, plants)) * 1.1 * need.sum() / plants
+    leaving, arriving = np.kron(np.eye(plants), np.ones(towns)), np.tile(np.eye(towns), plants + 1)
+    A, costs = (
+        np.vstack([np.pad(leaving, ((0, 0), (0, towns))), arriving]),
+        np.r_[distance.ravel(), [20] * towns],
+    )
+    row_upper = np.pad(supply, ((0, 0), (0, towns)), constant_values=INF)
+    return Model(A, np.r_[[-INF] * plants, need], row_upper, costs, 0 * costs, np.full(costs.size, INF))
+
+
+def metabolism(name: str, count: int = 300) -> Model:
+    """Growth in one of cobra's models, while glucose runs out and oxygen comes and goes."""
+    import cobra
+
+    cell = cobra.io.read_sbml_model(Path(cobra.__file__).parent / "data" / f"{name}.xml.gz")
+    S = np.ascontiguousarray(cobra.util.create_stoichiometric_matrix(cell), float)
+    c, lower, upper = np.array(
+        [(-each.objective_coefficient, *each.bounds) for each in cell.reactions]
+    ).T.copy()
+    lower, time = np.tile(lower, (count, 1)), np.linspace(0, 1, count)
+    lower[:, cell.reactions.index("EX_glc__D_e")] = -10 * (1.1 - time) / (1.2 - time) * (1 - 0.7 * time)
+    lower[:, cell.reactions.index("EX_o2_e")] = -12 - 10 * np.cos(20 * time)
+    return Model(S, np.zeros(len(S)), np.zeros(len(S)), c, lower, upper)
