@@ -293,7 +293,7 @@ def test_dense_problems_load_none_of_the_sparse_methods():
         sparse = {"presolve_sparse", "plan_factor", "factor_sparse", "factor_sparsely"}
         for model in (planted(330, 700), FAMILIES["game"](0)):
             ours(model, Options(vertex=True))()
-        print("find_vertex" in loaded, sorted(loaded & sparse))
+        print("resume_vertex" in loaded, sorted(loaded & sparse))
         solve_model(dispatch(500), Options(vertex=True))
         print(sorted(sparse - loaded))
     """

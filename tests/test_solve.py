@@ -166,7 +166,7 @@ def test_every_kind_of_array_gives_the_same_bits():
         ({"A": [[1, 2], [3]]}, "A must be an array"),
         ({"A": [[1, 2j]]}, "A must be an array"),
         ({"A": [["1", "2"]]}, "A must be an array"),
-        ({"A": scipy.sparse.eye_array(1, 2)}, "A is sparse"),
+        ({"c": scipy.sparse.eye_array(1, 2)}, "c is sparse"),
         ({"A": [[1, np.inf]]}, r"A\[0, 1\]"),
         ({"b": [1, 2]}, "b has 2 entries"),
         ({"b": [np.nan]}, r"b\[0\]"),

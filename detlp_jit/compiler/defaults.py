@@ -66,8 +66,9 @@ def _keep_writes(statement: Any, args: Any, typemap: Any, function: Any, aliases
     if _earlier_analysis:
         _earlier_analysis(statement, args, typemap, function, aliases, escaping)
     value = statement.value
-    is_field = isinstance(value, ir.Expr) and value.op == "getattr"
-    if is_field and typemap and getattr(typemap.get(value.value.name), "instance_class", None) is Solver:
+    if not (typemap and isinstance(escaping, set) and isinstance(value, ir.Expr) and value.op == "getattr"):
+        return
+    if getattr(typemap.get(value.value.name), "instance_class", None) is Solver:
         escaping.add(statement.target.name)
 
 

@@ -34,7 +34,7 @@ from ..compiler.simd import (
 )
 from ..problem.problem import Problem, Start
 from ..problem.proposal import BASIS, Ending, Outcome, Proposal
-from ..problem.run import PIVOTS, Run
+from ..problem.run import PIVOTS, Run, pause
 from ..problem.scaling import Scaled, Units, least_power, rescale
 from ..problem.tolerances import TIE
 from ..records import Matrix, Vector
@@ -48,6 +48,7 @@ _LEAST_PIVOT, _WARM_PIVOT = 1e-9, 1e-4
 _BEYOND = 1e6
 # Only cycling takes more pivots than so many, and so many for each variable.
 _PIVOTS, _PIVOTS_PER_VARIABLE = 30, 15
+_PIVOTS_PER_PAUSE = 16
 _LEAST_UNIT, _LARGEST_UNIT = 2.0**-100, 2.0**100
 # The rows of `Few.tight`, each with an entry for every tight line. `_ROW` is the pivot row, and
 # `_STAND_IN` is 1 for a line that lies on one.
@@ -252,10 +253,12 @@ def _write_conflict(few: Few, r: int, sign: float, unit: Vector, ray: Vector) ->
 @kernel
 def _pivot(few: Few, unit: Vector, ray: Vector, run: Run) -> Ending:
     tight = few.tight
-    for _ in range(_PIVOTS + _PIVOTS_PER_VARIABLE * few.inverse.shape[0]):
+    for done in range(_PIVOTS + _PIVOTS_PER_VARIABLE * few.inverse.shape[0]):
         r = _most_violated(few, _SLACK * _find_point(few))
         if r < 0:
             return Ending.UNSUITED if peak(tight[_STAND_IN, block(0)]) else Ending.OPTIMUM
+        if done % _PIVOTS_PER_PAUSE == 0 and not pause(run):
+            return Ending.STOPPED
         sign = 1.0 if few.activity[r] < few.lower[r] else -1.0
         _read_row(few, r)
         entries = sign * tight[_ROW, block(0)]
