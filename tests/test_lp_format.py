@@ -1,12 +1,14 @@
 import contextlib
 import gzip
 import random
+import warnings
 
 import numpy as np
 import pytest
-from oracle import INF, highs, highs_on_file, random_model
+from oracle import INF, highs, highs_on_file, random_model, same_model
 
 from detlp_jit import Status, read_lp, solve_model, write_mps
+from detlp_jit.files import lp
 
 TEXT = """\\ The workshop, without its range
 Maximize
@@ -49,6 +51,14 @@ FORMS = {
     ),
     "terms to collect": TEXT.replace("5 tables", "2 tables + 10 + 3e0 tables").replace("130", "140"),
     "empty sections": TEXT.replace("End", "bin\ngen\nsemi-continuous\nsos\nend"),
+    "lazy rows": TEXT.replace(" hours", "Lazy Constraints 2\n hours").replace(
+        " seats", "Delayed rows\n seats"
+    ),
+    "odd labels": TEXT.replace("timber:", "x=2:")
+    .replace("hours:", "man-hours:")
+    .replace("seats:", "bounds:\n"),
+    "nested brackets": TEXT.replace("tables", "x[[1],[2,3]]"),
+    "a bound after its header": TEXT.replace("Bounds\n", "Bounds -0 <="),
     "comments": TEXT.replace("130", "130 \\ in boards").replace("Bounds", "\\* all *\\\nBounds"),
 }
 
@@ -75,6 +85,7 @@ def test_forms_of_one_file(read, form):
         ("shelves free", (-INF, INF, False)),
         ("-inf <= shelves <= +Infinity", (-INF, INF, False)),
         ("-1e30 <= shelves <= -2", (-INF, -2, False)),
+        ("shelves <= -4\n shelves Free", (-INF, -4, False)),
         ("shelves = 3", (3, 3, False)),
         ("shelves >= -1\nshelves <= 4", (-1, 4, False)),
         ("2 <= shelves\nGenerals\nchairs shelves", (2, INF, True)),
@@ -101,14 +112,22 @@ def test_ranges_and_rows_without_terms(read):
         ("130", "2 chairs", "line 5: .*variables belong on the left"),
         ("5 tables", "1e999 tables", "line 5: .*not finite"),
         ("2 chairs + shelves", "2 chairs shelves", "line 6: expected \\+, - or a relation"),
-        ("hours", "timber", "line 6: row 'timber' is repeated"),
+        ("shelves", "low-shelves", "line 3: the hyphen in 'low-shelves'"),
+        ("chairs", "chair-2", "line 3: the hyphen in 'chair-2'"),
+        ("tables", "Cl-", "line 3: the hyphen in 'Cl-'"),
+        (
+            "seats: - 2 tables + chairs >= 0",
+            "0 <= chairs\n - 2 tables <= 20",
+            "line 8: .*may continue the row",
+        ),
+        ("End", "Binaries chairs\ns.c.\nshelves\nEnd", "line 12: semi-continuous"),
         ("<= 10", "<= -10", "line 9: column 'shelves' has a negative upper bound"),
         ("shelves <= 10", "1 <= shelves >= 2", "point the same way"),
         ("Subject To\n", "", "line 4: expected \\+, - or Subject To"),
         ("End", "", "truncated"),
         ("End", "End\nmore", "line 11: expected nothing after End"),
         (TEXT, "", "empty"),
-        (TEXT, "NAME\nROWS", "line 1: expected Minimize"),
+        (TEXT, "NAME\nROWS", "line 1: this looks like MPS"),
         (TEXT, "max: 3x + 2y;\nc1: x <= 2;", "line 1: .*lp_solve"),
         ("- 150", "+ [ tables ^ 2 ] / 2", "line 3: quadratic"),
         ("5 tables", "tables * chairs", "line 5: quadratic"),
@@ -136,8 +155,37 @@ def test_what_highs_writes(tmp_path):
     assert solved > 30
 
 
-def test_mutations_give_a_model_or_a_value_error(read):
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("hours", "timber", "row 'timber' is repeated"),
+        (" shelves <= 10", " shelfs <= 10", "line 9: column 'shelfs' is named only in Bounds"),
+        ("End", "Generals\n chair\nEnd", "line 11: column 'chair' is named only in Generals"),
+        ("- 2 tables + chairs", "chairs-2 tables", "line 7: the hyphen in 'chairs-2' is read as a minus"),
+    ],
+)
+def test_likely_slips_get_a_warning(read, old, new, message):
+    with pytest.warns(UserWarning, match=message) as caught:
+        model = read(TEXT.replace(old, new))
+    assert caught[0].filename == __file__
+    assert model.A.toarray()[:, :3].tolist() == EXPECTED[0] and len(set(model.row_names)) == 3
+
+
+def test_no_objective_and_a_column_named_like_a_section(read):
+    model = read("Subject To\n x + bin <= 9\nGenerals\n bin x\nEnd")
+    assert not model.c.any() and model.integer.all() and np.isinf(model.upper).all()
+
+
+def test_mutations_give_a_value_error_or_the_model_of_the_general_reader(read, monkeypatch):
+    def outcome(data):
+        with contextlib.suppress(ValueError), warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            return read(data)
+
     rng, models = random.Random(0), 0
+    bounds = "-inf <= shelves <= 10\n chairs free\n tables = +2\nGenerals\n chairs"
+    forms = [*FORMS.values(), *[TEXT, TEXT.replace("shelves <= 10", bounds)] * 20]
+    assert all(lp.read_in_bulk(form.splitlines()) for form in forms[-2:])
     words = [
         *TEXT.encode().split(),
         b"\n",
@@ -153,14 +201,19 @@ def test_mutations_give_a_model_or_a_value_error(read):
         b" ",
         b"",
     ]
-    for _ in range(4000):
-        form = rng.choice(list(FORMS.values()))
+    for _ in range(6000):
+        form = rng.choice(forms)
         data = bytearray(form if isinstance(form, bytes) else form.encode())
         for _ in range(rng.randint(1, 3)):
             at = rng.randrange(len(data) + 1)
             data[at : at + rng.choice([0, 1, 3, 12, 999])] = rng.choice(words)
-        with contextlib.suppress(ValueError):
-            model = read(bytes(data))
+        model = outcome(bytes(data))
+        with monkeypatch.context() as patch:
+            patch.setattr(lp, "read_in_bulk", lambda lines: None)
+            general = outcome(bytes(data))
+        assert (model is None) == (general is None), data
+        if model is not None:
+            assert same_model(model, general) and model[9:] == general[9:], data
             assert model.A.shape == (len(model.row_names), len(model.column_names))
             assert not np.isnan(np.concatenate(model[1:6])).any()
             models += 1

@@ -7,10 +7,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from oracle import INF
+from oracle import INF, same_model
 
-from detlp_jit import read_mps
-from detlp_jit.files import textfile
+from benchmarks.sparse_families import dispatch
+from detlp_jit import read_mps, write_mps
+from detlp_jit.files import mps, textfile
 
 TEXT = (Path(__file__).parents[1] / "examples" / "workshop.mps").read_text()
 SHELVES = " UP SALES     SHELVES           10.0"
@@ -212,3 +213,34 @@ def test_mutations_give_a_model_or_a_value_error(read):
             assert not np.isnan(np.concatenate(model[1:6])).any()
             models += 1
     assert models > 100
+
+
+def test_long_files_read_alike_in_bulk_and_line_by_line(tmp_path, monkeypatch):
+    def outcome():
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")
+                return read_mps(tmp_path / "long.mps")
+        except ValueError as error:
+            return str(error)
+
+    model, rng, same = dispatch(40), random.Random(0), 0
+    write_mps(model._replace(upper=np.minimum(model.upper, 1e4)), tmp_path / "long.mps")
+    lines = (tmp_path / "long.mps").read_text().splitlines()
+    monkeypatch.setattr(mps, "CHUNK", 16)
+    monkeypatch.setattr(mps, "_SLOW_LINES", 1)
+    for _ in range(150):
+        changed, at = lines.copy(), rng.randrange(len(lines))
+        fields = changed[at].split()
+        fields[rng.randrange(len(fields))] = rng.choice(
+            ["", "-1", "1_0", "nan", "1e999", "*", "N", *lines[at - 1].split()]
+        )
+        changed[at] = rng.choice([" " + " ".join(fields), lines[at - 1]])
+        (tmp_path / "long.mps").write_text("\n".join(changed))
+        quick = outcome()
+        with monkeypatch.context() as patch:
+            patch.setattr(mps, "read_in_bulk", lambda *_: 0)
+            slow = outcome()
+        assert quick == slow if isinstance(slow, str) else same_model(quick, slow) and quick[9:] == slow[9:]
+        same += not isinstance(slow, str)
+    assert same > 20

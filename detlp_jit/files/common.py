@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import functools
+import gc
 import math
-from collections.abc import Container, Iterable
+from collections.abc import Callable, Container, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -24,20 +26,37 @@ def unused_name(name: str, taken: Container[str]) -> str:
     return candidate
 
 
-def assemble_model(
-    A: Any,
-    rows: list[tuple[float, float]],
-    c: Vector,
-    columns: list[tuple[float, float]],
-    binary: Iterable[int],
-) -> Model:
-    """From a pair of bounds for each line. Those of a binary column are cut to [0, 1]."""
+def without_collection(parse: Callable[[str, list[str]], Model]) -> Callable[[str, list[str]], Model]:
+    """A reader makes millions of objects, and no cycles. The search for those would double its time."""
+
+    @functools.wraps(parse)
+    def quick(name: str, lines: list[str]) -> Model:
+        was_collecting = gc.isenabled()
+        gc.disable()
+        try:
+            return parse(name, lines)
+        finally:
+            if was_collecting:
+                gc.enable()
+
+    return quick
+
+
+def as_vector(given: dict[int, float], size: int, default: float) -> Vector:
+    vector = np.full(size, default)
+    vector[np.fromiter(given, np.int64, len(given))] = np.fromiter(given.values(), float, len(given))
+    return vector
+
+
+def assemble_model(A: Any, c: Vector, bounds: Sequence[Vector], binary: Iterable[int]) -> Model:
+    """From the bounds of the rows and then of the columns. Those of a binary column are cut to [0, 1]."""
     A.eliminate_zeros()
-    m, bounds = len(rows), np.array(rows + columns, dtype=np.float64).reshape(-1, 2).T.copy()
-    bounds[np.abs(bounds) >= INFINITE_BOUND] *= math.inf
+    row_lower, row_upper, lower, upper = (
+        np.where(np.abs(side) < INFINITE_BOUND, side, np.copysign(math.inf, side)) for side in bounds
+    )
     for j in binary:
-        bounds[:, m + j] = max(bounds[0, m + j], 0.0), min(bounds[1, m + j], 1.0)
-    return Model(A, bounds[0, :m], bounds[1, :m], c, bounds[0, m:], bounds[1, m:])
+        lower[j], upper[j] = max(lower[j], 0.0), min(upper[j], 1.0)
+    return Model(A, row_lower, row_upper, c, lower, upper)
 
 
 def line_names(model: Model) -> tuple[list[str], list[str]]:

@@ -9,53 +9,45 @@ import collections
 import math
 import os
 import re
+import warnings
 from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse
 
 from ..records import Model
-from .common import assemble_model, show_text, unused_name
-from .lp_tokens import Token, tokens_of
+from .common import as_vector, assemble_model, show_text, unused_name, without_collection
+from .lp_bulk import read_in_bulk
+from .lp_tokens import INFINITY, MAXIMIZE, OPENERS, SECTIONS, SENSES, Token, check_hyphens, tokens_of
 from .textfile import read_lines
 
-_MAXIMIZE = ("max", "maximize", "maximise", "maximum")
-_SENSES = ("min", "minimize", "minimise", "minimum", *_MAXIMIZE)
-_SECTIONS = {
-    **dict.fromkeys(
-        ("subject to", "such that", "st", "s.t.", "st.", "s.t", "lazy constraints", "user cuts"), "rows"
-    ),
-    **dict.fromkeys(("bounds", "bound"), "bounds"),
-    **dict.fromkeys(("general", "generals", "gen", "integer", "integers", "int"), "general"),
-    **dict.fromkeys(("binary", "binaries", "bin"), "binary"),
-    **dict.fromkeys(("semi", "semis", "semi - continuous"), "semi-continuous variables"),
-    **dict.fromkeys(("sos", "sos1", "sos2"), "SOS constraints"),
-    **dict.fromkeys(
-        ("general constraints", "gencons", "pwlobj", "pwl"), "general or piecewise-linear constraints"
-    ),
-    "end": "end",
-}
-_OPENERS = {phrase.split()[0] for phrase in _SECTIONS}
-_INFINITY = ("inf", "infinity")
+# A warning shows this many notes.
+_NOTES = 5
 _MIRRORED = {"<=": ">=", ">=": "<=", "=": "="}
-_OPENING = re.compile(rf"\s*(\\|/\*|({'|'.join(_SENSES)})\b|subject\s+to\b)", re.I)
+_OPENING = re.compile(rf"\s*(\\|/\*|({'|'.join(SENSES)})\b|subject\s+to\b|such\s+that\b|s\.?t\b)", re.I)
+_MPS_OPENING = re.compile(r"\*|\s*(NAME|ROWS|OBJSENSE)\b", re.I)
 
 
 class _Draft(NamedTuple):
     tokens: collections.deque[Token]
     columns: dict[str, int]
-    rows: dict[str, int]  # those that have a label
+    labels: list[str]  # of each row; empty if it has none
     row_bounds: list[tuple[float, float]]
-    entries: list[dict[int, float]]  # of each row
+    entries: list[tuple[int, int, float]]  # row, column and value
     lower: dict[int, float]
     upper: dict[int, float]
     integer: set[int]
     binary: set[int]
     negative: dict[int, Token]  # where a column gets a negative upper bound
+    notes: list[str]  # for warnings
+
+
+def _first_line(lines: list[str]) -> str:
+    return next((line for line in lines if line.strip()), "")
 
 
 def looks_like_lp(lines: list[str]) -> bool:
-    return bool(_OPENING.match(next((line for line in lines if line.strip()), "")))
+    return bool(_OPENING.match(_first_line(lines)))
 
 
 def _unexpected(token: Token, wanted: str) -> ValueError:
@@ -80,20 +72,36 @@ def _section(draft: _Draft) -> tuple[str, int] | None:
     """The section that the next tokens open, and how many they are. A variable may be named like one."""
     tokens = draft.tokens
     first, second = tokens[0], tokens[1]
-    if not first.first or first.text.lower() not in _OPENERS:
+    if not first.first or first.text.lower() not in OPENERS:
         return None
     for count in (3, 2):
         phrase = " ".join(tokens[k].text.lower() for k in range(count))
-        if phrase in _SECTIONS and tokens[count - 1].line == first.line:
-            return _SECTIONS[phrase], count
-    section, alone = _SECTIONS.get(first.text.lower()), second.first
+        if phrase in SECTIONS and tokens[count - 1].line == first.line:
+            is_numbered = tokens[count].kind == "number" and tokens[count + 1].first  # Gurobi's lazy rows.
+            return SECTIONS[phrase], count + (is_numbered and not tokens[count].first)
+    section, is_column = SECTIONS.get(first.text.lower()), first.text in draft.columns
+    opens_rows = section == "rows" and not draft.labels
     if first.kind == "label":  # As in "Bounds:". Otherwise it is the name of a row.
-        opens = alone and (section == "bounds" or (section == "rows" and not draft.entries))
-    elif alone or (section == "rows" and not draft.entries):
-        opens = first.text not in draft.columns or section in ("end", "bounds") or not draft.entries
+        opens = second.first and (opens_rows or (section == "bounds" and not _starts_sum(tokens, 1)))
+    elif second.first or opens_rows:
+        opens = not is_column or section in ("end", "bounds") or not draft.labels
+    elif second.kind == "sign":
+        opens = (
+            section == "bounds" and not is_column and _is_value(tokens[2]) and tokens[3].kind == "relation"
+        )
     else:
         opens = second.kind in ("name", "number", "label") and second.text.lower() != "free"
+        opens &= not (is_column and section in ("general", "binary"))
     return (section, 1) if section and opens else None
+
+
+def _starts_sum(tokens: collections.deque[Token], at: int) -> bool:
+    """Whether a row starts there: no bound has a second term, or a variable with a sign or a factor."""
+    is_signed = tokens[at].kind == "sign"
+    first, second = tokens[at + is_signed], tokens[at + is_signed + 1]
+    if _is_value(first):
+        return second.kind != "relation"
+    return first.kind == "name" and (is_signed or second.kind == "sign") and first.text.lower() != "end"
 
 
 def _sign(tokens: collections.deque[Token]) -> float:
@@ -104,7 +112,7 @@ def _sign(tokens: collections.deque[Token]) -> float:
 
 
 def _is_value(token: Token) -> bool:
-    return token.kind == "number" or (token.kind == "name" and token.text.lower() in _INFINITY)
+    return token.kind == "number" or (token.kind == "name" and token.text.lower() in INFINITY)
 
 
 def _value(tokens: collections.deque[Token]) -> float:
@@ -126,10 +134,13 @@ def _relation(tokens: collections.deque[Token]) -> str:
     return tokens.popleft().text
 
 
-def _column(draft: _Draft) -> int:
+def _column(draft: _Draft, section: str = "") -> int:
+    """`section` is named if it should not bring new variables."""
     token = draft.tokens[0]
     if token.kind != "name" or token.text.endswith(";") or token.text[0] in ",/":
         raise _unexpected(token, "the name of a variable")
+    if section and token.text not in draft.columns:
+        draft.notes.append(f"line {token.line}: column {show_text(token.text)} is named only in {section}")
     return draft.columns.setdefault(draft.tokens.popleft().text, len(draft.columns))
 
 
@@ -174,10 +185,7 @@ def _end_statement(draft: _Draft) -> None:
 
 def _read_row(draft: _Draft) -> None:
     tokens, bounds, labelled = draft.tokens, dict[str, float](), draft.tokens[0].kind == "label"
-    if labelled:
-        if draft.rows.setdefault(tokens[0].text, len(draft.entries)) != len(draft.entries):
-            raise ValueError(f"row {show_text(tokens[0].text)} is repeated")
-        tokens.popleft()
+    label = tokens.popleft().text if labelled else ""
     if tokens[0].text.upper() in ("S1", "S2") and tokens[1].text == ":":
         raise ValueError("SOS constraints: not a linear program")
     if _leading_value(tokens):
@@ -186,8 +194,11 @@ def _read_row(draft: _Draft) -> None:
     terms, constant = _expression(draft, one_line=bool(bounds) and not labelled)
     if not bounds or tokens[0].kind == "relation":
         _limit(bounds, _relation(tokens), _value(tokens))
+    elif tokens[0].kind == "sign" and not _leading_value(tokens):
+        raise ValueError("this line may continue the row above it, or be a new one; give the rows labels")
     _end_statement(draft)
-    draft.entries.append(terms)
+    draft.entries.extend((len(draft.labels), column, value) for column, value in terms.items())
+    draft.labels.append(label)
     draft.row_bounds.append(
         (bounds.get("lower", -math.inf) - constant, bounds.get("upper", math.inf) - constant)
     )
@@ -198,10 +209,10 @@ def _read_bound(draft: _Draft) -> None:
     if tokens[0].kind != "name" or (_leading_value(tokens) and tokens[2].kind == "name"):
         value = _value(tokens)
         _limit(bounds, _MIRRORED[_relation(tokens)], value)
-    column = _column(draft)
+    column = _column(draft, "Bounds")
     if not bounds and tokens[0].text.lower() == "free":
         tokens.popleft()
-        bounds = {"lower": -math.inf, "upper": math.inf}
+        bounds = {"lower": -math.inf}  # Clp and CBC write (-inf, u] as an upper bound and then Free.
     elif not bounds or tokens[0].kind == "relation":
         _limit(bounds, _relation(tokens), _value(tokens))
     _end_statement(draft)
@@ -216,9 +227,11 @@ def _read_objective(draft: _Draft) -> tuple[bool, dict[int, float], float]:
     tokens = draft.tokens
     if tokens[0].kind == "end":
         raise ValueError("no objective: the file is empty, truncated, or not in LP format")
-    if tokens[0].text.lower() not in _SENSES:
+    if (opened := _section(draft)) and opened[0] == "rows":
+        return False, {}, 0.0
+    if tokens[0].text.lower() not in SENSES:
         raise _unexpected(tokens[0], "Minimize or Maximize")
-    maximize = tokens.popleft().text.lower() in _MAXIMIZE
+    maximize = tokens.popleft().text.lower() in MAXIMIZE
     if (tokens[0].text.lower(), tokens[2].text.lower()) == ("multi", "objectives"):
         raise ValueError("several objectives: not a linear program")
     if tokens[0].kind == "label" and not _section(draft):
@@ -242,8 +255,10 @@ def _read_sections(draft: _Draft) -> None:
             _read_row(draft)
         elif section == "bounds":
             _read_bound(draft)
-        elif section in ("general", "binary"):
-            (draft.binary if section == "binary" else draft.integer).add(_column(draft))
+        elif section == "general":
+            draft.integer.add(_column(draft, "Generals"))
+        elif section == "binary":
+            draft.binary.add(_column(draft, "Binaries"))
         else:
             raise ValueError(f"{section}: not a linear program")
     if tokens[0].kind != "end":
@@ -258,36 +273,63 @@ def _read_sections(draft: _Draft) -> None:
 
 
 def _row_names(draft: _Draft) -> list[str]:
-    """A row without a label is c1, c2, ... by its place."""
-    names = dict(zip(draft.rows.values(), draft.rows, strict=True))
-    return [names.get(i) or unused_name(f"c{i + 1}", draft.rows) for i in range(len(draft.entries))]
+    """A row without a label is c1, c2, ... by its place. A label that is repeated gets a number."""
+    taken = set(draft.labels)
+    if len(taken) == len(draft.labels) and "" not in taken:
+        return draft.labels
+    names, seen = [], set()
+    for i, label in enumerate(draft.labels):
+        if not label or label in seen:
+            name = unused_name(f"{label}_{i + 1}" if label else f"c{i + 1}", taken)
+            taken.add(name)
+            if label:
+                draft.notes.append(f"row {show_text(label)} is repeated, and is called {show_text(name)}")
+            label = name
+        seen.add(label)
+        names.append(label)
+    return names
 
 
+@without_collection
 def parse_lp(name: str, lines: list[str]) -> Model:
-    draft = _Draft(tokens_of(lines), {}, {}, [], [], {}, {}, set(), set(), {})
+    if _MPS_OPENING.match(_first_line(lines)):
+        raise ValueError(
+            f"{name}, line {lines.index(_first_line(lines)) + 1}: this looks like MPS, which read_mps reads"
+        )
+    bulk = read_in_bulk(lines)
+    draft = _Draft(tokens_of(lines, bulk.lines if bulk else 0), {}, [], [], [], {}, {}, set(), set(), {}, [])
     try:
-        maximize, costs, offset = _read_objective(draft)
+        draft.notes.extend(filter(None, [check_hyphens(draft.tokens)]))
+    except ValueError as error:
+        raise ValueError("{}, line {}: {}".format(name, *error.args)) from None
+    if bulk:
+        shared = ("columns", "labels", "row_bounds", "lower", "upper")
+        draft = draft._replace(**{field: getattr(bulk, field) for field in shared})
+    try:
+        maximize, costs, offset = bulk[:3] if bulk else _read_objective(draft)
         _read_sections(draft)
     except ValueError as error:
         raise ValueError(f"{name}, line {draft.tokens[0].line}: {error}") from None
-    n, entries = len(draft.columns), draft.entries
-    starts = np.cumsum([0, *map(len, entries)])
-    values = np.array([value for row in entries for value in row.values()], dtype=np.float64)
-    columns = np.array([column for row in entries for column in row], dtype=np.int64)
-    A = scipy.sparse.csr_array((values, columns, starts), shape=(len(entries), n))
-    A.sort_indices()
-    bounds = [(draft.lower.get(j, 0.0), draft.upper.get(j, math.inf)) for j in range(n)]
-    model = assemble_model(
-        A, draft.row_bounds, np.array([costs.get(j, 0.0) for j in range(n)]), bounds, draft.binary
+    n, entries = len(draft.columns), np.array(draft.entries).reshape(-1, 3).T
+    rows, columns, values = np.hstack([bulk.entries, entries]) if bulk else entries
+    A = scipy.sparse.csr_array(
+        (values, (rows.astype(int), columns.astype(int))), shape=(len(draft.labels), n)
     )
-    integer = np.array([j in draft.integer or j in draft.binary for j in range(n)], dtype=bool)
-    return model._replace(
+    if not np.isfinite(A.data).all():
+        raise ValueError(f"{name}: a sum of coefficients is not finite")
+    row_lower, row_upper = np.array(draft.row_bounds).reshape(-1, 2).T
+    bounds = row_lower, row_upper, as_vector(draft.lower, n, 0.0), as_vector(draft.upper, n, math.inf)
+    model = assemble_model(A, as_vector(costs, n, 0.0), bounds, draft.binary)._replace(
         offset=offset,
         maximize=maximize,
-        integer=integer,
+        integer=np.isin(np.arange(n), list(draft.integer | draft.binary)),
         row_names=_row_names(draft),
         column_names=list(draft.columns),
     )
+    if draft.notes:
+        more = f"; and {len(draft.notes) - _NOTES} more" if len(draft.notes) > _NOTES else ""
+        warnings.warn(f"{name}, {'; '.join(draft.notes[:_NOTES])}{more}", stacklevel=4)
+    return model
 
 
 def read_lp(path: str | os.PathLike[str]) -> Model:

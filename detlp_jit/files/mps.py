@@ -13,14 +13,14 @@ import os
 import re
 import warnings
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse
 
 from ..records import Model
-from .common import assemble_model, show_text
+from .common import as_vector, assemble_model, show_text, without_collection
 from .lp import looks_like_lp
+from .mps_bulk import CHUNK, OBJECTIVE, ROW_BITS, Draft, entry_key, read_in_bulk
 from .textfile import read_lines
 
 _NUMBER = re.compile(r"[+-]?(?:(?:\d+(?:\.\d*)?|\.\d+)(?:[ed][+-]?\d+)?|inf|infinity)", re.I | re.A)
@@ -35,37 +35,17 @@ _REFUSED = {
     **dict.fromkeys(("GENCONS", "PWLOBJ", "PWLNAM", "PWLCON"), "general or piecewise-linear constraints"),
 }
 _SENSES = {
-    "MIN": False,
-    "MINIMIZE": False,
-    "MINIMISE": False,
-    "MAX": True,
-    "MAXIMIZE": True,
-    "MAXIMISE": True,
+    **dict.fromkeys(("MIN", "MINIMIZE", "MINIMISE", "MINIMUM"), False),
+    **dict.fromkeys(("MAX", "MAXIMIZE", "MAXIMISE", "MAXIMUM"), True),
 }
 _PULP_MAXIMIZE = "*SENSE:Maximize"  # By default PuLP writes this comment, and no OBJSENSE.
 _VALUED_BOUNDS, _BARE_BOUNDS = ("LO", "UP", "FX", "LI", "UI"), ("FR", "MI", "PL", "BV")
 _MARKERS = ("'MARKER'", "MARKER")
-_OBJECTIVE = -1  # the index of the objective row
+# After lines that could not be read in bulk, so many are read one by one.
+_SLOW_LINES = 256
 # A range with more digits than any float needs is added to its right-hand side in decimal. That is how
 # `write_mps` states two bounds that no float lies between.
 LONG_RANGE, EXACT = 20, decimal.Context(prec=800)
-
-
-class _Draft(NamedTuple):
-    """The model so far. `said` holds what a file states once: its name, sense, vector names."""
-
-    said: dict[str, str]
-    rows: dict[str, int]
-    kinds: list[str]
-    columns: dict[str, int]
-    integer: list[bool]
-    entries: dict[tuple[int, int], float]
-    sides: dict[str, dict[int, float]]  # RHS and RANGES by row; lower and upper by column
-    long_ranges: dict[int, decimal.Decimal]
-    binary: set[int]
-    provisional: set[tuple[str, int]]  # bounds from LI and UI, which may only be marks of an integer
-    negative: dict[int, int]  # the line that gives a column a negative upper bound
-    notes: dict[str, str]
 
 
 def _number(text: str, finite: bool = False) -> float:
@@ -99,7 +79,7 @@ def _uncommented(fields: list[str], first: int, names: dict[str, int]) -> list[s
     return fields
 
 
-def _pairs(draft: _Draft, fields: list[str]) -> tuple[str | None, list[tuple[str, int, str]]]:
+def _pairs(draft: Draft, fields: list[str]) -> tuple[str | None, list[tuple[str, int, str]]]:
     """A line's leading name, if it has one, and its (row name, row, number) pairs."""
     fields = _uncommented(fields, 2, draft.rows)
     if not 2 <= len(fields) <= 5:
@@ -112,12 +92,16 @@ def _pairs(draft: _Draft, fields: list[str]) -> tuple[str | None, list[tuple[str
         if name not in draft.rows:
             if not named and fields[1] in draft.rows:
                 raise ValueError(f"row {show_text(fields[-1])} has no value")
+            if fields[0].upper() in _VALUED_BOUNDS + _BARE_BOUNDS and not draft.columns.keys().isdisjoint(
+                fields[1:3]
+            ):
+                raise ValueError("this looks like a bound, but the header BOUNDS is missing")
             raise ValueError(f"unknown row {show_text(name)}")
         pairs.append((name, draft.rows[name], value))
     return fields[0] if named else None, pairs
 
 
-def _first_vector(draft: _Draft, section: str, name: str | None) -> bool:
+def _first_vector(draft: Draft, section: str, name: str | None) -> bool:
     """Whether a line belongs to the section's first vector. The others are alternatives to it."""
     name = draft.said[f"latest {section}"] = name or draft.said.get(f"latest {section}", "")
     first = draft.said[section] = draft.said.get(section) or name
@@ -127,20 +111,20 @@ def _first_vector(draft: _Draft, section: str, name: str | None) -> bool:
     return name == first
 
 
-def _read_sense(draft: _Draft, fields: list[str]) -> None:
+def _read_sense(draft: Draft, fields: list[str]) -> None:
     if fields[0].upper() not in _SENSES:
         raise ValueError(f"OBJSENSE must be MIN or MAX, not {show_text(fields[0])}")
     draft.said["sense"] = fields[0].upper()
     draft.notes.pop("sense", None)
 
 
-def _read_objective_name(draft: _Draft, fields: list[str]) -> None:
+def _read_objective_name(draft: Draft, fields: list[str]) -> None:
     if draft.rows:
         raise ValueError("OBJNAME must come before ROWS")
     draft.said["objective"] = fields[0]
 
 
-def _read_row(draft: _Draft, fields: list[str]) -> None:
+def _read_row(draft: Draft, fields: list[str]) -> None:
     fields = _uncommented(fields, 2, {})
     kind, name = fields[0].upper(), fields[-1]
     if len(fields) != 2 or kind not in ("N", "E", "L", "G"):
@@ -148,13 +132,13 @@ def _read_row(draft: _Draft, fields: list[str]) -> None:
     if name in draft.rows:
         raise ValueError(f"row {show_text(name)} is repeated")
     if kind == "N" and draft.said.setdefault("objective", name) == name:
-        draft.rows[name] = _OBJECTIVE
+        draft.rows[name] = OBJECTIVE
     else:
         draft.rows[name] = len(draft.kinds)
         draft.kinds.append(kind)
 
 
-def _read_column(draft: _Draft, fields: list[str]) -> None:
+def _read_column(draft: Draft, fields: list[str]) -> None:
     at = next((k for k in (1, 0, 2) if k + 1 < len(fields) and fields[k].upper() in _MARKERS), None)
     if at is not None and fields[at] not in draft.rows and fields[at + 1] not in draft.rows:
         kind = fields[at + 1].upper().strip("'")
@@ -173,18 +157,18 @@ def _read_column(draft: _Draft, fields: list[str]) -> None:
     if column == len(draft.integer):
         draft.integer.append(draft.said.get("marker") == "INTORG")
     for row_name, row, value in pairs:
-        if (row, column) in draft.entries:
+        if entry_key(row, column) in draft.entries:
             raise ValueError(f"repeated entry for column {show_text(name)} in row {show_text(row_name)}")
-        draft.entries[row, column] = _number(value, finite=True)
+        draft.entries[entry_key(row, column)] = _number(value, finite=True)
 
 
-def _read_sides(section: str) -> Callable[[_Draft, list[str]], None]:
-    def read(draft: _Draft, fields: list[str]) -> None:
+def _read_sides(section: str) -> Callable[[Draft, list[str]], None]:
+    def read(draft: Draft, fields: list[str]) -> None:
         name, pairs = _pairs(draft, fields)
         for row_name, row, value in pairs if _first_vector(draft, section, name) else ():
             if row in draft.sides[section]:
                 raise ValueError(f"repeated {section} entry for row {show_text(row_name)}")
-            draft.sides[section][row] = _number(value, finite=row == _OBJECTIVE)
+            draft.sides[section][row] = _number(value, finite=row == OBJECTIVE)
             digits = sum(map(str.isdigit, re.split("[eEdD]", value)[0]))
             if (
                 section == "RANGES"
@@ -196,7 +180,7 @@ def _read_sides(section: str) -> Callable[[_Draft, list[str]], None]:
     return read
 
 
-def _read_bound(draft: _Draft, fields: list[str]) -> None:
+def _read_bound(draft: Draft, fields: list[str]) -> None:
     kind, *rest = _uncommented(fields, 3, draft.columns)
     kind = kind.upper()
     if kind in ("SC", "SI"):
@@ -209,6 +193,14 @@ def _read_bound(draft: _Draft, fields: list[str]) -> None:
         or len(rest) == 3
         or (len(rest) == 2 and rest[1] not in draft.columns and rest[0] in draft.columns)
     )
+    if (
+        valued
+        and rest
+        and rest[-1] in draft.columns
+        and len(rest) < 3
+        and draft.columns.keys().isdisjoint(rest[:-1])
+    ):
+        raise ValueError(f"the {kind} bound of column {show_text(rest[-1])} has no value")
     if not 1 <= len(rest) - valued <= 2:
         raise ValueError(f"expected a vector name, a column{' and a value' * valued} after {kind}")
     value = _number(rest.pop()) if valued else 0.0
@@ -270,10 +262,19 @@ def _header(line: str, fields: list[str], section: str) -> str | None:
     return word if word in ("OBJSENSE", "OBJSENS") and section in ("", "NAME") else None
 
 
-def _parse(lines: list[str], fixed: bool, draft: _Draft) -> None:
+def _parse(lines: list[str], fixed: bool, draft: Draft) -> None:
     """Fill the draft. On an error, its "line" says where."""
-    section = ""
-    for number, line in enumerate(lines, 1):
+    section, number, next_bulk = "", 0, 0
+    while number < len(lines):
+        if number >= next_bulk and not fixed:
+            taken = read_in_bulk(draft, section, lines[number : number + CHUNK])
+            next_bulk = number + (taken or _SLOW_LINES)
+            if taken:
+                number += taken
+                draft.said["line"] = str(number)
+                continue
+        line = lines[number]
+        number += 1
         fields = line.split()
         if not section and fields == [_PULP_MAXIMIZE]:
             draft.said["sense"] = "MAX"
@@ -306,7 +307,7 @@ def _parse(lines: list[str], fixed: bool, draft: _Draft) -> None:
         raise ValueError("no ROWS section: the file is empty, truncated, or not MPS")
     if section != "ENDATA":
         raise ValueError("the file ends without ENDATA: it is truncated")
-    if "objective" in draft.said and draft.rows.get(draft.said["objective"]) != _OBJECTIVE:
+    if "objective" in draft.said and draft.rows.get(draft.said["objective"]) != OBJECTIVE:
         raise ValueError(f"OBJNAME {show_text(draft.said['objective'])} is not a row of type N")
     for column, number in draft.negative.items():
         if column not in draft.sides["lower"]:
@@ -317,13 +318,7 @@ def _parse(lines: list[str], fixed: bool, draft: _Draft) -> None:
             )
 
 
-def _row_bounds(
-    kind: str, side: float, spread: float | None, long: decimal.Decimal | None
-) -> tuple[float, float]:
-    if kind == "N":
-        return -math.inf, math.inf
-    if spread is None:
-        return -math.inf if kind == "L" else side, math.inf if kind == "G" else side
+def _range(kind: str, side: float, spread: float, long: decimal.Decimal | None) -> tuple[float, float]:
     sign = -1 if kind == "L" or (kind == "E" and spread < 0.0) else 1
     other = side + sign * abs(spread) if math.isfinite(spread) else sign * math.inf
     if long is not None:
@@ -331,37 +326,42 @@ def _row_bounds(
     return (other, side) if sign < 0 else (side, other)
 
 
-def _build(draft: _Draft) -> Model:
+def _build(draft: Draft) -> Model:
     m, n = len(draft.kinds), len(draft.columns)
-    where = np.array(list(draft.entries), dtype=np.int64).reshape(-1, 2)
-    values = np.fromiter(draft.entries.values(), dtype=np.float64, count=len(where))
-    costs = where[:, 0] == _OBJECTIVE
+    keys = np.fromiter(draft.entries, np.int64, len(draft.entries))
+    values = np.fromiter(draft.entries.values(), np.float64, keys.size)
+    columns, rows = np.divmod(keys, 1 << ROW_BITS)
+    rows += OBJECTIVE
+    costs = rows == OBJECTIVE
     c = np.zeros(n)
-    c[where[costs, 1]] = values[costs]
-    A = scipy.sparse.csr_array((values[~costs], tuple(where[~costs].T)), shape=(m, n))
+    c[columns[costs]] = values[costs]
+    A = scipy.sparse.csr_array((values[~costs], (rows[~costs], columns[~costs])), shape=(m, n))
     rhs, ranges, lower, upper = (draft.sides[side] for side in ("RHS", "RANGES", "lower", "upper"))
-    rows = [
-        _row_bounds(kind, rhs.get(i, 0.0), ranges.get(i), draft.long_ranges.get(i))
-        for i, kind in enumerate(draft.kinds)
-    ]
-    columns = [(lower.get(j, 0.0), upper.get(j, math.inf)) for j in range(n)]
+    sides, kinds = as_vector(rhs, m + 1, 0.0)[:m], np.array(draft.kinds, dtype="U1")
+    row_lower = np.where((kinds == "L") | (kinds == "N"), -math.inf, sides)
+    row_upper = np.where((kinds == "G") | (kinds == "N"), math.inf, sides)
+    for i, spread in ranges.items():
+        if i != OBJECTIVE and kinds[i] != "N":
+            row_lower[i], row_upper[i] = _range(kinds[i], rhs.get(i, 0.0), spread, draft.long_ranges.get(i))
     # For CPLEX, Gurobi, HiGHS and GLPK, a column between integer markers is binary unless it has a bound.
-    unbounded = {j for j in range(n) if draft.integer[j] and j not in lower and j not in upper}
-    return assemble_model(A, rows, c, columns, draft.binary | unbounded)._replace(
-        offset=0.0 - rhs.get(_OBJECTIVE, 0.0),
+    unbounded = {j for j in np.flatnonzero(draft.integer).tolist() if j not in lower and j not in upper}
+    bounds = row_lower, row_upper, as_vector(lower, n, 0.0), as_vector(upper, n, math.inf)
+    return assemble_model(A, c, bounds, draft.binary | unbounded)._replace(
+        offset=0.0 - rhs.get(OBJECTIVE, 0.0),
         maximize=_SENSES[draft.said.get("sense", "MIN")],
         integer=np.array(draft.integer, dtype=bool),
-        row_names=[name for name, row in draft.rows.items() if row != _OBJECTIVE],
+        row_names=[name for name, row in draft.rows.items() if row != OBJECTIVE],
         column_names=list(draft.columns),
         name=draft.said.get("name", ""),
     )
 
 
+@without_collection
 def parse_mps(name: str, lines: list[str]) -> Model:
     failures = []
     for fixed in (False, True):
         sides: dict[str, dict[int, float]] = {side: {} for side in ("RHS", "RANGES", "lower", "upper")}
-        draft = _Draft({"line": "1"}, {}, [], {}, [], {}, sides, {}, set(), set(), {}, {})
+        draft = Draft({"line": "1"}, {}, [], {}, [], {}, sides, {}, set(), set(), {}, {})
         try:
             _parse(lines, fixed, draft)
         except ValueError as error:
@@ -369,7 +369,7 @@ def parse_mps(name: str, lines: list[str]) -> Model:
             failures.append((understood, int(draft.said["line"]), error))
         else:
             for note in draft.notes.values():
-                warnings.warn(f"{name}, {note}", stacklevel=3)
+                warnings.warn(f"{name}, {note}", stacklevel=4)
             return _build(draft)
     _, line, cause = max(failures, key=lambda failure: failure[:2])
     cut = (
