@@ -20,6 +20,7 @@ import scipy.sparse
 
 from ..records import Conflict, Indices, Model, Options, Result, Status, Vector
 from .model import checked_model, solve_model
+from .solver import solver_init, solver_solve
 
 # A weight below this share of the largest is in doubt.
 _DOUBTFUL = 1e-7
@@ -114,27 +115,21 @@ def _filter(
 ) -> _Members | None:
     """Drop the doubtful members that can go. None if all the members together are not infeasible."""
     system, dropped = _system(model, members), np.zeros(members.lines.size, dtype=bool)
-
-    def solve_without(gone: Any, start: Result | None) -> Result:
-        sides = np.where(gone, -np.inf, system.row_lower)
-        return solve_model(
-            system._replace(row_lower=sides), Options(vertex=True), start=start, time_limit=time_left()
-        )
-
-    proof, start, undecided = solve_without(dropped, None), None, 0
+    proof = solve_model(system, Options(vertex=True), time_limit=time_left())
     if proof.status != Status.INFEASIBLE:
         return None
+    solver, undecided = solver_init(*system[:6]), 0
     for k in np.flatnonzero(doubtful):
+        solver.row_lower[k] = -np.inf
         if proof.ray[k] == 0.0:  # The last certificate does without it.
             dropped[k] = True
             continue
-        trial = solve_without(dropped | (np.arange(dropped.size) == k), start)
-        if trial.status == Status.INFEASIBLE:
+        trial = solver_solve(solver) if time_left() != 0.0 else None
+        if trial is not None and trial.status == Status.INFEASIBLE:
             dropped[k], proof = True, trial
-        elif trial.status == Status.OPTIMAL:
-            start = trial
-        else:
-            undecided += 1
+            continue
+        solver.row_lower[k] = system.row_lower[k]
+        undecided += trial is None or trial.status != Status.OPTIMAL
     if undecided:
         warnings.warn(f"{undecided} bound(s) of the conflict could not be shown to be needed", stacklevel=4)
     return _without(members, dropped)
@@ -168,6 +163,17 @@ def conflict_of(model: Model, result: Result, time_limit: float | None = None) -
             "the conflict could not be reduced: these are all the bounds of the certificate", stacklevel=3
         )
     return _as_conflict(found or members, n)
+
+
+def shortfalls(model: Model, conflict: Conflict) -> list[Vector]:
+    """For each field of a conflict: how far each bound alone would have to move, for all of them to hold."""
+    n, sizes = model.c.size, [part.size for part in conflict]
+    lines = np.concatenate([conflict.row_lower + n, conflict.row_upper + n, conflict.lower, conflict.upper])
+    system = _system(model, _Members(lines, np.repeat([1.0, -1.0, 1.0, -1.0], sizes)))
+    weights = solve_model(system).ray
+    with np.errstate(divide="ignore", invalid="ignore"):
+        misses = weights @ system.row_lower / weights if weights.size else np.full(lines.size, np.nan)
+    return np.split(misses, np.cumsum(sizes)[:-1])
 
 
 def find_conflict(model: Model) -> Conflict:

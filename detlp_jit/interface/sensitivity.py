@@ -6,52 +6,13 @@ reduced costs along a row of B⁻¹K, and a tight row's bound moves the basic li
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from typing import Any, NamedTuple
-
 import numpy as np
-import scipy.sparse.linalg
 
-from ..records import Indices, Matrix, Model, Ranges, Result, Status, Vector
-from .arguments import as_record
+from ..engine.ranging import find_reach
+from ..records import Indices, Model, Ranges, Result, Status
+from .arguments import as_general, as_record
+from .matrices import as_given
 from .model import checked_model
-
-# Entries of those rows and columns below this share of their largest, after scaling, are rounding noise.
-_NOISE = 1e-12
-# Rows or columns are computed together up to this many entries.
-_ENTRIES = 2**22
-
-
-def _scale_factors(A: Any) -> Vector:
-    """Powers of two, for the columns and then the rows, in which the entries of A are near 1."""
-    entries = A.tocoo()
-    logs, (m, n) = np.log2(np.abs(entries.data)), A.shape
-    rows, columns = np.zeros(m), np.zeros(n)
-    for _ in range(8):
-        rows = np.bincount(entries.row, logs + columns[entries.col], m) / np.maximum(
-            np.bincount(entries.row, minlength=m), 1
-        )
-        columns = np.bincount(entries.col, rows[entries.row] - logs, n) / np.maximum(
-            np.bincount(entries.col, minlength=n), 1
-        )
-    return 2.0 ** np.round(np.r_[columns, rows].clip(-300, 300))
-
-
-def _reach(changes: Matrix, below: Vector, above: Vector) -> tuple[Vector, Vector]:
-    """For each column, the least and the largest t with below ≤ t·change ≤ above."""
-    size = np.abs(changes)
-    counts = size > _NOISE * size.max(axis=0, initial=1.0)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        first, second = below[:, None] / changes, above[:, None] / changes
-    least = np.where(counts, np.where(changes > 0.0, first, second), -np.inf).max(axis=0, initial=-np.inf)
-    return least, np.where(counts, np.where(changes > 0.0, second, first), np.inf).min(axis=0, initial=np.inf)
-
-
-def _unit_vectors(size: int, places: Indices, width: int) -> Iterator[tuple[Indices, Matrix]]:
-    step = max(1, _ENTRIES // (width + 1))
-    for first in range(0, places.size, step):
-        some = places[first : first + step]
-        yield some, 1.0 * (np.arange(size)[:, None] == some)
 
 
 def _checked_basis(result: Result, m: int, n: int) -> Indices:
@@ -60,74 +21,14 @@ def _checked_basis(result: Result, m: int, n: int) -> Indices:
         raise ValueError(f"result is not of this model, which has {m} rows and {n} columns")
     if result.status != Status.OPTIMAL:
         raise ValueError(f"result must be OPTIMAL, not {Status(result.status).name}")
-    if basis.size != m or np.intersect1d(basis, np.arange(n + m)).size != m:
+    if (
+        basis.size != m
+        or basis.min(initial=0) < 0
+        or basis.max(initial=-1) >= n + m
+        or np.bincount(basis.astype(int)).max(initial=0) > 1
+    ):
         raise ValueError("result has no basis: solve with Options(vertex=True)")
     return basis.astype(np.int64)
-
-
-class _Vertex(NamedTuple):
-    """Arrays over all lines, and the scaled K with the factors of its basis."""
-
-    lower: Vector
-    upper: Vector
-    value: Vector
-    on_lower: Any  # whether the lower bound is the nearer one
-    basic: Any
-    basis: Indices
-    unit: Vector
-    K: Any
-    factor: Any
-
-
-def _vertex(model: Model, result: Result) -> _Vertex:
-    m, n = model.A.shape
-    basis, unit = _checked_basis(result, m, n), _scale_factors(model.A)
-    lower, upper = np.r_[model.lower, model.row_lower], np.r_[model.upper, model.row_upper]
-    value, K, factor = np.r_[result.x, model.A @ result.x], None, None
-    if m:
-        scaled = model.A.multiply(unit[None, :n]).multiply(1.0 / unit[n:, None])
-        K = scipy.sparse.hstack([scaled, -scipy.sparse.eye_array(m)], format="csc")
-        try:
-            factor = scipy.sparse.linalg.splu(scipy.sparse.csc_matrix(K[:, basis]))
-        except RuntimeError:
-            raise ValueError("result.basis is singular: it is not of this model") from None
-    on_lower, basic = value - lower <= upper - value, np.isin(np.arange(n + m), basis)
-    return _Vertex(lower, upper, value, on_lower, basic, basis, unit, K, factor)
-
-
-def _cost_changes(vertex: _Vertex, reduced: Vector, n: int) -> tuple[Vector, Vector]:
-    """How far each cost of a minimisation may fall and rise, before a reduced cost changes its sign."""
-    basis, unit = vertex.basis, vertex.unit
-    free = np.isinf(vertex.lower) & np.isinf(vertex.upper)
-    any_sign = vertex.basic | (vertex.lower == vertex.upper)
-    falls = np.where(~any_sign & (vertex.on_lower | free), np.minimum(-reduced, 0.0), -np.inf)
-    rises = np.where(~any_sign & (~vertex.on_lower | free), np.maximum(-reduced, 0.0), np.inf)
-    down, up = falls[:n].copy(), rises[:n].copy()
-    for places, units in _unit_vectors(basis.size, np.flatnonzero(basis < n), unit.size):
-        j, changes = basis[places], -(vertex.K.T @ vertex.factor.solve(units, "T"))
-        down[j], up[j] = np.divide(_reach(changes, falls * unit, rises * unit), unit[j])
-    return down, up
-
-
-def _side_ranges(vertex: _Vertex, n: int) -> tuple[Vector, Vector]:
-    """Between which values each row's nearer bound may move, before a basic line meets a bound."""
-    lower, upper, value, on_lower = vertex.lower[n:], vertex.upper[n:], vertex.value[n:], vertex.on_lower[n:]
-    basis, unit, tight, equal = vertex.basis, vertex.unit, ~vertex.basic[n:], lower == upper
-    free = np.isinf(lower) & np.isinf(upper)
-
-    # A row that is not tight lets its bound come up to its activity, and go away for ever.
-    least = np.where((on_lower & ~equal) | free, -np.inf, np.minimum(value, upper))
-    most = np.where((~on_lower & ~equal) | free, np.inf, np.maximum(value, lower))
-
-    # A tight one moves the basic lines. It cannot pass its own other bound, unless that moves along.
-    below = np.minimum(vertex.lower - vertex.value, 0.0) / unit
-    above = np.maximum(vertex.upper - vertex.value, 0.0) / unit
-    for i, units in _unit_vectors(basis.size, np.flatnonzero(tight & ~free), basis.size):
-        down, up = np.multiply(_reach(vertex.factor.solve(units), below[basis], above[basis]), unit[n + i])
-        side = np.where(on_lower[i], lower[i], upper[i])
-        least[i] = np.where(equal[i] | on_lower[i], side + down, np.maximum(side + down, lower[i]))
-        most[i] = np.where(equal[i] | ~on_lower[i], side + up, np.minimum(side + up, upper[i]))
-    return least, most
 
 
 def sensitivity(model: Model, result: Result) -> Ranges:
@@ -136,9 +37,33 @@ def sensitivity(model: Model, result: Result) -> Ranges:
     `result` is the model's optimum with `vertex=True`. The ranges are in the model's own sense and units.
     """
     model = checked_model(model)
-    vertex, n, reduced = _vertex(model, result), model.c.size, np.r_[result.s, result.y]
+    m, n = model.A.shape
+    basis = _checked_basis(result, m, n)
+    basic = np.zeros(n + m, dtype=bool)
+    basic[basis] = True
+    lower, upper = np.r_[model.lower, model.row_lower], np.r_[model.upper, model.row_upper]
+    value = np.r_[result.x, model.A @ result.x]
+    reduced = np.r_[result.s, result.y] * (-1.0 if model.maximize else 1.0)
+    on_lower, equal, free = value - lower <= upper - value, lower == upper, np.isinf(lower) & np.isinf(upper)
+
+    # The room of a basic line is to its bounds, and that of another to where its reduced cost changes sign.
+    falls = np.where(~equal & (on_lower | free), np.minimum(-reduced, 0.0), -np.inf)
+    rises = np.where(~equal & (~on_lower | free), np.maximum(-reduced, 0.0), np.inf)
+    below, above = np.minimum(lower - value, 0.0), np.maximum(upper - value, 0.0)
+    room = np.c_[np.where(basic, below, falls), np.where(basic, above, rises)]
+    reach = find_reach(as_given(model.A)[0], as_general(m, *model[1:6]), basis, room)
+    if len(reach) < n + m:
+        raise ValueError("result.basis is singular: it is not of this model")
+    down, up = np.where(basic, reach[:, 0], falls)[:n], np.where(basic, reach[:, 1], rises)[:n]
     if model.maximize:
-        up, down = np.negative(_cost_changes(vertex, -reduced, n))
-    else:
-        down, up = _cost_changes(vertex, reduced, n)
-    return Ranges(model.c + down, model.c + up, *_side_ranges(vertex, n))
+        down, up = -up, -down
+
+    # A row that is not tight lets its bound come up to its activity, and go away for ever.
+    least = np.where((on_lower & ~equal) | free, -np.inf, np.minimum(value, upper))
+    most = np.where((~on_lower & ~equal) | free, np.inf, np.maximum(value, lower))
+    # A tight one moves the basic lines. It cannot pass its own other bound, unless that moves along.
+    tight = ~basic & ~free
+    lowest, highest = (np.where(tight, np.where(on_lower, lower, upper), 0.0)[:, None] + reach).T
+    least = np.where(tight, np.where(equal | on_lower, lowest, np.maximum(lowest, lower)), least)
+    most = np.where(tight, np.where(equal | ~on_lower, highest, np.minimum(highest, upper)), most)
+    return Ranges(model.c + down, model.c + up, least[n:], most[n:])
