@@ -18,10 +18,10 @@ from .extras import import_extra
 from .files.textfile import write_text
 from .interface.answer import Answer, as_csv, as_json, as_report
 from .interface.conflict import conflict_of
-from .interface.model import solve_model
+from .interface.model import solve_followed
 from .interface.precompile import precompile
-from .interface.report import log_line, log_verdict, plot_progress, printable
-from .interface.saving import read_model
+from .interface.report import log_verdict, plot_progress, printable
+from .interface.saving import read_model, write_mps
 from .interface.sensitivity import sensitivity
 from .records import Method, Model, Options, Progress, Status
 
@@ -47,9 +47,16 @@ def _parse(arguments: Sequence[str] | None) -> argparse.Namespace:
         action="store_true",
         help="print the result as one JSON object, and all else to standard error",
     )
-    add("--maximize", action="store_true", help="maximise, whatever the file says")
+    sense = parser.add_mutually_exclusive_group().add_argument
+    sense("--maximize", action="store_true", default=None, help="maximise, whatever the file says")
+    sense("--minimize", action="store_false", dest="maximize", default=None, help="minimise, likewise")
+    add("--m", "--ma", "--max", action="store_true", dest="maximize", default=None, help=argparse.SUPPRESS)
     add("--relax", action="store_true", help="treat integer columns as continuous")
-    add("--vertex", action="store_true", help="return a basic solution")
+    add("--vertex", action=argparse.BooleanOptionalAction, default=True, help="return a basic solution")
+    add("--method", choices=[each.name.lower() for each in Method], default="auto", help="the first to try")
+    add("--max-iter", type=int, default=Options().max_iter, metavar="N", help="of the interior-point method")
+    add("--full", action="store_true", help="print whole tables")
+    add("--write", metavar="FILE", help="convert the model to MPS, and do not solve it")
     add("--sensitivity", action="store_true", help="add the ranges of costs and bounds; implies --vertex")
     add("--solution", metavar="FILE", help="write every variable and row to a CSV file")
     add("--tol", type=float, default=Options().tol, help="relative tolerance (default: %(default)s)")
@@ -59,7 +66,7 @@ def _parse(arguments: Sequence[str] | None) -> argparse.Namespace:
     add(
         "--precompile",
         action="store_true",
-        help="compile every method into the cache, with or without a model",
+        help="compile every method into the cache, so that no later run waits; takes a minute or two",
     )
     add("--version", action="version", version=f"%(prog)s {__version__}")
     args = parser.parse_args(arguments)
@@ -67,6 +74,8 @@ def _parse(arguments: Sequence[str] | None) -> argparse.Namespace:
         refuse("name a model file")
     if not 0.0 < args.tol < 1.0:
         refuse(f"--tol must lie in (0, 1), not {args.tol}")
+    if args.max_iter < 0:
+        refuse(f"--max-iter must not be negative: {args.max_iter}")
     if args.time_limit is not None and not args.time_limit >= 0.0:
         refuse(f"--time-limit must not be negative: {args.time_limit}")
     return args
@@ -86,8 +95,11 @@ def _check_outputs(args: argparse.Namespace) -> None:
         if os.path.splitext(args.plot)[1].lower() not in _PLOT_FORMATS:
             raise ValueError(f"--plot {args.plot}: the name must end in one of {', '.join(_PLOT_FORMATS)}")
         _check_output("--plot", args.plot, args.model)
-    if args.solution is not None:
-        _check_output("--solution", args.solution, args.model)
+    for flag, path in (("--solution", args.solution), ("--write", args.write)):
+        if path is not None:
+            _check_output(flag, path, args.model)
+    if args.write is not None and args.write.lower().removesuffix(".gz").removesuffix(".bz2").endswith(".lp"):
+        raise ValueError(f"--write {args.write}: only MPS is written")
 
 
 def _note(text: object) -> None:
@@ -96,13 +108,13 @@ def _note(text: object) -> None:
 
 def _read(args: argparse.Namespace) -> Model:
     model = read_model(args.model)
-    if np.any(model.integer) and not args.relax:
+    if np.any(model.integer) and not args.relax and args.write is None:
         count = np.count_nonzero(np.asarray(model.integer))
         raise ValueError(
             f"{args.model} has {count} integer column(s); pass --relax to solve the linear relaxation"
         )
-    name = model.name or os.path.basename(args.model)
-    return model._replace(maximize=model.maximize or args.maximize, integer=None, name=name)
+    maximize = model.maximize if args.maximize is None else args.maximize
+    return model._replace(maximize=maximize, integer=None if args.relax else model.integer)
 
 
 def _solve(model: Model, args: argparse.Namespace) -> Answer:
@@ -110,13 +122,11 @@ def _solve(model: Model, args: argparse.Namespace) -> Answer:
 
     def follow(progress: Progress) -> None:
         history.append(progress._replace(x=np.zeros(0)))
-        if not args.quiet:
-            print(log_line(progress, len(history) == 1), flush=True)
 
-    # The log needs long steps, and the answer must not depend on whether it is shown.
-    options = Options(tol=args.tol, vertex=args.vertex or args.sensitivity, method=Method.INTERIOR)
-    watched = args.plot is not None or not args.quiet
-    result = solve_model(model, options, time_limit=args.time_limit, callback=follow if watched else None)
+    vertex, method = args.vertex or args.sensitivity, Method[args.method.upper()]
+    options = Options(tol=args.tol, max_iter=args.max_iter, vertex=vertex, method=method)
+    callback = None if args.plot is None else follow
+    result = solve_followed(model, options, None, False, args.time_limit, callback, not args.quiet)
     if args.plot is not None:
         plot_progress(history, model.name).savefig(args.plot)
     conflict = ranges = None
@@ -136,13 +146,17 @@ def _run(args: argparse.Namespace) -> int:
         return 0
     _check_outputs(args)
     model = _read(args)
+    if args.write is not None:
+        write_mps(model, args.write)
+        return 0
+    model = model._replace(name=model.name or os.path.basename(args.model))
     with contextlib.redirect_stdout(sys.stderr if args.json else sys.stdout):
         if not args.quiet:
             m, n = model.A.shape
             print(f"{printable(model.name)}: {m} rows, {n} columns, {model.A.nnz} non-zeros", flush=True)
         answer = _solve(model, args)
         if not (args.quiet or args.json):
-            print(as_report(answer))
+            print(as_report(answer, args.full))
         if not (args.quiet and args.json):
             print(log_verdict(answer.result))
     if args.solution is not None:

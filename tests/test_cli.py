@@ -5,6 +5,7 @@ import sys
 from pathlib import Path
 
 import pytest
+from oracle import highs_on_file
 
 from detlp_jit import __version__
 from detlp_jit.__main__ import main
@@ -22,11 +23,11 @@ def run(capsys, tmp_path):
 
 
 def test_size_log_and_verdict(run):
-    code, out, _ = run(old="WORKSHOP", new="\x1b[2J")
+    code, out, _ = run("--method", "interior", old="WORKSHOP", new="\x1b[2J")
     lines = out.splitlines()
     assert code == 0 and lines[0] == r"\x1b[2J: 3 rows, 3 columns, 8 non-zeros"
     assert lines[1].split()[:2] == ["iter", "objective"] and lines[-1].startswith("optimal after")
-    assert run("--quiet")[1].splitlines() == lines[-1:]
+    assert run("--quiet", "--method", "interior")[1].splitlines() == lines[-1:]
 
 
 def test_json_is_alone_on_standard_output(run):
@@ -57,9 +58,9 @@ def rows_of(out):
 def test_the_report(run):
     lines = rows_of(run(old="CHAIRS", new="\x1b[1m")[1])
     assert [r"\x1b[1m", "27.5", "0"] in lines and ["HOURS", "<=", "120", "18.75"] in lines
-    assert not any(line[:1] == ["TIMBER"] for line in lines)
+    assert ["TIMBER", "<=", "130", "3.75"] in lines[lines.index(["rows", "with", "slack:", "1"]) :]
     assert ["SHELVES", "10", "21.25", "40", "18.75", "inf"] in rows_of(run("--sensitivity")[1])
-    assert ["TIMBER", "row", "<=", "-1"] in rows_of(run(old="130.0", new="-1")[1])
+    assert ["TIMBER", "row", "<=", "-1", "1"] in rows_of(run(old="130.0", new="-1")[1])
     assert ["TABLES", "0.5"] in rows_of(run(old=" L  ", new=" G  ")[1])
 
 
@@ -71,6 +72,39 @@ def test_a_long_report_is_cut_short_and_lp_format_is_told_by_content(tmp_path, c
     assert main([str(tmp_path / "model.mps")]) == 0
     out = capsys.readouterr().out
     assert out.count("and 74 more") == 2 and "objective 99," in out
+    assert main([str(tmp_path / "model.mps"), "--full"]) == 0 and "more" not in capsys.readouterr().out
+
+
+def test_a_price_comes_first_and_a_conflict_is_whole(tmp_path, capsys):
+    def report(last):
+        chain = "".join(f" link{k}: x{k} - 2 x{k + 1} = 0\n" for k in range(30))
+        (tmp_path / "chain.lp").write_text(f"max\n x30\nst\n{chain} cap: x0 <= 0\n {last}\nend")
+        main([str(tmp_path / "chain.lp")])
+        return rows_of(capsys.readouterr().out)
+
+    lines = report("")
+    assert lines[lines.index(["name", "is", "bound", "price"]) + 1][0] == "cap"
+    lines = report("need: x30 >= 1")
+    assert all([f"link{k}", "row", "=", "0", f"{2 ** (30 - k):.7g}"] in lines for k in range(30))
+    assert ["need", "row", ">=", "1", "1"] in lines
+
+
+def test_the_sense_the_limit_and_the_vertex(run):
+    def answer(*flags, **edit):
+        return json.loads(run("--json", *flags, **edit)[1])
+
+    assert (
+        answer("--minimize")["objective"] == -150
+        and answer("--max", old="MAX", new="MINIMUM")["objective"] > 0
+    )
+    assert answer("--max-iter", 2)["status"] == "iteration_limit"
+    assert answer("--method", "interior")["x"]["SHELVES"] == 10
+    assert answer("--method", "interior", "--no-vertex", "--tol", 1e-3)["x"]["SHELVES"] < 10
+
+
+def test_write_converts(tmp_path, capsys):
+    assert main([str(WORKSHOP.with_suffix(".lp")), "--write", str(tmp_path / "copy.mps")]) == 0
+    assert not capsys.readouterr().out and highs_on_file(tmp_path / "copy.mps") == pytest.approx(2312.5)
 
 
 def test_what_json_and_csv_hold(run, tmp_path):
@@ -105,6 +139,15 @@ def test_plot(run, tmp_path):
         (["--tol", "x"], {}, "--tol"),
         (["--time-limit", "nan"], {}, "--time-limit"),
         (["--solution", "no/such/folder/answer.csv"], {}, "cannot write"),
+        (["--max-iter", "-1"], {}, "--max-iter"),
+        (["--maximize", "--minimize"], {}, "not allowed"),
+        (["--write", "copy.lp"], {}, "only MPS"),
+        (
+            [],
+            {"old": "SHELVES           10.0\nEND", "new": "SHELVES\nEND"},
+            "bound of column 'SHELVES' has no value",
+        ),
+        ([], {"old": "BOUNDS\n", "new": ""}, "header BOUNDS is missing"),
         (["--bogus"], {}, "--bogus"),
         (["--plot", "plot.xyz"], {}, "--plot"),
         (["--plot", "no/such/folder/plot.png"], {}, "cannot write"),

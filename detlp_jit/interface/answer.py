@@ -13,6 +13,7 @@ import numpy as np
 
 from ..files.common import line_names
 from ..records import Conflict, Model, Ranges, Result, Status, Vector
+from .conflict import shortfalls
 from .report import printable
 
 # A table of the report is cut short after this many lines.
@@ -31,6 +32,7 @@ _CSV_COLUMNS = (
     "range_upper",
     "ray",
     "conflict",
+    "slack",
 )
 
 
@@ -41,22 +43,37 @@ class Answer(NamedTuple):
     ranges: Ranges | None
 
 
-def _table(title: str, header: Sequence[str], lines: list[list[Any]]) -> Iterator[str]:
+class _Table(NamedTuple):
     """The first column holds names, and the others numbers or text."""
+
+    title: str
+    header: Sequence[str]
+    lines: list[list[Any]]
+
+
+def _printed(table: _Table, full: bool) -> Iterator[str]:
+    title, header, lines = table
+    shown = len(lines) if full else _SHOWN
     yield f"\n{title}: {len(lines)}"
     cells = [
         [printable(cell) if isinstance(cell, str) else f"{cell + 0.0:.7g}" for cell in line]
-        for line in lines[:_SHOWN]
+        for line in lines[:shown]
     ]
     widths = [max(map(len, column)) for column in zip(header, *cells, strict=True)]
     for name, *rest in [header, *cells] if cells else []:
         yield "  " + "  ".join([name.ljust(widths[0]), *map(str.rjust, rest, widths[1:])])
-    if len(lines) > _SHOWN:
-        yield f"  ... and {len(lines) - _SHOWN} more; --solution FILE writes them all"
+    if len(lines) > shown:
+        yield f"  ... and {len(lines) - shown} more; --full prints them all"
+
+
+def _slacks(model: Model, x: Vector) -> Vector:
+    """How far each row is within its nearer bound."""
+    activity = model.A @ x
+    return np.minimum(activity - model.row_lower, model.row_upper - activity)
 
 
 def _without_traces(values: Vector, partners: Vector, at_vertex: bool) -> Vector:
-    """Long steps end with a trace of the one of each complementary pair that should be zero."""
+    """An interior point has a trace of the one of each complementary pair that should be zero."""
     if at_vertex:
         return values
     shares, others = (
@@ -66,10 +83,10 @@ def _without_traces(values: Vector, partners: Vector, at_vertex: bool) -> Vector
     return np.where((shares < 100.0 * _NEAR) & (shares < others), 0.0, values)
 
 
-def _optimum(answer: Answer) -> Iterator[str]:
+def _optimum(answer: Answer) -> Iterator[_Table]:
     model, result, ranges = answer.model, answer.result, answer.ranges
     (rows, columns), at_vertex, activity = line_names(model), result.basis.size > 0, model.A @ result.x
-    slack = np.minimum(activity - model.row_lower, model.row_upper - activity)
+    slack = _slacks(model, result.x)
     room = np.minimum(result.x - model.lower, model.upper - result.x)
     x = np.where(room == np.abs(result.x), _without_traces(result.x, result.s, at_vertex), result.x)
     s = np.where(
@@ -85,14 +102,10 @@ def _optimum(answer: Answer) -> Iterator[str]:
             [*cells, model.c, ranges.cost_lower, ranges.cost_upper],
         )
     shown = np.flatnonzero(x != 0.0)
-    yield from _table(
-        "non-zero variables", header, [[columns[j], *(part[j] for part in cells)] for j in shown]
-    )
+    yield _Table("non-zero variables", header, [[columns[j], *(part[j] for part in cells)] for j in shown])
     if ranges:
         idle = np.flatnonzero(x == 0.0)
-        yield from _table(
-            "variables at zero", header, [[columns[j], *(part[j] for part in cells)] for j in idle]
-        )
+        yield _Table("variables at zero", header, [[columns[j], *(part[j] for part in cells)] for j in idle])
 
     on_lower = activity - model.row_lower <= model.row_upper - activity
     bound = np.where(on_lower, model.row_lower, model.row_upper)
@@ -100,41 +113,44 @@ def _optimum(answer: Answer) -> Iterator[str]:
     header, cells = ["name", "is", "bound", "price"], [relation, bound, y]
     if ranges:
         header, cells = [*header, "from", "to"], [*cells, ranges.rhs_lower, ranges.rhs_upper]
-    yield from _table(
-        "tight rows", header, [[rows[i], *(part[i] for part in cells)] for i in np.flatnonzero(tight)]
-    )
+    # A price on an inequality tells what holds the plan back. Equations, such as balances, always have one.
+    rank = np.where(y == 0.0, 2, np.where(relation == "=", 1, 0))
+    order = np.argsort(rank, kind="stable")
+    yield _Table("tight rows", header, [[rows[i], *(part[i] for part in cells)] for i in order[tight[order]]])
+    loose = [[rows[i], relation[i], bound[i], slack[i]] for i in np.flatnonzero(~tight & np.isfinite(slack))]
+    yield _Table("rows with slack", ("name", "is", "bound", "slack"), loose)
 
 
-def _members(model: Model, conflict: Conflict) -> list[list[Any]]:
+def _conflict(model: Model, conflict: Conflict) -> _Table:
     rows, columns = line_names(model)
-    return [
-        [names[k], kind, relation, getattr(model, field)[k]]
-        for field, names, kind, relation in (
-            ("row_lower", rows, "row", ">="),
-            ("row_upper", rows, "row", "<="),
-            ("lower", columns, "variable", ">="),
-            ("upper", columns, "variable", "<="),
-        )
-        for k in getattr(conflict, field)
-    ]
+    lines = []
+    for (field, members), misses in zip(conflict._asdict().items(), shortfalls(model, conflict), strict=True):
+        is_row = field.startswith("row")
+        names, lower, upper = (rows, *model[1:3]) if is_row else (columns, *model[4:6])
+        for k, miss in zip(members, misses, strict=True):
+            relation = "=" if lower[k] == upper[k] else ">=" if field.endswith("lower") else "<="
+            lines.append(
+                [names[k], "row" if is_row else "variable", relation, getattr(model, field)[k], miss]
+            )
+    title = "bounds that cannot hold together, unless one of them gives way by what it misses"
+    return _Table(title, ("name", "kind", "is", "bound", "misses by"), lines)
 
 
-def as_report(answer: Answer) -> str:
-    """Empty for a result without a verdict."""
-    model, result, lines = answer.model, answer.result, iter(list[str]())
+def as_report(answer: Answer, full: bool) -> str:
+    """Empty for a result without a verdict. A conflict is never cut short: a part of it says nothing."""
+    model, result, tables = answer.model, answer.result, list[_Table]()
     if result.status == Status.OPTIMAL:
-        lines = _optimum(answer)
+        tables = list(_optimum(answer))
     elif answer.conflict:
-        title = "bounds that cannot hold together, though without any one of them the rest can"
-        lines = _table(title, ("name", "kind", "is", "bound"), _members(model, answer.conflict))
+        tables, full = [_conflict(model, answer.conflict)], True
     elif result.status == Status.UNBOUNDED:
         columns, ray = line_names(model)[1], result.ray / np.abs(result.ray).max()
         moves = [[columns[j], ray[j]] for j in np.argsort(-np.abs(ray), kind="stable") if ray[j] != 0.0]
         title = (
             f"the objective changes by {model.c @ ray:.7g} with each step, without end, in these variables"
         )
-        lines = _table(title, ("name", "step"), moves)
-    return "".join(f"{line}\n" for line in lines)
+        tables = [_Table(title, ("name", "step"), moves)]
+    return "".join(f"{line}\n" for table in tables for line in _printed(table, full))
 
 
 def _finite_or_none(value: float) -> float | None:
@@ -161,6 +177,7 @@ def as_json(answer: Answer) -> str:
         "y": by_name(rows, result.y),
         "reduced_costs": by_name(columns, result.s),
         "row_activities": by_name(rows, model.A @ result.x),
+        "row_slacks": by_name(rows, _slacks(model, result.x)),
     }
     if proved:
         found["ray"] = by_name(rows if result.status == Status.INFEASIBLE else columns, result.ray)
@@ -191,6 +208,7 @@ def as_csv(answer: Answer) -> str:
     constraints: dict[str, Any] = {"lower": model.row_lower, "upper": model.row_upper}
     if result.status in (Status.OPTIMAL, Status.UNBOUNDED):
         variables["value"], constraints["value"] = result.x, model.A @ result.x
+        constraints["slack"] = _slacks(model, result.x)
     if result.status == Status.OPTIMAL:
         variables["price"], constraints["price"] = result.s, result.y
     elif result.ray.size:

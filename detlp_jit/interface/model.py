@@ -77,23 +77,16 @@ def checked_model(model: Model, relax: bool = True) -> Model:
     )
 
 
-def solve_model(
+def solve_followed(
     model: Model,
-    options: Options = Options(),
-    *,
-    start: Result | None = None,
-    relax: bool = False,
-    time_limit: float | None = None,
-    callback: Callable[[Progress], object] | None = None,
-    verbose: bool = False,
+    options: Options,
+    start: Result | None,
+    relax: bool,
+    time_limit: float | None,
+    callback: Callable[[Progress], object] | None,
+    verbose: bool,
 ) -> Result:
-    """Solve a `Model`, whose matrix may be sparse. Ctrl-C is answered within an iteration.
-
-    `start` is the Result of an earlier model, to continue from. Rows and columns may have been appended.
-    `callback` gets a `Progress` after every iteration, and stops the solve by returning True. That,
-    like `time_limit` in seconds, ends in ITERATION_LIMIT. `verbose` prints the iteration log.
-    The objective, y and s are those of the model as stated, with its offset and sense.
-    """
+    """`solve_model` without the last line of its log."""
     request = as_request(options)
     limit = math.inf if time_limit is None else as_number(time_limit, "time_limit")
     if not limit >= 0.0:
@@ -136,6 +129,27 @@ def solve_model(
     if model.maximize or offset:
         objective = sense * result.objective + offset
         result = result._replace(objective=objective, y=sense * result.y + 0.0, s=sense * result.s + 0.0)
+    return result
+
+
+def solve_model(
+    model: Model,
+    options: Options = Options(),
+    *,
+    start: Result | None = None,
+    relax: bool = False,
+    time_limit: float | None = None,
+    callback: Callable[[Progress], object] | None = None,
+    verbose: bool = False,
+) -> Result:
+    """Solve a `Model`, whose matrix may be sparse. Ctrl-C is answered within an iteration.
+
+    `start` is the Result of an earlier model, to continue from. Rows and columns may have been appended.
+    `callback` gets a `Progress` after every iteration, and stops the solve by returning True. That,
+    like `time_limit` in seconds, ends in ITERATION_LIMIT. `verbose` prints the iteration log.
+    The objective, y and s are those of the model as stated, with its offset and sense.
+    """
+    result = solve_followed(model, options, start, relax, time_limit, callback, verbose)
     if verbose:
         print(log_verdict(result))
     return result
