@@ -215,4 +215,6 @@ def linprog(
     for name, (residual, marginals) in sensitivities.items():
         answer[name] = OptimizeResult(residual=residual, marginals=marginals)
     answer.crossover_nit = result.work.pivots if result.iterations else 0
+    if success:
+        answer.update(mip_node_count=0, mip_dual_bound=0.0, mip_gap=0.0)
     return answer

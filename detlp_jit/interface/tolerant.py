@@ -36,15 +36,15 @@ def _is_final(model: Model, ray: Vector, tolerance: float) -> bool:
 
     One that rests on rounding is final too: the engine has found that moving the data loses the objective.
     """
-    margin = terms = 0.0
+    margin = terms = np.float64(0.0)
     for weights, lower, upper in (
         (ray, model.row_lower, model.row_upper),
         (-(model.A.T @ ray), model.lower, model.upper),
     ):
         bounds = np.where(weights > 0.0, lower, upper)
         finite = np.abs(bounds) < INFINITE_BOUND  # The judge has found the other weights negligible.
-        margin += weights[finite] @ bounds[finite]
-        terms += np.abs(weights[finite]) @ np.abs(bounds[finite])
+        margin += np.sum(weights[finite] * bounds[finite])
+        terms += np.sum(np.abs(weights[finite] * bounds[finite]))
     return bool(margin > tolerance * np.abs(ray).sum() or margin <= DATA_ROUNDING * terms)
 
 

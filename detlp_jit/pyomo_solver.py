@@ -1,0 +1,161 @@
+"""A back end for Pyomo. Importing this registers `SolverFactory("detlp")`. It needs the extra `pyomo`."""
+
+from __future__ import annotations
+
+import time
+from typing import Any, NamedTuple
+
+from . import __version__
+from .extras import import_extra
+from .interface.modelling import as_options, integer_refusal, model_from_rows, solve_for_host
+from .interface.report import log_verdict
+from .records import Model, Result, Status
+
+environ = import_extra("pyomo.environ", "pyomo")
+
+from pyomo.common.collections import Bunch  # noqa: E402
+from pyomo.core.base.component import ActiveComponent  # noqa: E402
+from pyomo.core.expr.symbol_map import SymbolMap  # noqa: E402
+from pyomo.opt import Solution, SolutionStatus, SolverResults, SolverStatus, TerminationCondition  # noqa: E402
+from pyomo.repn import generate_standard_repn  # noqa: E402
+
+__all__: list[str] = []
+
+_STATUSES = {
+    Status.OPTIMAL: (SolverStatus.ok, TerminationCondition.optimal),
+    Status.INFEASIBLE: (SolverStatus.warning, TerminationCondition.infeasible),
+    Status.UNBOUNDED: (SolverStatus.warning, TerminationCondition.unbounded),
+    Status.ITERATION_LIMIT: (SolverStatus.aborted, TerminationCondition.maxIterations),
+    Status.NUMERICAL: (SolverStatus.error, TerminationCondition.solverFailure),
+}
+_UNDERSTOOD = (environ.Block, environ.Constraint, environ.Objective, environ.Suffix)
+# Arguments of `solve` that are about the files which other solvers exchange.
+_IGNORED = (
+    "keepfiles",
+    "symbolic_solver_labels",
+    "logfile",
+    "solnfile",
+    "warmstart",
+    "report_timing",
+    "suffixes",
+)
+
+
+class _Translation(NamedTuple):
+    model: Model
+    variables: list[Any]
+    constraints: list[Any]
+
+
+def _translate(block: Any) -> _Translation:
+    if not block.is_constructed():
+        raise ValueError("the model is abstract: call create_instance first")
+    for kind in block.collect_ctypes(active=True):
+        is_foreign = issubclass(kind, ActiveComponent) and kind not in _UNDERSTOOD
+        if is_foreign and any(True for _ in block.component_data_objects(kind, active=True)):
+            raise ValueError(f"detlp_jit solves linear programs only, and the model has a {kind.__name__}")
+    objectives = list(block.component_data_objects(environ.Objective, active=True))
+    constraints = list(block.component_data_objects(environ.Constraint, active=True))
+    if len(objectives) > 1:
+        raise ValueError(f"the model has {len(objectives)} active objectives, and may have one")
+    variables: list[Any] = []
+    place: dict[int, int] = {}
+
+    def linear(owner: Any, expression: Any) -> tuple[dict[int, float], float]:
+        terms = generate_standard_repn(expression, quadratic=False)
+        if not terms.is_linear():
+            raise ValueError(f"detlp_jit solves linear programs only, and {owner.name!r} is not linear")
+        for variable in terms.linear_vars:
+            if place.setdefault(id(variable), len(place)) == len(variables):
+                variables.append(variable)
+        row = {
+            place[id(each)]: value for each, value in zip(terms.linear_vars, terms.linear_coefs, strict=True)
+        }
+        return row, float(terms.constant)
+
+    costs, offset = linear(objectives[0], objectives[0].expr) if objectives else ({}, 0.0)
+    rows, row_bounds = [costs], []
+    for constraint in constraints:
+        row, constant = linear(constraint, constraint.body)
+        rows.append(row)
+        low, high = (None if side is None else side - constant for side in (constraint.lb, constraint.ub))
+        row_bounds.append((low, high))
+    if integers := [variable.name for variable in variables if not variable.is_continuous()]:
+        raise ValueError(integer_refusal(integers, "apply the transformation 'core.relax_integer_vars'"))
+    model = model_from_rows(rows, row_bounds, [variable.bounds for variable in variables])
+    maximize = bool(objectives) and objectives[0].sense == environ.maximize
+    return _Translation(model._replace(offset=offset, maximize=maximize), variables, constraints)
+
+
+def _add_solution(results: Any, translation: _Translation, result: Result) -> None:
+    solution, symbols = Solution(), SymbolMap()
+    solution.status, solution.gap = SolutionStatus.optimal, 0.0
+    for j, variable in enumerate(translation.variables):
+        symbols.addSymbol(variable, f"x{j}")
+        solution.variable[f"x{j}"] = {"Value": float(result.x[j]), "Rc": float(result.s[j])}
+    for i, constraint in enumerate(translation.constraints):
+        symbols.addSymbol(constraint, f"c{i}")
+        solution.constraint[f"c{i}"] = {"Dual": float(result.y[i])}
+    results.solution.insert(solution)
+    results._smap = symbols
+    results.problem.lower_bound = results.problem.upper_bound = result.objective
+
+
+@environ.SolverFactory.register("detlp", doc="detlp_jit, a deterministic solver of linear programs")
+class DetLP:
+    """The options are the fields of `Options`, and `time_limit`."""
+
+    name = "detlp"
+
+    def __init__(self, options: dict[str, Any] | None = None, **_: Any) -> None:
+        self.options = Bunch(**(options or {}))
+
+    def __enter__(self) -> DetLP:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        """There is nothing to release."""
+
+    def available(self, exception_flag: bool = False) -> bool:
+        return True
+
+    def license_is_valid(self) -> bool:
+        return True
+
+    def warm_start_capable(self) -> bool:
+        return False
+
+    def version(self) -> tuple[int, ...]:
+        return tuple(int(part) for part in __version__.split(".") if part.isdigit())
+
+    def solve(
+        self,
+        model: Any,
+        tee: bool = False,
+        timelimit: float | None = None,
+        load_solutions: bool = True,
+        options: dict[str, Any] | None = None,
+        **more: Any,
+    ) -> Any:
+        if unknown := sorted(set(more) - set(_IGNORED)):
+            raise ValueError(f"unknown argument(s) {unknown}; settings of the solver go in options=")
+        given = {**self.options, **(options or {})}
+        limit = given.pop("time_limit", None)
+        limit = limit if timelimit is None else timelimit
+        settings, translation, began = as_options(given), _translate(model), time.perf_counter()
+        result = solve_for_host(translation.model, settings, limit, bool(tee))
+        results = SolverResults()
+        solver, problem = results.solver, results.problem
+        solver.name, solver.wallclock_time = self.name, time.perf_counter() - began
+        solver.status, solver.termination_condition = _STATUSES[result.status]
+        solver.termination_message = log_verdict(result)
+        if result.status == Status.ITERATION_LIMIT and limit is not None and solver.wallclock_time >= limit:
+            solver.termination_condition = TerminationCondition.maxTimeLimit
+        problem.number_of_constraints, problem.number_of_variables = translation.model.A.shape
+        problem.sense = environ.maximize if translation.model.maximize else environ.minimize
+        if result.status == Status.OPTIMAL:
+            _add_solution(results, translation, result)
+            if load_solutions:
+                model.solutions.load_from(results)
+                results.solution.clear()
+        return results
