@@ -22,6 +22,7 @@ from detlp_jit.linalg.twofold_lu import (
     solve_precisely,
     solve_transposed_precisely,
 )
+from detlp_jit.linalg.watch import Watch
 from detlp_jit.problem.problem import standard_form
 from detlp_jit.problem.scaling import Units
 from detlp_jit.reduce.presolve import presolve
@@ -49,7 +50,7 @@ def test_sums_stop_at_the_end_of_an_array(values):
 
 @njit
 def solve_by_cholesky(G, pivots, order, z, threaded):
-    cholesky(G, pivots, order, threaded)
+    cholesky(G, pivots, order, threaded, Watch(0, z))
     solve_lower(G, pivots, z)
     solve_upper(G, pivots, z)
     return z[:order]
@@ -78,7 +79,7 @@ def through_columns(A, old, new, batch, x, y):
     Bx, Bty, before, after = np.zeros(y.size), np.zeros(x.size), y.copy(), y.copy()
     multiply(B, x, Bx)
     multiply_transposed(B, y, Bty)
-    normal = new_normal(B, m, no_sparse_factor(), batch.size)
+    normal = new_normal(B, m, no_sparse_factor(), batch.size, Watch(0, np.zeros(0)))
     normal.state[0].single = False
     rebuild(B, normal, old, np.zeros(y.size))
     solve_normal(normal, before)
@@ -110,9 +111,9 @@ def through_sparse_factor(A, weights, diagonal, z, threaded):
     m, n = A.shape
     problem = standard_form(dense_rows(A), np.ones(m), np.arange(1.0, n + 1))
     place, unit = np.concatenate((np.arange(n), np.arange(m))), np.ones(n + m)
-    plan = plan_factor(problem.A, place, unit, m, n, False)
+    plan = plan_factor(problem.A, place, unit, m, n, False, np.inf, Watch(0, unit))
     B = gather_columns(problem.A, no_parallel(n), place, unit, (m, n), False, threaded)
-    normal = new_normal(B, m, plan.factor, 0)
+    normal = new_normal(B, m, plan.factor, 0, Watch(0, unit))
     rebuild(B, normal, weights, diagonal)
     solve_normal(normal, z)
     return z[:m], plan.factor.order.size, plan.transposed

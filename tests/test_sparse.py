@@ -13,6 +13,7 @@ from benchmarks.sparse_families import dispatch, grid_flow, random_sparse, trans
 from detlp_jit import Method, Model, Options, Status, solve_model
 from detlp_jit.engine.reduced import solve_reduced
 from detlp_jit.linalg.rows import dense_rows
+from detlp_jit.linalg.watch import Watch
 from detlp_jit.problem.problem import General, general_form, no_start
 from detlp_jit.problem.proposal import BASIS, new_proposal
 from detlp_jit.problem.run import COUNTS, Run, allow_iterations, unwatched
@@ -49,7 +50,7 @@ def as_sparse(A, vectors, options):
     """The way of a sparse problem, with nothing to fall back on; and the lines that its presolve leaves."""
     problem = general_form(dense_rows(A), vectors)
     units = find_units(problem)
-    left = presolve_sparse(problem, units).source.size - 1
+    left = presolve_sparse(problem, units, Watch(0, problem.c)).source.size - 1
     point, run = (
         new_proposal(problem.lower.size),
         Run(unwatched(True), np.zeros(COUNTS, np.int64), np.zeros(0), 0),

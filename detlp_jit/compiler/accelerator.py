@@ -22,6 +22,10 @@ _UNROLLED = tuple(
     "_ZN9detlp_jit" + "".join(f"{len(part)}{part}" for part in module.split("."))
     for module in (
         "linalg.dense",
+        "linalg.lu",
+        "linalg.sparse_vector",
+        "simplex.basis",
+        "simplex.dual",
         "simplex.few",
         "simplex.tableau",
         "simplex.tableau_methods",

@@ -57,8 +57,8 @@ from ..simplex.revised import Goal, find_vertex, resume_vertex
 from ..simplex.small import Terms, solve_small
 from ..simplex.vertex import full_budget
 from .lopsided import try_working_set
-from .reduced import solve_reduced
-from .route import Route, choose_route, takes_working_set, wants_iterations
+from .reduced import solve_reduced, wants_iterations
+from .route import Route, choose_route, takes_working_set
 
 # With so few positions in A, pivots in twice the precision are faster than the main method.
 _TINY = 2000
@@ -102,7 +102,9 @@ def _try_pivots(
     else:
         units = Units(unit, uniform_units(problem, unit) if balanced else write_units(problem, unit))
     if route == Route.FROM_BASIS:
-        ending = _from_basis(problem, units, Goal(options.tol, budget, False), start, kept, proposal, run)
+        ending = _from_basis(
+            problem, units, Goal(options.tol, budget, math.inf, False), start, kept, proposal, run
+        )
     else:
         ending = solve_small(
             problem, units, Terms(balanced, options.vertex, budget), start, kept, proposal, run
@@ -158,7 +160,9 @@ def _run_stage(
     if stage == _Stage.PRECISE:
         return finish_precisely(problem, units, options.tol, ending, proposal, run)
     if stage == _Stage.VERTEX:
-        return find_vertex(problem, units, Goal(options.tol, full_budget(problem), False), proposal, run)
+        return find_vertex(
+            problem, units, Goal(options.tol, full_budget(problem), math.inf, False), proposal, run
+        )
     ending = solve_reduced(
         problem, units, options, start, stage == _Stage.PRESOLVED, proposal, with_view(run, 1)
     )

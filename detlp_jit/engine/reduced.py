@@ -8,10 +8,12 @@ from ..compiler.arrays import fill_integers
 from ..compiler.frames import address_on_stack
 from ..compiler.jit import allocating, kernel
 from ..compiler.linking import entry
-from ..interior.search import search
+from ..compiler.simd import larger
+from ..interior.search import Terms, search
+from ..problem.figures import measure
 from ..problem.problem import Problem, Start, no_start
 from ..problem.proposal import BASIS, Ending, Proposal, is_claim, new_proposal, reset
-from ..problem.run import STOPPED, Run, with_view
+from ..problem.run import COST, STOPPED, Host, Run, watch_of, with_view
 from ..problem.scaling import Units, find_units
 from ..problem.tolerances import ROUNDING
 from ..problem.verdict import allowed_residual
@@ -22,6 +24,24 @@ from ..reduce.sparse_presolve import presolve_sparse
 from ..reduce.view import View
 from ..simplex.revised import Goal, find_vertex
 from ..simplex.vertex import full_budget
+
+# The usual effort of pivots, in entries touched: about the time of the interior-point method, if its factor
+# is of ordinary cost.
+_EFFORT_PER_NONZERO, _EFFORT_PER_LINE = 1750.0, 10_500.0
+# Pivots may touch this share of as many entries as one interior-point iteration has multiplications. That
+# takes about a sixth of the time of the whole method.
+_PIVOT_SHARE = 0.15
+# They get that turn only if it is this multiple of their last effort, and this share of their usual one.
+_NEXT_TURN, _LEAST_TURN = 2.0, 0.1
+# They go first unless their usual effort is below this multiple of the least that they will need.
+_HOPEFUL = 17.0
+_DEFAULT_MAX_ITER = Options().max_iter
+
+
+@kernel
+def wants_iterations(options: Options, host: Host) -> bool:
+    """Whether the caller counts or follows interior-point iterations, which a simplex method has none of."""
+    return options.max_iter < _DEFAULT_MAX_ITER or host.stepwise
 
 
 @kernel
@@ -40,7 +60,9 @@ def _put_slack_basis(problem: Problem, proposal: Proposal) -> None:
 @allocating
 def _by_pivots(problem: Problem, units: Units, options: Options, proposal: Proposal, run: Run) -> Ending:
     _put_slack_basis(problem, proposal)
-    return find_vertex(problem, units, Goal(options.tol, full_budget(problem), False), proposal, run)
+    return find_vertex(
+        problem, units, Goal(options.tol, full_budget(problem), math.inf, False), proposal, run
+    )
 
 
 @allocating
@@ -49,19 +71,64 @@ def _by_interior(
     units: Units,
     options: Options,
     start: Start,
-    mixed: bool,
-    persist: bool,
+    terms: Terms,
     proposal: Proposal,
     run: Run,
 ) -> Ending:
     """With a crossover if the method is unsure or stalls, and with pivots alone if its factor cannot fit."""
-    ending = search(problem, units, options, start, mixed, persist, proposal, run)
+    ending = search(problem, units, options, start, terms, proposal, run)
     if ending == Ending.UNSUITED:
         return _by_pivots(problem, units, options, proposal, run)
     if ending not in (Ending.UNSURE, Ending.STALLED) or run.counts[STOPPED]:
         return ending
-    crossed = find_vertex(problem, units, Goal(options.tol, full_budget(problem), mixed), proposal, run)
+    crossed = find_vertex(
+        problem, units, Goal(options.tol, full_budget(problem), math.inf, terms.mixed), proposal, run
+    )
     return crossed if proposal.has[BASIS] else ending
+
+
+@kernel
+def _least_effort(problem: Problem, units: Units, proposal: Proposal) -> float:
+    """At the slack basis: a pivot for each row that is violated, and each cost that points at no bound."""
+    n, wrong = problem.c.size, 0
+    measure(problem, units, proposal)
+    for j in range(n):
+        wrong += (
+            math.isinf(problem.lower[j] if problem.c[j] > 0.0 else problem.upper[j]) and problem.c[j] != 0.0
+        )
+    for k in range(n, problem.lower.size):
+        wrong += not problem.lower[k] <= proposal.primal[k] <= problem.upper[k]
+    return wrong * (n + 0.25 * (problem.lower.size - n))
+
+
+@allocating
+def _by_turns(
+    problem: Problem, units: Units, options: Options, start: Start, proposal: Proposal, run: Run
+) -> Ending:
+    """Pivots, for a share of what the interior-point method is known to cost, and then that method.
+
+    What is known grows: from the size of A, to a bound on the factor, to its count after the ordering.
+    """
+    _put_slack_basis(problem, proposal)
+    usual = _EFFORT_PER_NONZERO * problem.A.values.size + _EFFORT_PER_LINE * problem.lower.size
+    effort = usual if _HOPEFUL * _least_effort(problem, units, proposal) < usual else 0.0
+    if options.method == Method.SIMPLEX:
+        effort = math.inf
+    elif options.method == Method.INTERIOR or wants_iterations(options, run.host):
+        effort, usual = 0.0, math.inf
+    while True:
+        if effort > 0.0:
+            ending = find_vertex(
+                problem, units, Goal(options.tol, full_budget(problem), effort, False), proposal, run
+            )
+            if is_claim(ending) or ending in (Ending.UNSURE, Ending.STOPPED):
+                return ending
+        dearest = larger(_NEXT_TURN * effort, _LEAST_TURN * usual) / _PIVOT_SHARE
+        # Mostly loose bounds stall a presolved problem, which pivots handle better than restarts.
+        ending = _by_interior(problem, units, options, start, Terms(False, False, dearest), proposal, run)
+        if ending != Ending.TOO_DEAR:
+            return ending
+        effort = _PIVOT_SHARE * run.counts[COST]
 
 
 @allocating
@@ -73,23 +140,12 @@ def _viewed(run: Run, view: int) -> Run:
 def _solve_presolved(
     problem: Problem, units: Units, options: Options, start: Start, proposal: Proposal, run: Run
 ) -> Ending:
-    reduction = presolve_sparse(problem, units)
-    inner, ending = new_proposal(reduction.problem.lower.size), Ending.UNSUITED
-    if options.method == Method.SIMPLEX:
-        ending = _by_pivots(reduction.problem, reduction.units, options, inner, run)
-    if not is_claim(ending) and ending not in (Ending.UNSURE, Ending.STOPPED):
-        viewed = _viewed(run, address_on_stack(View(problem, units, address_on_stack(reduction), 0)))
-        # Mostly loose bounds stall a presolved problem, which pivots handle better than restarts.
-        ending = _by_interior(
-            reduction.problem,
-            reduction.units,
-            options,
-            reduce_start(reduction, start),
-            False,
-            False,
-            inner,
-            viewed,
-        )
+    reduction = presolve_sparse(problem, units, watch_of(run))
+    inner = new_proposal(reduction.problem.lower.size)
+    viewed = _viewed(run, address_on_stack(View(problem, units, address_on_stack(reduction), 0)))
+    ending = _by_turns(
+        reduction.problem, reduction.units, options, reduce_start(reduction, start), inner, viewed
+    )
     undo_presolve(reduction, inner, ending, proposal)
     return ending
 
@@ -102,7 +158,13 @@ def _solve_mixed(problem: Problem, units: Units, options: Options, proposal: Pro
     settings = Options(options.tol, options.max_iter, options.lazy, vertex, options.method)
     viewed = _viewed(run, address_on_stack(View(problem, units, 0, address_on_stack(mixture))))
     ending = _by_interior(
-        mixture.problem, find_units(mixture.problem), settings, no_start(), True, True, inner, viewed
+        mixture.problem,
+        find_units(mixture.problem),
+        settings,
+        no_start(),
+        Terms(True, True, math.inf),
+        inner,
+        viewed,
     )
     undo_mixing(problem, mixture, inner, ending, proposal)
     return ending
@@ -122,7 +184,7 @@ def solve_reduced(
     if presolving:
         return _solve_presolved(problem, units, options, start, proposal, run)
     viewed = _viewed(run, address_on_stack(View(problem, units, 0, 0)))
-    ending = _by_interior(problem, units, options, start, False, True, proposal, viewed)
+    ending = _by_interior(problem, units, options, start, Terms(False, True, math.inf), proposal, viewed)
     if ending == Ending.ILL_CONDITIONED:
         return _solve_mixed(problem, units, options, proposal, run)
     return ending

@@ -16,6 +16,7 @@ from ..simplex.kept import UNLIMITED, Keeps, Kept
 from ..simplex.tableau import tableau_entries
 from ..simplex.vertex import full_budget
 from .lopsided import may_be_lopsided
+from .reduced import wants_iterations
 
 # Nanoseconds on one core, of which only the ratios matter. A pivot costs so much for each entry of the
 # tableau, more once that has left the cache, and so much for each line.
@@ -32,7 +33,6 @@ _BUILD, _BUILD_PER_LINE = 20.0, 0.25
 _WARM_MOVES, _WARM_MOVES_PER_ROW = 500, 0.5
 # The most entries of a tableau, at 256 MB, and the most lines that its pivot rules can number.
 _MAX_ENTRIES, MAX_LINES = 2**25, 2**20
-_DEFAULT_MAX_ITER = Options().max_iter
 
 
 class Route(enum.IntEnum):
@@ -71,12 +71,6 @@ def _tableau_is_faster(problem: Problem, other: float) -> bool:
     for k in range(problem.lower.size):
         boxed += 0.0 < problem.upper[k] - problem.lower[k] < math.inf
     return (short * (1.0 + math.log2(1.0 + long / larger(short, 1.0))) + 0.5 * boxed) * pivot < other
-
-
-@kernel
-def wants_iterations(options: Options, host: Host) -> bool:
-    """Whether the caller counts or follows interior-point iterations, which a simplex method has none of."""
-    return options.max_iter < _DEFAULT_MAX_ITER or host.stepwise
 
 
 @kernel

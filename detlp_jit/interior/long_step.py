@@ -15,6 +15,7 @@ from ..compiler.arrays import add_scaled, assign, clip, dot, fill, magnitude, re
 from ..compiler.jit import allocating, kernel
 from ..compiler.simd import blocks, fma, if_positive, larger, peak, smaller, splat, total
 from ..linalg.columns import Columns
+from ..linalg.watch import Watch
 from ..records import Vector
 from .lazy import Weights, follow_weights, max_rank, new_weights
 from .newton import (
@@ -95,7 +96,7 @@ class Solver(NamedTuple):
 
 
 @allocating
-def new_solver(form: Form, B: Columns, layout: Layout, lazy: bool) -> Solver:
+def new_solver(form: Form, B: Columns, layout: Layout, lazy: bool, watch: Watch) -> Solver:
     order, sparse, state = layout.order, layout.sparse, _new_state(1)
     rank = max_rank(B, order) if lazy and sparse.order.size == 0 else 0
     state[0].lazy = rank > 0
@@ -104,7 +105,7 @@ def new_solver(form: Form, B: Columns, layout: Layout, lazy: bool) -> Solver:
     state[0].correctors = 1 if length < 40 else 2 if length < 400 else 3
     residuals, system = new_system(form)
     point, step, spare, tau_step = new_vectors(form), new_vectors(form), new_vectors(form), new_vectors(form)
-    normal, weights = new_normal(B, order, sparse, rank), new_weights(B, lazy=rank > 0)
+    normal, weights = new_normal(B, order, sparse, rank, watch), new_weights(B, lazy=rank > 0)
     return Solver(form, B, normal, weights, point, residuals, system, step, spare.all, tau_step.all, state)
 
 

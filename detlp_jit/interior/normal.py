@@ -40,6 +40,7 @@ from ..linalg.dense import (
     solve_upper,
 )
 from ..linalg.supernodal import LONG_LIFT, SparseFactor, factor_sparse, solve_sparse
+from ..linalg.watch import STOPPED_EARLY, Watch
 from ..problem.fingerprints import probe
 from ..records import Indices, Matrix, Vector
 
@@ -96,11 +97,12 @@ class Normal(NamedTuple):
     factor: Factor
     update: Update
     sparse: SparseFactor
+    watch: Watch
     state: np.ndarray
 
 
 @allocating
-def new_normal(B: Columns, order: int, sparse: SparseFactor, max_rank: int) -> Normal:
+def new_normal(B: Columns, order: int, sparse: SparseFactor, max_rank: int, watch: Watch) -> Normal:
     size, state = padded(order), _new_state(1)
     dense = sparse.order.size == 0
     threaded = state[0].threaded = B.threaded and order >= BLAS_ORDER
@@ -128,7 +130,7 @@ def new_normal(B: Columns, order: int, sparse: SparseFactor, max_rank: int) -> N
         delta=scratch(max_rank),
         side=scratch(max_rank),
     )
-    return Normal(factor, update, sparse, state)
+    return Normal(factor, update, sparse, watch, state)
 
 
 @kernel
@@ -180,7 +182,7 @@ def _factor_dense(B: Columns, normal: Normal, diagonal: Vector, lift: float) -> 
     _gram_sparse(B, factor.weights, G)
     for i in range(pivots.size):
         G[i, i] = pivots[i] = factor.diagonal[i] = (G[i, i] + diagonal[i]) * (1.0 + lift) + EMPTY
-    least = cholesky(G, pivots, factor.order, state.threaded)
+    least = cholesky(G, pivots, factor.order, state.threaded, normal.watch)
     fill(pivots[factor.order :], 0.0)
     return least
 
@@ -188,6 +190,8 @@ def _factor_dense(B: Columns, normal: Normal, diagonal: Vector, lift: float) -> 
 @kernel
 def _solve_factored(normal: Normal, rank: int, z: Vector) -> None:
     """Solve with the factor, and with this many columns of its update."""
+    if normal.state[0].least_pivot == STOPPED_EARLY:
+        return
     if normal.sparse.order.size:
         solve_sparse(normal.sparse, z)
         return
@@ -234,7 +238,9 @@ def rebuild(B: Columns, normal: Normal, weights: Vector, diagonal: Vector) -> No
         lift = _SINGLE_REGULARISATION if state.single else _REGULARISATION * 100.0**state.breakdowns
         if normal.sparse.order.size:
             sparse = normal.sparse
-            least = factor_sparse(sparse, weights, diagonal, lift, factor.diagonal, state.threaded)
+            least = factor_sparse(
+                sparse, weights, diagonal, lift, factor.diagonal, state.threaded, normal.watch
+            )
         else:
             least = _factor_dense(B, normal, diagonal, lift)
         state.rebuilds += 1
@@ -244,7 +250,7 @@ def rebuild(B: Columns, normal: Normal, weights: Vector, diagonal: Vector) -> No
             state.breakdowns += 1
         state.single = False
     state.least_pivot, state.factored_single = least, state.single
-    if not state.independent:
+    if not state.independent and least != STOPPED_EARLY:
         state.independent = _is_regular(normal, _INDEPENDENT)
     state.scale, state.rank, state.refreshed, state.reusable = 1.0, 0, 0, True
     for j in range(B.slot.size):

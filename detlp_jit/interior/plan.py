@@ -17,6 +17,7 @@ from ..linalg.ordering import Graph, minimum_degree
 from ..linalg.rows import Rows, transpose, transpose_some
 from ..linalg.supernodal import SparseFactor, new_sparse_factor, no_sparse_factor
 from ..linalg.symbolic import elimination_tree, find_supernodes, follow_subtrees, gram_graph, row_counts
+from ..linalg.watch import Watch, goes_on
 from ..problem.problem import MAX_ENTRIES
 from ..records import Indices, Vector
 
@@ -37,6 +38,7 @@ class Plan(NamedTuple):
     transposed: bool
     factor: SparseFactor  # empty for a dense one
     entries: float  # of the factor. Past `MAX_ENTRIES` it is a lower bound, and there is no plan.
+    cost: float  # of an iteration. The same holds past what the caller allows.
 
 
 class _Way(NamedTuple):
@@ -124,19 +126,23 @@ def _unfit(entries: float) -> _Analysis:
 
 
 @allocating
-def _analyse(way: _Way, to_beat: float) -> _Analysis:
+def _analyse(way: _Way, to_beat: float, watch: Watch) -> _Analysis:
     height, order = way.by_row.starts.size - 1, integers(way.nodes)
     limit = smaller(float(MAX_ENTRIES), to_beat / _SPARSE_ENTRY)
     # The graph, with the ordering's copies of it, takes four words for each entry of its lists.
-    graph, listed = gram_graph(way.by_row, way.by_column, way.node, way.nodes, MAX_ENTRIES // 4)
-    entries = 4.0 * listed if graph.neighbours.size == 0 else minimum_degree(graph, limit, order[:height])
-    if graph.neighbours.size == 0 or entries > limit:
+    graph, listed = gram_graph(way.by_row, way.by_column, way.node, way.nodes, MAX_ENTRIES // 4, watch)
+    if listed > MAX_ENTRIES // 4:
+        return _unfit(4.0 * listed)
+    entries = minimum_degree(graph, limit, order[:height], watch)
+    if entries > limit:
         return _unfit(entries)
     for t in range(height, way.nodes):
         order[t] = t
     parent = elimination_tree(graph, order)
     follow_subtrees(order, parent, height)
-    counts, entries, cost = row_counts(graph, order, parent), 0.0, way.forming
+    counts, entries, cost = row_counts(graph, order, parent, watch), 0.0, way.forming
+    if counts.size < order.size:
+        return _unfit(math.inf)
     for count in counts:
         entries += count
         cost += count * (_SPARSE_FLOP * count / 2.0 + _SPARSE_ENTRY)
@@ -146,8 +152,20 @@ def _analyse(way: _Way, to_beat: float) -> _Analysis:
 
 
 @entry("the ordering of sparse matrices")
-def plan_factor(A: Rows, place: Indices, unit: Vector, rows: int, columns: int, transposed: bool) -> Plan:
-    """`transposed` names the side that is preferred, for its size and its accuracy."""
+def plan_factor(
+    A: Rows,
+    place: Indices,
+    unit: Vector,
+    rows: int,
+    columns: int,
+    transposed: bool,
+    dearest: float,
+    watch: Watch,
+) -> Plan:
+    """`transposed` names the side that is preferred, for its size and its accuracy.
+
+    Nothing is ordered if an iteration is sure to cost more than `dearest`.
+    """
     by_column = _live_columns(A, place, unit, rows, columns)
     by_row = transpose(by_column, rows)
     if transposed:
@@ -162,6 +180,11 @@ def plan_factor(A: Rows, place: Indices, unit: Vector, rows: int, columns: int, 
     for k in range(bounds.size):
         bounds[k] = ways[k].least * (_OTHER_SIDE if k >= 2 else 1.0)
     chosen, best, cost, entries = -1, _unfit(0.0), _dense_cost(by_row, by_column), order * order
+    least = cost
+    for bound in bounds:
+        least = smaller(least, bound)
+    if least > dearest:
+        return Plan(transposed, no_sparse_factor(), 0.0, least)
     for _ in range(bounds.size):
         k = 0
         for other in range(bounds.size):
@@ -170,14 +193,14 @@ def plan_factor(A: Rows, place: Indices, unit: Vector, rows: int, columns: int, 
         if not (bounds[k] < cost and (chosen < 0 or hopeful)):
             break
         handicap, bounds[k] = _OTHER_SIDE if k >= 2 else 1.0, math.inf
-        analysis = _analyse(ways[k], cost / handicap)
+        analysis = _analyse(ways[k], cost / handicap, watch)
         if handicap * analysis.cost < cost:
             chosen, best, cost, entries = k, analysis, handicap * analysis.cost, analysis.entries
         elif cost == math.inf:
             entries = smaller(entries, analysis.entries)
-    if chosen < 0:
-        return Plan(transposed, no_sparse_factor(), entries)
+    if chosen < 0 or cost > dearest or not goes_on(watch):
+        return Plan(transposed, no_sparse_factor(), entries, cost)
     way = ways[chosen]
     supernodes = find_supernodes(best.graph, best.order, best.parent, best.counts, way.by_row.starts.size - 1)
     factor = new_sparse_factor(way.by_row, way.node, best.order, supernodes)
-    return Plan(transposed != (chosen >= 2), factor, entries)
+    return Plan(transposed != (chosen >= 2), factor, entries, cost)

@@ -18,6 +18,7 @@ from ..compiler.arrays import integers, padded, zeros
 from ..compiler.jit import allocating, kernel
 from ..linalg.rows import Rows, is_sparse
 from ..linalg.supernodal import SparseFactor, no_sparse_factor
+from ..linalg.watch import Watch
 from ..problem.scaling import Units
 from ..records import Indices, Vector
 from ..reduce.presolve import Reduced
@@ -54,6 +55,7 @@ class Layout(NamedTuple):
     width: int  # of B
     sparse: SparseFactor  # empty if they are to be dense
     entries: float  # of their factor
+    cost: float  # of an iteration, if A is sparse; else 0
 
 
 @kernel
@@ -101,7 +103,7 @@ def _fill_form(reduced: Reduced, units: Units, place: Indices, form: Form) -> No
 
 
 @allocating
-def lay_out(A: Rows, reduced: Reduced, units: Units) -> Layout:
+def lay_out(A: Rows, reduced: Reduced, units: Units, dearest: float, watch: Watch) -> Layout:
     """Number the live lines, and choose the side of the normal equations and their kind of factor."""
     place = integers(reduced.alive.size)
     columns, rows, inequalities, free, boxed = _place_lines(reduced, place)
@@ -109,9 +111,9 @@ def lay_out(A: Rows, reduced: Reduced, units: Units) -> Layout:
     # Free variables need regularising on the one side and equalities on the other, so they count.
     transposed = columns < rows and (columns + equalities < rows + free or _FAR_TALLER * columns < rows)
     order = columns if transposed else rows
-    plan = Plan(transposed, no_sparse_factor(), float(order) * order)
+    plan = Plan(transposed, no_sparse_factor(), float(order) * order, 0.0)
     if order >= _LEAST_SPARSE_ORDER and is_sparse(A, reduced.cost.size):
-        plan = plan_factor(A, place, units.primal, rows, columns, transposed)
+        plan = plan_factor(A, place, units.primal, rows, columns, transposed, dearest, watch)
     return Layout(
         place=place,
         columns=columns,
@@ -125,6 +127,7 @@ def lay_out(A: Rows, reduced: Reduced, units: Units) -> Layout:
         width=rows if plan.transposed else columns,
         sparse=plan.factor,
         entries=plan.entries,
+        cost=plan.cost,
     )
 
 

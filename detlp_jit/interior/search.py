@@ -26,12 +26,14 @@ from ..problem.proposal import Ending, Proposal, is_at_optimum, reset
 from ..problem.run import (
     BATCH_UPDATES,
     COLUMNS_UPDATED,
+    COST,
     ITERATIONS,
     LIMIT,
     REBUILDS,
     Run,
     pause,
     shows_iterates,
+    watch_of,
 )
 from ..problem.scaling import Units
 from ..problem.tolerances import EPSILON, ROUNDING
@@ -74,6 +76,12 @@ _TALLY = [
     ("ill_conditioned", "?"),
 ]
 _new_tally = record_array(_TALLY)
+
+
+class Terms(NamedTuple):
+    mixed: bool  # if the problem is so already, it is not examined for ill conditioning
+    persist: bool  # if not, a cold run that stalls is the last
+    dearest: float  # the most that an iteration on a sparse matrix may cost
 
 
 class _Case(NamedTuple):
@@ -316,6 +324,8 @@ def _search(case: _Case, solver: Solver, options: Options, start: Start, persist
                 continue
         else:
             start_cold(solver, homogeneous=kind != _COLD, cost_weight=0.0 if kind == _FEASIBILITY else 1.0)
+            if not pause(run):
+                return Ending.STOPPED
             if _is_ill_conditioned(case, solver):
                 return Ending.ILL_CONDITIONED
         ending = _run(case, solver, options, run)
@@ -344,26 +354,26 @@ def search(
     units: Units,
     options: Options,
     start: Start,
-    mixed: bool,
-    persist: bool,
+    terms: Terms,
     proposal: Proposal,
     run: Run,
 ) -> Ending:
-    """Leaves a measured proposal. Unless it is to `persist`, a cold run that stalls is the last.
-
-    If the problem is `mixed` already, it is not examined for ill conditioning. Where a vertex is wanted
-    in any case, an optimum is left UNSURE.
-    """
+    """Leaves a measured proposal, unless it is TOO_DEAR. If a vertex is wanted, an optimum stays UNSURE."""
     reduced = presolve(problem)
-    layout = lay_out(problem.A, reduced, units)
+    layout = lay_out(problem.A, reduced, units, terms.dearest, watch_of(run))
+    if layout.cost > terms.dearest and layout.entries <= MAX_ENTRIES:
+        run.counts[COST] = int(smaller(layout.cost, 2.0**62))
+        return Ending.TOO_DEAR
     reset(proposal)
+    if not pause(run):
+        return Ending.STOPPED
     if layout.entries > MAX_ENTRIES:
         return Ending.UNSUITED
     form, shape = new_form(reduced, units, layout), (layout.order, layout.width)
     B = gather_columns(
         problem.A, reduced.parallel, layout.place, units.primal, shape, layout.transposed, run.host.threaded
     )
-    solver = new_solver(form, B, layout, options.lazy)
+    solver = new_solver(form, B, layout, options.lazy, watch_of(run))
     case = _Case(
         problem=problem,
         units=units,
@@ -375,7 +385,7 @@ def search(
         ray=scratch(problem.c.size),
         tally=_new_tally(1),
     )
-    case.tally[0].examined = mixed
-    ending = _search(case, solver, options, start, persist, run)
+    case.tally[0].examined = terms.mixed
+    ending = _search(case, solver, options, start, terms.persist, run)
     _conclude(case, solver, ending, run)
     return ending

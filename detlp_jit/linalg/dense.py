@@ -13,6 +13,7 @@ from ..compiler.jit import kernel
 from ..compiler.lapack import LOWER, PLAIN, RIGHT, TRANSPOSED, dsyrk, dtrsm
 from ..compiler.simd import LANES, WIDE_REGISTERS, block, blocks, fma, larger, smaller, splat, total
 from ..records import Indices, Matrix, Vector
+from .watch import FLOPS_PER_TURN, STOPPED_EARLY, Watch, goes_on
 
 # From this order on, threaded BLAS beats our own loops.
 BLAS_ORDER = 160
@@ -131,7 +132,7 @@ def _factor_rows(R: Matrix, pivots: Vector, first: int, last: int, end: int) -> 
 
 
 @kernel
-def cholesky(R: Matrix, pivots: Vector, order: int, threaded: bool) -> float:
+def cholesky(R: Matrix, pivots: Vector, order: int, threaded: bool, watch: Watch) -> float:
     """Factor a positive semidefinite matrix in place. Unlike potrf, this survives dependent rows.
 
     `pivots` brings the matrix's diagonal, which must be positive, and gets 1/diag(R).
@@ -143,6 +144,8 @@ def cholesky(R: Matrix, pivots: Vector, order: int, threaded: bool) -> float:
         wide = threaded and order - first > _WIDE_ORDER
         last = smaller(first + (_WIDE_BLOCK if wide else _BLOCK), order)
         rest, side = order - last, R[first, last:]
+        if rest * rest * (last - first) > FLOPS_PER_TURN and not goes_on(watch):
+            return STOPPED_EARLY
         least = smaller(least, _factor_rows(R, pivots, first, last, last if wide else size))
         if wide:
             dtrsm(

@@ -23,13 +23,15 @@ from ..compiler.arrays import (
     zeros,
 )
 from ..compiler.jit import allocating, kernel
-from ..compiler.simd import smaller
+from ..compiler.simd import LANES, smaller
 from ..records import Indices, Matrix, Vector
 from .rows import Rows
-from .sparse_vector import NEGLIGIBLE, SparseVector, add_entry, mark_range
+from .sparse_vector import NEGLIGIBLE, SparseVector, add_entries, mark_all, mark_range
 
 # A column counts as dependent on others if no larger entry is left of it.
 SINGULAR = 1e-11
+# A step of a solve, with all that is done to its result, costs as much as so many entries.
+_STEP = 6
 
 # Entries of `counts`: the steps so far; those that changed no entry; where the dense square begins; the
 # entries that have been put down; those of both triangles; and whether the last attempt ran out of room.
@@ -50,6 +52,7 @@ class LU(NamedTuple):
     by_row: Rows  # list 2t is row t of L, and list 2t + 1 that of U
     square: Vector  # by columns, as LAPACK leaves it
     swaps: Indices
+    work: Indices  # one entry: about how many entries its owner has touched
 
 
 @allocating
@@ -69,6 +72,7 @@ def new_lu(m: int, columns: int, room: int) -> LU:
         by_row=Rows(scratch(room), integers(2 * m + 2), integer_scratch(room)),
         square=scratch(room),
         swaps=integers(m + 1),
+        work=integers(1),
     )
 
 
@@ -133,37 +137,59 @@ def finish_factor(lu: LU, columns: Rows) -> None:
 
 
 @kernel
-def _sweep_up(lists: Rows, divisors: Vector, vector: SparseVector) -> None:
+def _sweep_all(lists: Rows, divisors: Vector, vector: SparseVector, first: int, end: int) -> int:
+    """The steps from `first` towards `end`, for a vector that has filled in."""
+    mark_all(vector)
+    values, starts, places, entries = vector.values, lists.starts, lists.columns, lists.values
+    is_up, work = int(first < end), 0
+    for t in range(first, end, 2 * is_up - 1):
+        value = values[t]
+        if abs(value) > NEGLIGIBLE:
+            if divisors.size:
+                value = values[t] = value / divisors[t]
+            begin, stop = starts[2 * t + is_up], starts[2 * t + is_up + 1]
+            for at in range(begin, stop):
+                values[places[at]] -= value * entries[at]
+            work += _STEP + stop - begin
+    return work
+
+
+@kernel
+def _sweep_up(lists: Rows, divisors: Vector, vector: SparseVector) -> int:
     """Solve with a triangle in which each step changes later ones. Without divisors its diagonal is 1."""
-    values, marks, starts = vector.values, vector.marks, lists.starts
+    values, marks, work = vector.values, vector.marks, 0
     for word in range(marks.size):
+        if work > values.size:
+            return work + _sweep_all(lists, divisors, vector, 64 * word, values.size)
         bits = marks[word]
         while bits:
             t = 64 * word + lowest_bit(bits)
             if abs(values[t]) > NEGLIGIBLE:
                 value = values[t] = values[t] / divisors[t] if divisors.size else values[t]
-                for k in range(starts[2 * t + 1], starts[2 * t + 2]):
-                    add_entry(vector, lists.columns[k], -value * lists.values[k])
+                work += _STEP + add_entries(vector, -value, lists, 2 * t + 1, False)
             else:
                 values[t] = 0.0
             bits = marks[word] & (-2 << (t & 63))
+    return work
 
 
 @kernel
-def _sweep_down(lists: Rows, divisors: Vector, vector: SparseVector) -> None:
-    """The same where each step changes earlier ones."""
-    values, marks, starts = vector.values, vector.marks, lists.starts
+def _sweep_down(lists: Rows, divisors: Vector, vector: SparseVector, work: int) -> int:
+    """The same where each step changes earlier ones. Both return the work of the solve so far."""
+    values, marks = vector.values, vector.marks
     for word in range(marks.size - 1, -1, -1):
+        if work > values.size:
+            return work + _sweep_all(lists, divisors, vector, smaller(64 * word + 63, values.size - 1), -1)
         bits = marks[word]
         while bits:
             t = 64 * word + highest_bit(bits)
             if abs(values[t]) > NEGLIGIBLE:
                 value = values[t] = values[t] / divisors[t] if divisors.size else values[t]
-                for k in range(starts[2 * t], starts[2 * t + 1]):
-                    add_entry(vector, lists.columns[k], -value * lists.values[k])
+                work += _STEP + add_entries(vector, -value, lists, 2 * t, False)
             else:
                 values[t] = 0.0
             bits = marks[word] & ((1 << (t & 63)) - 1)
+    return work
 
 
 @kernel
@@ -184,12 +210,15 @@ def _solve_square(square: Matrix, z: Vector, transposed: bool) -> None:
 
 
 @kernel
-def solve_lu(lu: LU, vector: SparseVector, transposed: bool) -> None:
-    """vector ← (LU)⁻¹·vector, or the same with the transpose."""
+def solve_lu(lu: LU, vector: SparseVector, transposed: bool) -> int:
+    """vector ← (LU)⁻¹·vector, or the same with the transpose. Returns the work."""
     lists, first, ones = lu.by_row if transposed else lu.by_column, lu.counts[SQUARE], lu.pivots[:0]
-    _sweep_up(lists, lu.pivots if transposed else ones, vector)
+    work = _sweep_up(lists, lu.pivots if transposed else ones, vector)
     z = vector.values[first:]
     if z.size and magnitude(z) != 0.0:
         _solve_square(as_matrix(lu.square, z.size, z.size), z, transposed)
         mark_range(vector, first, first + z.size)
-    _sweep_down(lists, ones if transposed else lu.pivots, vector)
+        work += z.size * z.size // LANES
+    work = _sweep_down(lists, ones if transposed else lu.pivots, vector, work)
+    lu.work[0] += work
+    return work

@@ -14,6 +14,7 @@ from ..compiler.jit import allocating, kernel
 from ..compiler.simd import smaller
 from ..records import Indices
 from .buckets import Buckets, file_under, new_buckets, withdraw
+from .watch import STEPS_PER_TURN, Watch, goes_on
 
 # A node with more neighbours than this multiple of √n goes last. It would be visited at every step.
 _CROWDED = 10.0
@@ -157,9 +158,12 @@ def _update_neighbours(graph: _Quotient, pivot: int, nodes: Indices) -> int:
 
 
 @kernel
-def _eliminate_all(graph: _Quotient, free: int, left: int, limit: float, order: Indices) -> float:
+def _eliminate_all(
+    graph: _Quotient, free: int, left: int, limit: float, order: Indices, watch: Watch
+) -> float:
     half, n = graph.pool.size // 2, order.size
     done, least, entries = 0, 0, 0.0
+    steps = 0
     while left > 0:
         while graph.buckets.first[least] < 0:
             least += 1
@@ -169,6 +173,12 @@ def _eliminate_all(graph: _Quotient, free: int, left: int, limit: float, order: 
             free = _move_lists(graph, half if free < half else 0)
         _form_element(graph, pivot, free)
         nodes = graph.pool[free : free + graph.length[pivot]]
+        for v in nodes:
+            steps += graph.length[v]
+        if steps > STEPS_PER_TURN:
+            steps = 0
+            if not goes_on(watch):
+                return math.inf
         size = graph.size[pivot] = _update_neighbours(graph, pivot, nodes)
         member = pivot
         while member >= 0:
@@ -187,7 +197,7 @@ def _eliminate_all(graph: _Quotient, free: int, left: int, limit: float, order: 
 
 
 @allocating
-def minimum_degree(matrix: Graph, limit: float, order: Indices) -> float:
+def minimum_degree(matrix: Graph, limit: float, order: Indices, watch: Watch) -> float:
     """Write the order of the first order.size nodes, whose lists name no later one.
 
     Returns a lower bound on the entries of the factor. If that is above `limit`, the order is unfinished.
@@ -222,4 +232,4 @@ def minimum_degree(matrix: Graph, limit: float, order: Indices) -> float:
         else:
             graph.weight[v] = 1
             file_under(graph.buckets, v, graph.degree[v])
-    return _eliminate_all(graph, edges, left, limit, order)
+    return _eliminate_all(graph, edges, left, limit, order, watch)

@@ -1,7 +1,7 @@
 """A vector that knows where its non-zeros may be, so that work on it costs what they do.
 
 One bit marks each such entry. Reading the bits in order costs a word for 64 entries, and needs no search
-through a graph.
+through a graph. Once a vector has filled in, all bits are set, and its loops no longer look after them.
 """
 
 from __future__ import annotations
@@ -10,8 +10,9 @@ from typing import NamedTuple
 
 from ..compiler.arrays import integers, lowest_bit, zeros
 from ..compiler.jit import allocating, kernel
-from ..compiler.simd import larger
+from ..compiler.simd import blocks, larger
 from ..records import Indices, Vector
+from .rows import Rows
 
 # Entries below this are cancellation noise. The vectors are in natural units.
 NEGLIGIBLE = 1e-17
@@ -42,9 +43,32 @@ def mark_range(vector: SparseVector, first: int, end: int) -> None:
 
 
 @kernel
+def mark_all(vector: SparseVector) -> None:
+    mark_range(vector, 0, vector.values.size)
+
+
+@kernel
+def add_entries(vector: SparseVector, factor: float, lists: Rows, k: int, all_marked: bool) -> int:
+    """Add a multiple of list k. Returns its length."""
+    values, places, entries = vector.values, lists.columns, lists.values
+    first, end = lists.starts[k], lists.starts[k + 1]
+    if all_marked:
+        for at in range(first, end):
+            values[places[at]] += factor * entries[at]
+    else:
+        for at in range(first, end):
+            add_entry(vector, places[at], factor * entries[at])
+    return end - first
+
+
+@kernel
 def clear(vector: SparseVector) -> None:
     for word in range(vector.marks.size):
         bits, vector.marks[word] = vector.marks[word], 0
+        if bits == -1:
+            for k in blocks(64 * word, 64 * word + 64):
+                vector.values[k] = 0.0
+            continue
         while bits:
             vector.values[64 * word + lowest_bit(bits)] = 0.0
             bits &= bits - 1
@@ -53,11 +77,26 @@ def clear(vector: SparseVector) -> None:
 @kernel
 def list_nonzeros(vector: SparseVector) -> int:
     """Returns their number."""
-    count = 0
+    values, listed, count = vector.values, vector.listed, 0
     for word in range(vector.marks.size):
         bits = vector.marks[word]
+        if bits == -1:
+            for k in range(64 * word, 64 * word + 64):
+                listed[count] = k
+                count += abs(values[k]) > NEGLIGIBLE
+            continue
         while bits:
             k = vector.listed[count] = 64 * word + lowest_bit(bits)
             count += abs(vector.values[k]) > NEGLIGIBLE
             bits &= bits - 1
     return count
+
+
+@kernel
+def scale_marked(vector: SparseVector, factors: Vector) -> None:
+    for word in range(vector.marks.size):
+        bits = vector.marks[word]
+        while bits:
+            k = 64 * word + lowest_bit(bits)
+            vector.values[k] *= factors[k]
+            bits &= bits - 1

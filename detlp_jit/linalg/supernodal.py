@@ -34,6 +34,7 @@ from ..records import Indices, Vector
 from .dense import EMPTY, usable_pivot
 from .rows import Rows, transpose_some
 from .symbolic import MAX_STEPS, Supernodes
+from .watch import FLOPS_PER_TURN, STOPPED_EARLY, Watch, goes_on
 
 # The diagonal is raised by this share of the long columns' part in it, since the rest may be singular.
 # Less would cost the factor its digits, and more the refinement its speed.
@@ -239,9 +240,16 @@ def _queue(factor: SparseFactor, s: int, place: int) -> None:
 
 @kernel
 def _factor(
-    factor: SparseFactor, weights: Vector, J: Vector, lift: float, diagonal: Vector, threaded: bool
+    factor: SparseFactor,
+    weights: Vector,
+    J: Vector,
+    lift: float,
+    diagonal: Vector,
+    threaded: bool,
+    watch: Watch,
 ) -> float:
     nodes, least = factor.supernodes, 1.0
+    flops = 0
     copy_integers(factor.cursor, factor.by_step.starts[: factor.cursor.size])
     fill_integers(factor.waiting, -1)
     for s in range(factor.waiting.size):
@@ -262,6 +270,11 @@ def _factor(
             pivots[r] = row[r]
         earlier = factor.waiting[s]
         while earlier >= 0:
+            flops += pivots.size * (nodes.offsets[earlier + 1] - nodes.offsets[earlier])
+            if flops > FLOPS_PER_TURN:
+                flops = 0
+                if not goes_on(watch):
+                    return STOPPED_EARLY
             following = factor.next_waiting[earlier]
             _queue(factor, earlier, _subtract(factor, earlier, s, threaded))
             earlier = following
@@ -275,10 +288,16 @@ def _factor(
 
 @entry("the sparse Cholesky factorisation")
 def factor_sparse(
-    factor: SparseFactor, weights: Vector, J: Vector, lift: float, diagonal: Vector, threaded: bool
+    factor: SparseFactor,
+    weights: Vector,
+    J: Vector,
+    lift: float,
+    diagonal: Vector,
+    threaded: bool,
+    watch: Watch,
 ) -> float:
     """Form G, with its diagonal raised by the share `lift` and written out. Returns what `cholesky` does."""
-    return _factor(factor, weights, J, lift, diagonal, threaded)
+    return _factor(factor, weights, J, lift, diagonal, threaded, watch)
 
 
 @kernel

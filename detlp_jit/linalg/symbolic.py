@@ -23,11 +23,13 @@ from ..compiler.simd import smaller
 from ..records import Indices
 from .ordering import Graph
 from .rows import Rows
+from .watch import STEPS_PER_TURN, Watch, goes_on
 
 # The most steps of a supernode. More give BLAS longer runs, and leave more work to one thread.
 MAX_STEPS = 96
 # A supernode may store this share of zeros, and this many more, for the sake of being larger.
 _ZERO_SHARE, _FREE_ZEROS = 0.15, 2.0
+_COUNTS_PER_TURN = 2048
 
 
 class Supernodes(NamedTuple):
@@ -40,16 +42,18 @@ class Supernodes(NamedTuple):
 
 @kernel
 def _list_neighbours(
-    by_row: Rows, by_column: Rows, node: Indices, seen: Indices, graph: Graph, limit: int
+    by_row: Rows, by_column: Rows, node: Indices, seen: Indices, graph: Graph, limit: int, watch: Watch
 ) -> int:
     """Fill in the starts, and the neighbours if there is room for any. Returns their number."""
     height, count, writing = by_row.starts.size - 1, 0, graph.neighbours.size > 0
     fill_integers(seen, -1)
+    steps = 0
     for i in range(height):
         seen[i] = i
         for j in by_row.columns[by_row.starts[i] : by_row.starts[i + 1]]:
             if node[j] >= 0:
                 continue
+            steps += by_column.starts[j + 1] - by_column.starts[j]
             for other in by_column.columns[by_column.starts[j] : by_column.starts[j + 1]]:
                 if writing:
                     graph.neighbours[count] = other
@@ -58,6 +62,10 @@ def _list_neighbours(
         graph.starts[i + 1] = count
         if count > limit:
             return count
+        if steps > STEPS_PER_TURN:
+            steps = 0
+            if not goes_on(watch):
+                return limit + 1
     for j in range(node.size):
         if node[j] >= 0:
             rows = by_column.columns[by_column.starts[j] : by_column.starts[j + 1]]
@@ -68,16 +76,18 @@ def _list_neighbours(
 
 
 @allocating
-def gram_graph(by_row: Rows, by_column: Rows, node: Indices, nodes: int, limit: int) -> tuple[Graph, int]:
-    """The graph of B·Bᵀ, and the length of its lists. They are not written if that is above `limit`.
+def gram_graph(
+    by_row: Rows, by_column: Rows, node: Indices, nodes: int, limit: int, watch: Watch
+) -> tuple[Graph, int]:
+    """The graph of B·Bᵀ, and the length of its lists. They are of no use if that is above `limit`.
 
     node[j] is the node of column j, or -1. Only its own list tells of such a node.
     """
     starts, seen = integers(nodes + 1), integers(nodes)
-    count = _list_neighbours(by_row, by_column, node, seen, Graph(starts, no_integers()), limit)
+    count = _list_neighbours(by_row, by_column, node, seen, Graph(starts, no_integers()), limit, watch)
     graph = Graph(starts, integer_scratch(count + 1 if count <= limit else 0))
     if count <= limit:
-        _list_neighbours(by_row, by_column, node, seen, graph, limit)
+        count = _list_neighbours(by_row, by_column, node, seen, graph, limit, watch)
     return graph, count
 
 
@@ -128,10 +138,12 @@ def follow_subtrees(order: Indices, parent: Indices, height: int) -> None:
 
 
 @allocating
-def row_counts(graph: Graph, order: Indices, parent: Indices) -> Indices:
-    """The non-zeros in each row of the factor."""
+def row_counts(graph: Graph, order: Indices, parent: Indices, watch: Watch) -> Indices:
+    """The non-zeros in each row of the factor; none after a stop."""
     step, counts, seen = inverse_order(order), integers(order.size), unset(order.size)
     for t in range(order.size):
+        if t % _COUNTS_PER_TURN == _COUNTS_PER_TURN - 1 and not goes_on(watch):
+            return no_integers()
         counts[t], seen[t] = 1, t
         for neighbour in graph.neighbours[graph.starts[order[t]] : graph.starts[order[t] + 1]]:
             below = step[neighbour]

@@ -22,6 +22,7 @@ class Ending(enum.IntEnum):
     STOPPED = 6  # the caller did
     ILL_CONDITIONED = 7  # free columns or equalities are nearly dependent
     UNSUITED = 8  # the method does not apply, or its factor would not fit
+    TOO_DEAR = 9  # its factor would cost more than it was allowed
 
 
 class Outcome(NamedTuple):

@@ -15,14 +15,15 @@ import numpy as np
 
 from ..compiler.arrays import assign, no_floats
 from ..compiler.jit import allocating, kernel
-from ..compiler.linking import call_address
+from ..linalg.watch import GO_ON, Watch, goes_on
 from ..records import Indices, Vector
 from .proposal import Proposal
 
-# The entries of `Run.counts`. Interior-point iterations end when their count reaches LIMIT.
-ITERATIONS, PIVOTS, REBUILDS, BATCH_UPDATES, COLUMNS_UPDATED, LIMIT, STOPPED, COUNTS = range(8)
+# The entries of `Run.counts`. Interior-point iterations end when their count reaches LIMIT. COST is
+# what the last plan for a sparse factor has found an iteration to cost, in its own measure.
+ITERATIONS, PIVOTS, REBUILDS, BATCH_UPDATES, COLUMNS_UPDATED, LIMIT, STOPPED, COST, COUNTS = range(9)
 # The window starts with the first two counts. For a watcher who wants no iterates it ends at SHOWN.
-GO_ON, SHOWN, COLUMNS, FIGURES, ITERATE = 2, 3, 4, 5, 9
+SHOWN, COLUMNS, FIGURES, ITERATE = GO_ON + 1, GO_ON + 2, GO_ON + 3, GO_ON + 7
 
 
 class Host(NamedTuple):
@@ -47,6 +48,11 @@ def unwatched(threaded: bool) -> Host:
 @allocating
 def with_view(run: Run, view: int) -> Run:
     return Run(run.host, run.counts, run.best, view)
+
+
+@allocating
+def watch_of(run: Run) -> Watch:
+    return Watch(run.host.watcher, run.host.window)
 
 
 @kernel
@@ -76,9 +82,7 @@ def pause(run: Run) -> bool:
     if run.host.watcher != 0 and not run.counts[STOPPED]:
         window[ITERATIONS] = run.counts[ITERATIONS]
         window[PIVOTS] = run.counts[PIVOTS]
-        window[GO_ON] = 0.0
-        call_address(run.host.watcher)
-        run.counts[STOPPED] = window[GO_ON] == 0.0
+        run.counts[STOPPED] = not goes_on(watch_of(run))
     return not run.counts[STOPPED]
 
 

@@ -15,6 +15,7 @@ from ..compiler.jit import allocating, kernel
 from ..compiler.linking import entry
 from ..compiler.simd import larger, smaller
 from ..linalg.rows import Rows
+from ..linalg.watch import Watch, goes_on
 from ..problem.problem import INFINITE_BOUND, Problem
 from ..problem.scaling import Units
 from ..records import Indices, Vector
@@ -326,7 +327,7 @@ def _visit_column(work: _Work, j: int) -> None:
 
 
 @kernel
-def _reduce(work: _Work) -> None:
+def _reduce(work: _Work, watch: Watch) -> None:
     n = work.cost.size - 1
     for _ in range(_MAX_ROUNDS):
         before = work.journal.steps[0]
@@ -336,7 +337,7 @@ def _reduce(work: _Work) -> None:
         for j in range(n):
             if work.alive[j] and work.changed[j]:
                 _visit_column(work, j)
-        if work.journal.steps[0] == before:
+        if work.journal.steps[0] == before or not goes_on(watch):
             return
 
 
@@ -374,7 +375,7 @@ def _what_is_left(work: _Work, units: Units) -> Reduction:
 
 
 @entry("the presolve of sparse problems")
-def presolve_sparse(problem: Problem, units: Units) -> Reduction:
+def presolve_sparse(problem: Problem, units: Units, watch: Watch) -> Reduction:
     n, size, matrix = problem.c.size, problem.lower.size, link_matrix(problem.A, problem.c.size, _SPARE)
     work = _Work(
         matrix=matrix,
@@ -393,5 +394,5 @@ def presolve_sparse(problem: Problem, units: Units) -> Reduction:
     assign(work.cost, problem.c)
     fill_integers(work.alive, 1)
     fill_integers(work.changed, 1)
-    _reduce(work)
+    _reduce(work, watch)
     return _what_is_left(work, units)

@@ -10,7 +10,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compiler.arrays import copy_integers, integer_scratch, integers, record_array, scratch, zeros
+from ..compiler.arrays import (
+    add_scaled,
+    copy_integers,
+    integer_scratch,
+    integers,
+    record_array,
+    scratch,
+    zeros,
+)
 from ..compiler.jit import allocating, kernel
 from ..compiler.simd import parts
 from ..linalg.dense_lu import Remainder, factor_square, fills_square
@@ -32,11 +40,13 @@ from ..linalg.rows import Rows, column_of
 from ..linalg.sparse_vector import (
     NEGLIGIBLE,
     SparseVector,
+    add_entries,
     add_entry,
     clear,
     list_nonzeros,
-    mark_range,
+    mark_all,
     new_sparse_vector,
+    scale_marked,
 )
 from ..problem.problem import Problem
 from ..problem.scaling import Units
@@ -49,6 +59,10 @@ _MOST_UPDATES, _ROWS_PER_UPDATE = 150, 20
 _FACTOR_ENTRY, _FACTOR_FLOP = 25.0, 0.03
 # A basis that fills this share of its structural part is factored as a dense square at once.
 _DENSE = 0.3
+# An entry of a pivot row, with its ratio test, costs as much as so many in a solve. So many lines cost one.
+_ROW_ENTRY, _SCANNED_LINES = 4, 4
+# A pivot row has filled in if it sums an entry for so many columns.
+_FILLING = 4
 
 _STATE = [
     ("updates", "i8"),
@@ -133,6 +147,13 @@ def new_basis(
 
 
 @kernel
+def _factor_cost(basis: Basis) -> float:
+    m, counts = basis.line.size, basis.lu.counts
+    square = float(m - counts[SQUARE])
+    return _FACTOR_ENTRY * (m + counts[ENTRIES]) + _FACTOR_FLOP * square**3 + basis.columns.values.size
+
+
+@kernel
 def factor_basis(basis: Basis, least: float) -> bool:
     """Lines that are too many, or dependent to within `least`, drop out, and slacks fill the gaps.
 
@@ -160,6 +181,7 @@ def factor_basis(basis: Basis, least: float) -> bool:
     copy_integers(basis.line, lu.column)
     copy_integers(position, lu.step_of_column)
     state.updates, state.spent, state.due = 0, 0.0, False
+    lu.work[0] += int(_factor_cost(basis))
     return True
 
 
@@ -175,14 +197,31 @@ def add_line(basis: Basis, k: int, factor: float, vector: SparseVector) -> None:
 def solve_basis(basis: Basis, vector: SparseVector) -> int:
     """vector ← B⁻¹·vector, from steps to positions. Lists its non-zeros, and returns their number."""
     updates, rest, values = basis.updates, basis.updates.rest, vector.values
-    solve_lu(basis.lu, vector, transposed=False)
+    has_filled = solve_lu(basis.lu, vector, transposed=False) > values.size
+    if has_filled:
+        mark_all(vector)
     for k in range(basis.state[0].updates):
         at = updates.position[k]
         if abs(values[at]) > NEGLIGIBLE:
             value = values[at] = values[at] / updates.pivot[k]
-            for entry in range(rest.starts[k], rest.starts[k + 1]):
-                add_entry(vector, rest.columns[entry], -value * rest.values[entry])
+            add_entries(vector, -value, rest, k, has_filled)
     return list_nonzeros(vector)
+
+
+@kernel
+def _gathered(lists: Rows, k: int, values: Vector) -> float:
+    """List k times the values, in four sums that do not wait for each other."""
+    places, entries, at, end = lists.columns, lists.values, lists.starts[k], lists.starts[k + 1]
+    first = second = third = fourth = 0.0
+    while at + 4 <= end:
+        first += entries[at] * values[places[at]]
+        second += entries[at + 1] * values[places[at + 1]]
+        third += entries[at + 2] * values[places[at + 2]]
+        fourth += entries[at + 3] * values[places[at + 3]]
+        at += 4
+    for last in range(at, end):
+        first += entries[last] * values[places[last]]
+    return (first + second) + (third + fourth)
 
 
 @kernel
@@ -191,9 +230,7 @@ def solve_transposed(basis: Basis, vector: SparseVector) -> int:
     updates, rest, values = basis.updates, basis.updates.rest, vector.values
     for k in range(basis.state[0].updates - 1, -1, -1):
         at = updates.position[k]
-        value = values[at]
-        for entry in range(rest.starts[k], rest.starts[k + 1]):
-            value -= rest.values[entry] * values[rest.columns[entry]]
+        value = values[at] - _gathered(rest, k, values)
         values[at] = 0.0
         if value != 0.0:
             add_entry(vector, at, value / updates.pivot[k])
@@ -213,22 +250,31 @@ def pivot_column(basis: Basis, entering: int) -> int:
 def combine_rows(basis: Basis, y: SparseVector, count: int) -> int:
     """Set `basis.row` to yᵀ[A, -I], for y by steps. Lists its non-basic non-zeros, and counts them."""
     A, row, unit, n = basis.A, basis.row, basis.unit, basis.position.size - basis.line.size
+    values, position, entries = row.values, basis.position, 0
     clear(row)
     for t in y.listed[:count]:
+        entries += A.starts[basis.lu.row[t] + 1] - A.starts[basis.lu.row[t]]
+    basis.lu.work[0] += _ROW_ENTRY * entries
+    fills = _FILLING * entries > n
+    if fills:
+        mark_all(row)
+    for t in y.listed[:count]:
         i = basis.lu.row[t]
-        add_entry(row, n + i, -y.values[t])
-        factor, first, end = y.values[t] / unit[n + i], A.starts[i], A.starts[i + 1]
-        if A.columns.size == 0:
-            for part in parts(0, end - first):
-                row.values[part] += A.values[first:][part] * factor * unit[part]
+        factor = y.values[t] / unit[n + i]
+        add_entry(row, n + i, -factor)
+        if A.columns.size:
+            add_entries(row, factor, A, i, fills)
         else:
-            for k in range(first, end):
-                add_entry(row, A.columns[k], A.values[k] * factor * unit[A.columns[k]])
-    if A.columns.size == 0:
-        mark_range(row, 0, n)
-    count = 0
-    for k in row.listed[: list_nonzeros(row)]:
-        row.listed[count], count = k, count + (basis.position[k] < 0)
+            add_scaled(values, factor, A.values[A.starts[i] : A.starts[i + 1]])
+    if fills:
+        for part in parts(0, values.size):
+            values[part] *= unit[part]
+    else:
+        scale_marked(row, unit)
+    listed, count = row.listed, 0
+    for k in listed[: list_nonzeros(row)]:
+        listed[count] = k
+        count += position[k] < 0
     return count
 
 
@@ -257,8 +303,6 @@ def exchange(basis: Basis, entering: int, position: int, count: int) -> None:
     basis.position[basis.line[position]] = -1
     basis.line[position], basis.position[entering] = entering, position
     state.updates, state.spent = k + 1, state.spent + 2.0 * end
-    square = float(m - basis.lu.counts[SQUARE])
-    cost = (
-        _FACTOR_ENTRY * (m + basis.lu.counts[ENTRIES]) + _FACTOR_FLOP * square**3 + basis.columns.values.size
-    )
-    state.due |= k + 1 == updates.position.size or end + m >= rest.values.size or state.spent > cost
+    basis.lu.work[0] += 2 * end + m // _SCANNED_LINES
+    is_full = k + 1 == updates.position.size or end + m >= rest.values.size
+    state.due |= is_full or state.spent > _factor_cost(basis)

@@ -82,7 +82,7 @@ def push_duals(basis: Basis, vertex: Vertex, run: Run) -> bool:
         reduced = vertex.reduced[k]
         if abs(reduced) > _LEAST_MULTIPLIER and basis.position[k] >= 0:
             step = _push_dual(basis, vertex, k, math.copysign(1.0, reduced), abs(reduced))
-            if basis.lu.counts[CRAMPED] or not may_move(vertex, run):
+            if basis.lu.counts[CRAMPED] or not may_move(basis, vertex, run):
                 return False
             if math.isnan(step):  # The simplex methods will see to it.
                 vertex.reduced[k] = 0.0
@@ -107,7 +107,7 @@ def push_primals(basis: Basis, vertex: Vertex, run: Run) -> bool:
             shift_values(basis, vertex, basis.column, count, -value[k])
             value[k] = 0.0
             continue
-        if not may_move(vertex, run):
+        if not may_move(basis, vertex, run):
             return False
         move_line(basis, vertex, k, count, sign, position, step)
     return _keep_factored(basis)

@@ -12,6 +12,7 @@ from ..compiler.jit import kernel
 from ..compiler.simd import larger, smaller
 from ..linalg.lu import SINGULAR
 from ..linalg.sparse_vector import add_entry, clear, list_nonzeros
+from ..problem.fingerprints import probe
 from ..problem.proposal import Ending
 from ..problem.run import Run
 from .basis import Basis, add_line, exchange, factor_basis, pivot_column, pivot_row, solve_basis
@@ -29,23 +30,61 @@ from .vertex import (
     shift_values,
 )
 
-# The ratio test passes at most this many groups of bounds. Each takes a pass over the candidates.
-_MAX_GROUPS = 60
+# The ratio test passes at most this many groups of bounds. Each takes a pass over the candidates, so
+# after the first few it selects its way to the end.
+_MAX_GROUPS, _FEW_GROUPS = 60, 4
 # It prefers an earlier group to one whose pivot is below this share of the best.
 _WEAK = 0.03
 # Rounding must not make an edge look shorter than this.
 _LEAST_WEIGHT = 1e-4
+# So that the line which sets the reach lies within it, whatever the rounding.
+_JUST_OVER = 1.0 + 1e-15
 
 
 @kernel
 def _blocking_lines(basis: Basis, vertex: Vertex, count: int, sign: float) -> int:
     """List as candidates those whose reduced costs head for the wrong sign as they lose sign·row."""
     row, least, found = basis.row, least_pivot(basis.row, count), 0
+    rates, values, lower, upper, candidates = (
+        row.values,
+        vertex.value,
+        vertex.lower,
+        vertex.upper,
+        vertex.candidates,
+    )
     for k in row.listed[:count]:
-        rate, value = sign * row.values[k], vertex.value[k]
-        vertex.candidates[found] = k
-        found += ((rate > least) & (value < vertex.upper[k])) | ((rate < -least) & (value > vertex.lower[k]))
+        rate, value = sign * rates[k], values[k]
+        candidates[found] = k
+        found += ((rate > least) & (value < upper[k])) | ((rate < -least) & (value > lower[k]))
     return found
+
+
+@kernel
+def _pass_many(
+    basis: Basis, vertex: Vertex, first: int, end: int, sign: float, slope: float
+) -> tuple[int, float]:
+    """Put in front all but the last few candidates that the slope outlasts: a weighted quickselect.
+
+    Returns where the others start, and the slope there.
+    """
+    row, reduced, candidates = basis.row.values, vertex.reduced, vertex.candidates
+    while end - first > _FEW_GROUPS:
+        k = candidates[first + int(0.5 * (1.0 + probe(end)) * (end - first - 1))]
+        middle, threshold, loss = first, reduced[k] / (sign * row[k]), 0.0
+        for at in range(first, end):
+            k = candidates[at]
+            if reduced[k] / (sign * row[k]) < threshold:
+                candidates[at], candidates[middle] = candidates[middle], k
+                middle += 1
+                goal = vertex.upper[k] if sign * row[k] > 0.0 else vertex.lower[k]
+                loss += abs(row[k] * (goal - vertex.value[k]))
+        if middle == first:
+            break
+        if slope - loss > vertex.tally[0].tolerance:
+            first, slope = middle, slope - loss
+        else:
+            end = middle
+    return first, slope
 
 
 @kernel
@@ -58,15 +97,19 @@ def dual_ratio_test(basis: Basis, vertex: Vertex, count: int, sign: float, slope
     row, reduced, candidates = basis.row.values, vertex.reduced, vertex.candidates
     found, slack = _blocking_lines(basis, vertex, count, sign), 0.5 * vertex.tally[0].tolerance
     entering, flips, passed, strongest = -1, 0, 0, 0.0
-    for _ in range(_MAX_GROUPS):
+    for group in range(_MAX_GROUPS):
+        if group == _FEW_GROUPS:
+            passed, slope = _pass_many(basis, vertex, passed, found, sign, slope)
         if passed == found:
             return -1, 0
         reach, best, size, before = math.inf, -1, 0.0, passed
         for k in candidates[passed:found]:
-            reach = smaller(reach, larger(reduced[k] / (sign * row[k]), 0.0) + slack / abs(row[k]))
+            room = larger(reduced[k] * math.copysign(1.0, sign * row[k]), 0.0) + slack
+            if room < reach * abs(row[k]):
+                reach = room / abs(row[k])
         for at in range(passed, found):
             k = candidates[at]
-            if reduced[k] / (sign * row[k]) <= reach:
+            if reduced[k] * math.copysign(1.0, sign * row[k]) <= reach * abs(row[k]) * _JUST_OVER:
                 candidates[at], candidates[passed], passed = candidates[passed], k, passed + 1
                 goal = vertex.upper[k] if sign * row[k] > 0.0 else vertex.lower[k]
                 slope -= abs(row[k] * (goal - vertex.value[k]))
@@ -145,7 +188,7 @@ def dual_method(basis: Basis, vertex: Vertex, run: Run) -> Ending:
         position = best_scored(score)
         if position < 0:
             return Ending.OPTIMUM
-        if not may_move(vertex, run):
+        if not may_move(basis, vertex, run):
             return Ending.STALLED
         if fresh:
             find_reduced_costs(basis, vertex)

@@ -120,7 +120,7 @@ def primal_method(basis: Basis, vertex: Vertex, run: Run) -> Ending:
         entering = best_scored(vertex.score)
         if entering < 0:
             return Ending.OPTIMUM
-        if not may_move(vertex, run):
+        if not may_move(basis, vertex, run):
             return Ending.STALLED
         if vertex.devex[entering] > _WORN:
             fill(vertex.devex, 1.0)

@@ -45,6 +45,7 @@ _ROOM, _GROWTH = 3, 4
 class Goal(NamedTuple):
     tol: float
     budget: int  # of pivots and bound flips
+    effort: float  # the most entries that they may touch
     tight: bool  # whether every independent equality has to leave the basis
 
 
@@ -175,7 +176,9 @@ def reach_vertex(
         room = _GROWTH * basis.lu.entry_value.size
         if not basis.lu.counts[CRAMPED] or room > MAX_ENTRIES:
             return ending, basis
+        work = basis.lu.work[0]
         basis = new_basis(problem, units, basis.columns, basis.position, room, run.host.threaded)
+        basis.lu.work[0] = work
 
 
 @entry("the revised simplex methods")
@@ -183,7 +186,7 @@ def resume_vertex(
     problem: Problem, units: Units, goal: Goal, kept: Kept, proposal: Proposal, run: Run
 ) -> Ending:
     """From what is kept, else from the proposal's basis, else from its point, which stays if that fails."""
-    vertex = new_vertex(problem, units, goal.budget)
+    vertex = new_vertex(problem, units, goal.budget, goal.effort)
     position = unset(problem.lower.size)
     columns = kept_columns(kept, position.size) if resumes(kept) else scaled_columns(problem, units)
     room = kept.notes[ROOM] if resumes(kept) else _ROOM * columns.values.size + 1

@@ -39,7 +39,13 @@ _MOVES_PER_PAUSE = 16
 # After this many moves in a row that go nowhere, ties are broken by shifts of about this size.
 STALL, _PERTURBATION = 40, 2e-7
 
-_TALLY = [("moves", "i8"), ("budget", "i8"), ("pivots", "i8"), ("tolerance", "f8")]
+_TALLY = [
+    ("moves", "i8"),
+    ("budget", "i8"),
+    ("effort", "f8"),
+    ("pivots", "i8"),
+    ("tolerance", "f8"),
+]
 _new_tally = record_array(_TALLY)
 
 
@@ -62,9 +68,10 @@ class Vertex(NamedTuple):
 
 
 @allocating
-def new_vertex(problem: Problem, units: Units, budget: int) -> Vertex:
+def new_vertex(problem: Problem, units: Units, budget: int, effort: float) -> Vertex:
     size, given, tally = problem.lower.size, scaled(problem, units), _new_tally(1)
     tally[0].budget = budget
+    tally[0].effort = effort
     weight = scratch(size)
     fill(weight, 1.0)
     return Vertex(
@@ -187,9 +194,11 @@ def count_pivots(vertex: Vertex, run: Run) -> None:
 
 
 @kernel
-def may_move(vertex: Vertex, run: Run) -> bool:
-    """Count a move. False once the budget is spent, or the watcher has said stop."""
+def may_move(basis: Basis, vertex: Vertex, run: Run) -> bool:
+    """Count a move. False once the budget or the effort is spent, or the watcher has said stop."""
     tally = vertex.tally[0]
+    if basis.lu.work[0] > tally.effort:
+        tally.budget = tally.moves
     tally.moves += 1
     if tally.moves % _MOVES_PER_PAUSE == 1:
         count_pivots(vertex, run)
