@@ -194,6 +194,7 @@ class Projection(NamedTuple):
     eps_mp: float
     batch_size: float  # n^a
     counts: Indices
+    T: Matrix = np.zeros((0, 0))  # in the d×d form, the coordinates of M and w
 
 
 class Path(NamedTuple):

@@ -144,3 +144,31 @@ def test_the_algorithms_can_be_stepped_through():
         print(sorted(set(lp.kernels.__all__) - seen), path.x[:3].round(2).tolist())
     """
     assert run_python(script, NUMBA_DISABLE_JIT="1") == ["[] [1.0, 0.0, 0.0]"]
+
+
+@pytest.mark.parametrize("changed", [0, 2, 30])
+def test_the_inverse_and_the_leverage_scores(changed):
+    rng = np.random.default_rng(changed)
+    A, u = rng.standard_normal((5, 5000)), rng.uniform(0.5, 2, 5000)
+    N, S = kernels.inverse_matrix(A, u), rng.integers(0, 5000, changed)
+    delta = rng.uniform(-0.2, 900, changed) * (np.arange(changed) > 0)
+    kernels.inverse_update(N, A, S, delta)
+    np.add.at(u, S, delta)
+    np.testing.assert_allclose(N @ (A * u) @ A.T, np.eye(5), atol=1e-12)
+    Q = np.linalg.qr((A * np.sqrt(u)).T)[0]
+    np.testing.assert_allclose(kernels.leverage_scores(N, A, u), (Q * Q).sum(axis=1), atol=1e-13)
+
+
+def test_the_inverse_kernels_refuse_what_does_not_fit():
+    A, N, one = np.ones((1, 2)), np.ones((1, 1)), np.ones(1)
+    for kernel, arguments in (
+        (kernels.inverse_matrix, (A, one)),
+        (kernels.inverse_matrix, (A, np.zeros(2))),
+        (kernels.inverse_update, (N, A, np.array([2]), one)),
+        (kernels.inverse_update, (N, A, np.array([-1]), one)),
+        (kernels.inverse_update, (A, A, np.array([0]), one)),
+        (kernels.leverage_scores, (N, A, one)),
+    ):
+        with pytest.raises(ValueError, match="must"):
+            kernel(*arguments)
+    assert N[0, 0] == 1

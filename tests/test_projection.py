@@ -6,6 +6,7 @@ import pytest
 from detlp_jit import projection_init, projection_update, projection_work
 
 pytestmark = [pytest.mark.kernels, pytest.mark.paper]
+both_forms = pytest.mark.parametrize("d", [12, 6], ids=["n×n", "d×d"])
 
 
 def direct(A, u, fv):
@@ -34,23 +35,26 @@ def start(d=12, n=40, eps=0.1):
     return rng, A, u, v, projection_init(A, u, v, np.sin(v), eps)
 
 
-def test_a_long_walk_takes_every_branch_and_stays_accurate():
-    rng, A, u, v, state = start()
-    for step in range(5000):
+@both_forms
+def test_a_long_walk_takes_every_branch_and_stays_accurate(d):
+    rng, A, u, v, state = start(d)
+    assert len(state.M) == (40 if d == 12 else d)
+    for step in range(10_000):
         u, v = u * np.exp(0.02 * rng.standard_normal(40)), v * np.exp(0.04 * rng.standard_normal(40))
         u_approx, v_approx, fv_approx, r = projection_update(state, u, v, np.sin(v))
         assert np.abs(u / u_approx - 1).max() <= 0.1 and np.abs(v / v_approx - 1).max() <= 0.1
         assert np.array_equal(fv_approx, np.sin(v_approx))
-        assert np.abs(r - direct(A, u_approx, fv_approx)).max() <= 1e-8
+        assert np.abs(r - direct(A, u_approx, fv_approx)).max() <= 1e-9
         if step % 50 == 0:
             assert np.abs(r - by_block_matrix(A, u_approx, fv_approx)).max() <= 1e-8
     work = projection_work(state)
     assert min(work.batch_updates, work.resets, work.sparse_queries) > 100 and work.rebuilds > 1
-    assert work.rebuilds - 1 + work.batch_updates + work.resets + work.sparse_queries == 5000
+    assert work.rebuilds - 1 + work.batch_updates + work.resets + work.sparse_queries == 10_000
 
 
-def test_weights_may_jump_by_many_decades():
-    rng, A, u, v, state = start()
+@both_forms
+def test_weights_may_jump_by_many_decades(d):
+    rng, A, u, v, state = start(d)
     for step in range(300):
         u = u.copy()
         u[rng.choice(40, 1 + step % 15)] = 10.0 ** rng.uniform(-5, 5)
@@ -66,8 +70,9 @@ def test_the_sparse_query_reads_only_the_rows_that_changed():
     assert np.abs(projection_update(state, u, v, np.sin(v))[3] - direct(A, u, np.sin(v))).max() <= 1e-12
 
 
-def test_the_state_is_its_own_and_pickles():
-    _, A, u, v, state = start()
+@both_forms
+def test_the_state_is_its_own_and_pickles(d):
+    _, A, u, v, state = start(d)
     expected = direct(A, 1e4 * u, np.sin(v))
     A[:] = 0
     np.testing.assert_allclose(
@@ -75,7 +80,7 @@ def test_the_state_is_its_own_and_pickles():
     )
 
 
-@pytest.mark.parametrize(("d", "n"), [(0, 3), (1, 1), (4, 4)])
+@pytest.mark.parametrize(("d", "n"), [(0, 3), (1, 1), (4, 4), (0, 30_000)])
 def test_extreme_shapes(d, n):
     _, _, u, v, state = start(d, n)
     np.testing.assert_allclose(projection_update(state, 2 * u, 2 * v, v)[3], v if d else 0 * v, atol=1e-12)
@@ -110,3 +115,10 @@ def test_a_refused_update_changes_nothing():
     with pytest.raises(ValueError, match="state"):
         projection_update(state._replace(M=np.eye(2)), u, v, v)
     assert pickle.dumps(state) == before
+
+
+def test_a_wide_matrix_needs_no_square_of_its_columns():
+    _, A, u, v, state = start(3, 50_000)
+    u[::7] *= 3
+    u_approx, _, fv_approx, r = projection_update(state, u, v, np.sin(v))
+    assert np.abs(r - direct(A, u_approx, fv_approx)).max() <= 1e-9 and np.array_equal(u, u_approx)

@@ -130,3 +130,11 @@ def test_mps_dialects(row, capsys):
     assert answer["objective"] == (
         pytest.approx(float(row["objective"]), rel=1e-7) if row["objective"] else None
     )
+
+
+@each("standard", lambda row: row["name"] in ("afiro", "sc50a", "sc105", "share2b"))
+def test_short_steps_reach_nine_digits(row):
+    problem = *standard(row), float(row["radius"])
+    result = solve_short_step(*problem, 1e-9)
+    assert result.status == Status.OPTIMAL and meets_theorem(*problem, 1e-9, result.x)
+    assert result.work.rebuilds < result.iterations / 10

@@ -17,7 +17,7 @@ pytestmark = [pytest.mark.kernels, pytest.mark.paper]
 
 
 @pytest.mark.parametrize("schedule", [None, tuned_schedule(30)._replace(lazy=False)])
-@pytest.mark.parametrize("delta", [1, 1e-3, 1e-6])
+@pytest.mark.parametrize("delta", [1, 1e-3, 1e-6, 1e-9])
 def test_both_bounds_hold(delta, schedule):
     problem = bounded(12, 30)
     result = solve_short_step(*problem, delta, schedule)

@@ -13,6 +13,7 @@ from ..problem.run import unwatched
 from ..records import BatchResult, Matrix, Result, Stack, Vector
 from .batch import Members, check_members, spread_members
 from .entries import solve_bounded, solve_equations
+from .theorem import check_entries
 
 
 class Batch(NamedTuple):
@@ -51,3 +52,8 @@ def count_members(batch: Batch, request: Request) -> int:
 @entry()
 def solve_members(batch: Batch, request: Request, out: BatchResult, progress: bool) -> None:
     spread_members(_members(batch), request, out, progress)
+
+
+@entry()
+def check_matrix(A: Matrix) -> None:
+    check_entries(A, A.shape[1])

@@ -28,8 +28,8 @@ def check_standard(A: Matrix, b: Vector, c: Vector) -> None:
 
 
 @entry(from_python=True)
-def check_matrix(A: Matrix) -> None:
-    require_order(A.shape[1])
+def check_entries(A: Matrix, order: int) -> None:
+    require_order(order)
     require_matrix(given_dense(A))
 
 

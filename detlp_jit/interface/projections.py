@@ -7,11 +7,22 @@ from numpy.typing import ArrayLike
 from ..compiler.errors import require
 from ..compiler.jit import jitable
 from ..compiler.notice import announced
-from ..engine.theorem import check_matrix, check_projection
-from ..kernels.projection import COLUMNS_SINCE_REBUILD, independent_rows, initialize, maintain, work_of
+from ..engine.theorem import check_entries, check_projection
+from ..kernels.projection import (
+    COLUMNS_SINCE_REBUILD,
+    independent_rows,
+    initialize,
+    is_thin,
+    maintain,
+    work_of,
+)
+from ..problem.problem import MAX_ORDER
 from ..records import Projection, Vector, Work
 from .arguments import as_floats, as_number, as_record
 from .matrices import as_dense
+
+# With more columns than this to a row, the d×d form is the cheaper one.
+_WIDE = 4
 
 _independent_rows = announced("the projection", independent_rows)
 _initialize = announced("the projection", initialize)
@@ -25,12 +36,14 @@ def require_accuracy(eps_mp: float, a: float) -> None:
 
 
 @jitable
-def is_whole(state: Projection, instances: int, order: int) -> bool:
+def is_whole(state: Projection, instances: int, with_matrix: bool) -> bool:
     """Whether the arrays fit each other. Compiled code indexes them without checks."""
     d, n = state.A.shape
     whole = d <= n and state.u.size == state.u_built.size == n and state.counts.size > COLUMNS_SINCE_REBUILD
-    for part in (state.v, state.fv, state.w):
-        whole &= part.shape == (instances, n)
+    width = d if is_thin(state) else n
+    order = width if with_matrix else 0
+    whole &= state.v.shape == state.fv.shape == (instances, n) and state.w.shape == (instances, width)
+    whole &= state.T.shape == (d, d) or not is_thin(state)
     return whole and state.M.shape == (order, order) and state.batch_size >= 1.0
 
 
@@ -41,6 +54,7 @@ def projection_init(
     """Start Algorithm 1 for A of full row rank, weights u > 0, and fv = f(v).
 
     ũ and ṽ stay within a factor 1 ± eps_mp of u and v. M is updated once n^a weights have drifted.
+    For a wide A the state holds d×d matrices, and else one of n×n.
     """
     matrix, accuracy, exponent = as_dense(A), as_number(eps_mp, "eps_mp"), as_number(a, "a")
     weights, vector, values = as_floats(u, 1, "u"), as_floats(v, 1, "v"), as_floats(fv, 1, "fv")
@@ -48,7 +62,8 @@ def projection_init(
     require(n > 0, "A has no columns")
     require_accuracy(accuracy, exponent)
     check_projection(n, weights, vector, values)
-    check_matrix(matrix)
+    thin = d < n and (n > _WIDE * d or n > MAX_ORDER)
+    check_entries(matrix, d if thin else n)
     kept = _independent_rows(matrix)
     for i in range(d):
         require(
@@ -62,6 +77,7 @@ def projection_init(
         accuracy,
         exponent,
         with_matrix=True,
+        thin=thin,
     )
 
 
@@ -72,7 +88,7 @@ def projection_update(
     """Return new arrays ũ, ṽ, f(ṽ) and r = √Ũ·Aᵀ(A·Ũ·Aᵀ)⁻¹A·√Ũ·f(ṽ). Changes `state` in place."""
     n = as_record(state, Projection, "state").u.size
     weights, vector, values = as_floats(u, 1, "u"), as_floats(v, 1, "v"), as_floats(fv, 1, "fv")
-    require(is_whole(state, instances=1, order=n), "state does not come from projection_init")
+    require(is_whole(state, instances=1, with_matrix=True), "state does not come from projection_init")
     check_projection(n, weights, vector, values)
     u_approx, v_approx, fv_approx, r = _maintain(state, weights, vector.reshape(1, n), values.reshape(1, n))
     return u_approx, v_approx[0], fv_approx[0], r[0]

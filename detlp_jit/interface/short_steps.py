@@ -16,7 +16,7 @@ from ..compiler.notice import announced
 from ..engine.theorem import check_standard, conclude
 from ..extras import progress_bar
 from ..kernels.short_step import embed, fit_multipliers, path_ends, take_step, take_steps
-from ..records import Matrix, Path, Result, Schedule, Step, Vector
+from ..records import Matrix, Path, Result, Schedule, Status, Step, Vector
 from .arguments import as_floats, as_number, as_record
 from .matrices import as_dense
 from .projections import is_whole, require_accuracy
@@ -25,6 +25,8 @@ from .projections import is_whole, require_accuracy
 _SLICE = 0.1
 # A schedule that needs more steps is refused: it would run for hours even at the smallest size.
 _MAX_STEPS = 2e9
+# Costs that are scaled by less than this drown in the rounding of s. The paper's γ is then a second try.
+_LEAST_GAMMA = 5e-7
 
 
 @jitable
@@ -80,7 +82,7 @@ def _require_path(A: Matrix, b: Vector, radius: float, delta: float, schedule: S
     require(0.0 < schedule.lam < math.inf, "schedule.lam must be positive and finite, not {}", schedule.lam)
     require_accuracy(schedule.eps_mp, schedule.a)
     n = A.shape[1] + 2
-    steps = -3.0 * math.sqrt(n) * math.log(path_ends(n, delta, schedule.lam)[1]) / schedule.eps
+    steps = -3.0 * math.sqrt(n) * math.log(path_ends(n, delta, schedule.lam, 0.0)[1]) / schedule.eps
     require(steps <= _MAX_STEPS, "schedule needs {:.1e} steps, and the limit is {:.0e}", steps, _MAX_STEPS)
     for i in range(b.size):
         last = float(b[i]) / radius - float(A[i].sum())
@@ -97,7 +99,7 @@ def short_step_init(
     bound, accuracy = as_number(radius, "radius"), as_number(delta, "delta")
     constants = _as_schedule(schedule, costs.size)
     _require_path(matrix, sides, bound, accuracy, constants)
-    return _embed(matrix, sides, costs, bound, accuracy, constants)
+    return _embed(matrix, sides, costs, bound, accuracy, constants, 0.0)
 
 
 @jitable
@@ -105,7 +107,7 @@ def short_step_advance(path: Path) -> Step:
     """Take one step of Algorithm 3, changing `path.x`, `path.s` and `path.t` in place."""
     n = as_record(path, Path, "path").A.shape[1]
     fits = path.x.size == path.s.size == path.projection.u.size == n and path.t.size == 1
-    whole = is_whole(path.projection, instances=2, order=n if path.schedule.lazy else 0)
+    whole = is_whole(path.projection, instances=2, with_matrix=path.schedule.lazy)
     require(fits and whole, "path does not come from short_step_init")
     return _take_step(path)
 
@@ -154,7 +156,15 @@ def solve_short_step(
     """
     matrix, sides, costs = as_dense(A), as_floats(b, 1, "b"), as_floats(c, 1, "c")
     bound, accuracy = as_number(radius, "radius"), as_number(delta, "delta")
-    path = short_step_init(matrix, sides, costs, bound, accuracy, schedule)
-    steps = _walk(path, progress)
-    x, guesses = bound * path.x[: costs.size], _fit_multipliers(path, costs, sides.size)
-    return conclude(matrix, sides, costs, x, guesses, bound, accuracy, steps, path.projection.counts)
+    check_standard(matrix, sides, costs)
+    constants = _as_schedule(schedule, costs.size)
+    _require_path(matrix, sides, bound, accuracy, constants)
+    least, steps = _LEAST_GAMMA, 0
+    while True:
+        path = _embed(matrix, sides, costs, bound, accuracy, constants, least)
+        steps += _walk(path, progress)
+        x, guesses = bound * path.x[: costs.size], _fit_multipliers(path, costs, sides.size)
+        result = conclude(matrix, sides, costs, x, guesses, bound, accuracy, steps, path.projection.counts)
+        if result.status == Status.OPTIMAL or path.gamma <= accuracy / 2.0:
+            return result
+        least = 0.0

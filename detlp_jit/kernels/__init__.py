@@ -1,16 +1,21 @@
 """The paper, as ordinary `@njit` functions over plain arrays, to be read beside it and called by anyone.
 
-`drift` and `woodbury` hold the parts of Algorithm 1, and `projection` puts them together. `step` holds
-the arithmetic of Algorithm 3, and `short_step` follows the path with it. Under NUMBA_DISABLE_JIT=1 all
-of it runs as Python. The names below are public, and docs/kernels.md shows each in use.
+`drift`, `woodbury` and `inverse` hold the parts of Algorithm 1, and `projection` puts them together.
+`step` holds the arithmetic of Algorithm 3, and `short_step` follows the path with it. Under
+NUMBA_DISABLE_JIT=1 all of it runs as Python.
+The names below are public, and docs/kernels.md shows each in use.
 """
 
 from .drift import grow_batch, over_threshold
+from .inverse import inverse_matrix, inverse_update, leverage_scores
 from .step import potential_gradient, split_step, step_coefficients
 from .woodbury import projection_matrix, sparse_product, woodbury_solve, woodbury_update
 
 __all__ = [
     "grow_batch",
+    "inverse_matrix",
+    "inverse_update",
+    "leverage_scores",
     "over_threshold",
     "potential_gradient",
     "projection_matrix",

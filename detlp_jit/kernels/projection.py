@@ -2,6 +2,10 @@
 
 The state holds M = Aᵀ(A·Ũ·Aᵀ)⁻¹A and w = M·√Ũ·f(ṽ). Several instances (ṽ, w), one in each row, may
 share M: Algorithm 3 needs two with the same u.
+
+Where n ≫ d, it takes the *d×d form*. T makes the rows of T·A·√Ũ orthonormal at each rebuild. In place of M
+the state holds N = (T·A·Ũ·Aᵀ·Tᵀ)⁻¹, which so restarts at the identity and keeps its digits, and in place of w
+it holds T·A·√Ũ·f(ṽ). Only the four operations on M and w differ: rebuild, reset, update and query.
 """
 
 from __future__ import annotations
@@ -13,6 +17,7 @@ import numpy as np
 from ..compiler.jit import jitable, njit
 from ..records import Indices, Matrix, Projection, Vector, Work
 from .drift import grow_batch, over_threshold
+from .inverse import BAND, columns_of, inverse_root, inverse_update
 from .woodbury import projection_matrix, sparse_product, woodbury_solve, woodbury_update
 
 # Rounding errors add up in M. It is rebuilt after this many times n updated columns,
@@ -66,10 +71,20 @@ def independent_rows(A: Matrix) -> Indices:
 
 
 @jitable
+def is_thin(state: Projection) -> bool:
+    """Whether it is in the d×d form."""
+    return state.w.shape[1] < state.u.size
+
+
+@jitable
 def _rebuild(state: Projection, u: Vector) -> None:
     _assign(state.u, u)
     _assign(state.u_built, u)
-    _assign(state.M.ravel(), projection_matrix(state.A, u).ravel())
+    if is_thin(state):
+        _assign(state.T.ravel(), inverse_root(state.A, u).ravel())
+        _assign(state.M.ravel(), np.eye(state.A.shape[0]).ravel())
+    else:
+        _assign(state.M.ravel(), projection_matrix(state.A, u).ravel())
     state.counts[REBUILDS] += 1
     state.counts[COLUMNS_SINCE_REBUILD] = 0
 
@@ -79,26 +94,29 @@ def _reset(state: Projection, instance: int, v: Vector, fv: Vector) -> None:
     """ṽ ← v and w ← M·√Ũ·f(v): the only pass over all of M besides its updates."""
     _assign(state.v[instance], v)
     _assign(state.fv[instance], fv)
-    _assign(state.w[instance], state.M @ (np.sqrt(state.u) * fv))
+    f = np.sqrt(state.u) * fv
+    _assign(state.w[instance], state.T @ (state.A @ f) if is_thin(state) else state.M @ f)
 
 
 @njit
 def initialize(
-    A: Matrix, u: Vector, v: Matrix, fv: Matrix, eps_mp: float, a: float, with_matrix: bool
+    A: Matrix, u: Vector, v: Matrix, fv: Matrix, eps_mp: float, a: float, with_matrix: bool, thin: bool
 ) -> Projection:
     """INITIALIZE, for an A of full row rank, which the state keeps. M may be left empty, and unused."""
-    order = u.size if with_matrix else 0
+    width = A.shape[0] if thin else u.size
+    order = width if with_matrix else 0
     state = Projection(
         A=A,
         M=np.empty((order, order)),
         u=u.copy(),
         v=np.zeros(v.shape),
         fv=np.zeros(v.shape),
-        w=np.zeros(v.shape),
+        w=np.zeros((v.shape[0], width)),
         u_built=u.copy(),
         eps_mp=eps_mp,
         batch_size=u.size**a,
         counts=np.zeros(COLUMNS_SINCE_REBUILD + 1, np.int64),
+        T=np.empty((order, order) if thin else (0, 0)),
     )
     if with_matrix:
         _rebuild(state, u)
@@ -117,8 +135,18 @@ def _needs_rebuild(state: Projection, u: Vector, columns: int) -> bool:
 
 
 @jitable
+def _update_inverse(state: Projection, N: Matrix, S: Indices, u: Vector) -> None:
+    for first in range(0, S.size, BAND):
+        some = S[first : first + BAND]
+        inverse_update(N, state.T @ columns_of(state.A, some), np.arange(some.size), u[some] - state.u[some])
+
+
+@jitable
 def _update_batch(state: Projection, S: Indices, u: Vector) -> None:
-    woodbury_update(state.M, S, u[S] - state.u[S])
+    if is_thin(state):
+        _update_inverse(state, state.M, S, u)
+    else:
+        woodbury_update(state.M, S, u[S] - state.u[S])
     for j in S:
         state.u[j] = u[j]
     state.counts[BATCH_UPDATES] += 1
@@ -160,6 +188,20 @@ def _query(state: Projection, S: Indices, u: Vector, fv: Matrix) -> Matrix:
     return r
 
 
+@jitable
+def _query_thin(state: Projection, S: Indices, u: Vector, fv: Matrix) -> Matrix:
+    """The same as √U·Aᵀ·Tᵀ·N·(w + T·A·Δf), where a copy of N takes in S. It makes one pass over A."""
+    root, N, r = np.sqrt(u), state.M.copy(), np.empty(fv.shape)
+    _update_inverse(state, N, S, u)
+    for instance in range(fv.shape[0]):
+        stale = state.fv[instance]
+        moved = np.flatnonzero((u != state.u) | (fv[instance] != stale))
+        change = root[moved] * fv[instance][moved] - np.sqrt(state.u[moved]) * stale[moved]
+        side = state.w[instance] + state.T @ (columns_of(state.A, moved) @ change)
+        _assign(r[instance], root * (((N @ side) @ state.T) @ state.A))
+    return r
+
+
 @njit
 def maintain(state: Projection, u: Vector, v: Matrix, fv: Matrix) -> tuple[Vector, Matrix, Matrix, Matrix]:
     """UPDATE, for every instance at once. Returns ũ, ṽ, f(ṽ) and r."""
@@ -196,4 +238,9 @@ def maintain(state: Projection, u: Vector, v: Matrix, fv: Matrix) -> tuple[Vecto
         for j in T:
             v_approx[instance, j], fv_approx[instance, j] = v[instance, j], fv[instance, j]
 
-    return u_approx, v_approx, fv_approx, _query(state, S, u_approx, fv_approx)
+    r = (
+        _query_thin(state, S, u_approx, fv_approx)
+        if is_thin(state)
+        else _query(state, S, u_approx, fv_approx)
+    )
+    return u_approx, v_approx, fv_approx, r

@@ -35,21 +35,27 @@ def _instances(x: Vector, s: Vector, t: float, lam: float) -> tuple[Vector, Matr
 
 
 @jitable
-def path_ends(n: int, delta: float, lam: float) -> tuple[float, float]:
-    """γ, which scales the costs, and the t at which the path ends."""
-    gamma = min(delta / 2.0, 1.0 / lam)
-    return gamma, max(gamma * gamma / (2.0 * n), 1e-300)
+def path_ends(n: int, delta: float, lam: float, least: float) -> tuple[float, float]:
+    """γ, which scales the costs, and the t at which the path ends. The gap in the caller's costs is n·t/γ.
+
+    The paper's γ shrinks with δ, which proves that the artificial variable vanishes. `least` may raise it.
+    """
+    accuracy = min(delta / 2.0, 1.0 / lam)
+    gamma = max(accuracy, min(least, 1.0 / lam))
+    return gamma, max(gamma * accuracy / (2.0 * n), 1e-300)
 
 
 @njit
-def embed(A: Matrix, b: Vector, c: Vector, radius: float, delta: float, schedule: Schedule) -> Path:
+def embed(
+    A: Matrix, b: Vector, c: Vector, radius: float, delta: float, schedule: Schedule, least: float
+) -> Path:
     """The modified program whose central path starts at x = 1, without its redundant rows:
 
     ┌ A    0   b/R − A·1 ┐ x = ┌  b/R  ┐      with the costs (γ·c/‖c‖∞, 0, 1)
     └ 1ᵀ   1       0     ┘     └ n − 1 ┘
     """
     (d, columns), n = A.shape, c.size + 2
-    gamma, t_final = path_ends(n, delta, schedule.lam)
+    gamma, t_final = path_ends(n, delta, schedule.lam, least)
     matrix, sides = np.zeros((d + 1, n)), np.empty(d + 1)
     for i in range(d):
         for j in range(columns):
@@ -68,7 +74,7 @@ def embed(A: Matrix, b: Vector, c: Vector, radius: float, delta: float, schedule
             s[j] += cost[j]
     cost[n - 1] = 1.0
     u, v, fv = _instances(x, s, 1.0, schedule.lam)
-    projection = initialize(matrix, u, v, fv, schedule.eps_mp, schedule.a, schedule.lazy)
+    projection = initialize(matrix, u, v, fv, schedule.eps_mp, schedule.a, schedule.lazy, False)
     return Path(matrix, sides, cost, x, s, np.ones(1), t_final, schedule, projection, rows, gamma)
 
 

@@ -51,7 +51,8 @@ def projection_matrix(A: Matrix, u: Vector) -> Matrix:
 def woodbury_solve(M: Matrix, S: Indices, delta: Vector, B: Matrix) -> Matrix:
     """(Δ⁻¹ + M_SS)⁻¹B, for a vector or matrix B with one row for each index in S.
 
-    Δ may have zeros, so this is solved as (I + Δ·M_SS)⁻¹Δ·B, and by LU, since it is not definite.
+    Δ may have zeros, so with D = √|Δ| and σ its signs, this is D·(I + σ·D·M_SS·D)⁻¹σ·D·B. The matrix is not
+    definite, so it is solved by LU, and D keeps weights that lie decades apart from misleading its pivots.
 
     >>> woodbury_solve(np.full((2, 2), 0.25), np.array([0]), np.array([4.0]), np.array([1.0])).tolist()
     [2.0]
@@ -61,15 +62,19 @@ def woodbury_solve(M: Matrix, S: Indices, delta: Vector, B: Matrix) -> Matrix:
     if not _fits(M, S, delta) or B.shape[0] != S.size:
         raise ValueError("M must be square, and S hold an index of it for each row of delta and B")
     k, scaled = S.size, np.empty(B.shape)
-    core = np.empty((k, k))
+    core, root = np.empty((k, k)), np.sqrt(np.abs(delta))
     for i in range(k):
-        scaled[i] = delta[i] * B[i]
+        signed = -root[i] if delta[i] < 0.0 else root[i]
+        scaled[i] = signed * B[i]
         for j in range(k):
-            core[i, j] = delta[i] * M[S[i], S[j]]
+            core[i, j] = signed * M[S[i], S[j]] * root[j]
         core[i, i] += 1.0
     if scaled.size == 0:
         return scaled
-    return np.ascontiguousarray(np.linalg.solve(core, scaled))
+    solved = np.ascontiguousarray(np.linalg.solve(core, scaled))
+    for i in range(k):
+        solved[i] *= root[i]
+    return solved
 
 
 @njit
