@@ -16,10 +16,10 @@ import numpy as np
 import scipy.optimize
 from numba import njit
 
-from detlp_jit import Options, Status, linprog, read_lp, read_mps, solve, solve_short_step, tuned_schedule
+from detlp_jit import Options, linprog, read_lp, read_mps, solve
 
-from .families import FAMILIES, bounded, ours, planted, polytope, quantile_regression
-from .measure import FIRST_CALLS, best_in_turns, caller_compile, extra_memory, once, start_up
+from .families import FAMILIES, ours, planted, polytope, quantile_regression
+from .measure import FIRST_CALLS, best_in_turns, caller_compile, extra_memory, start_up
 
 SEEDS = range(3)
 
@@ -96,17 +96,6 @@ def calls() -> None:
         print(f"from Python on 5x10, {title}: {ratio:.2f}")
 
 
-def short() -> None:
-    problem, seconds = bounded(500, 1000), []
-    solve_short_step(*bounded(3, 6), 0.1)
-    for flag in (False, True):
-        schedule = tuned_schedule(1000)._replace(lazy=flag)
-        elapsed, result = once(lambda schedule=schedule: solve_short_step(*problem, 1e-6, schedule))
-        assert result.status == Status.OPTIMAL
-        seconds.append(elapsed)
-    print(f"short steps on 500x1000, refactoring over maintenance: {seconds[0] / seconds[1]:.2f}")
-
-
 def memory() -> None:
     for problem in ("planted(1000, 2000)", "planted(200, 10_000)", "quantile_regression(0, 1_000_000, 10)"):
         print(f"extra memory over A, {problem}: {extra_memory(problem):.2f}")
@@ -143,6 +132,6 @@ def start() -> None:
 
 
 if __name__ == "__main__":
-    for section in (lazy, misled, vertex, warm, calls, short, memory, reading, start):
+    for section in (lazy, misled, vertex, warm, calls, memory, reading, start):
         if section.__name__ in sys.argv or len(sys.argv) == 1:
             section()

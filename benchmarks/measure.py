@@ -32,7 +32,7 @@ def best_in_turns(calls: Sequence[Callable[[], object]], rounds: int = 7, burst:
     return best
 
 
-def _number_from(script: str, **environment: str) -> float:
+def number_from(script: str, **environment: str) -> float:
     """Run a script that can import `families`, and read the number that it prints."""
     paths = [str(Path(__file__).parent), os.environ.get("PYTHONPATH", "")]
     environment = {**os.environ, "PYTHONPATH": os.pathsep.join(filter(None, paths)), **environment}
@@ -54,10 +54,9 @@ def start_up(library: str) -> tuple[float, float]:
     data = "import numpy as np; A = np.ones((1, 2)); b = np.ones(1); c = np.arange(2.0)"
     clock, report = "from time import perf_counter as now; began = now()", "print(now() - began)"
     with tempfile.TemporaryDirectory() as cache:
-        cold = _number_from("\n".join([load, data, clock, call, report]), NUMBA_CACHE_DIR=cache)
+        cold = number_from("\n".join([load, data, clock, call, report]), NUMBA_CACHE_DIR=cache)
         warm = [
-            _number_from("\n".join([clock, load, data, call, report]), NUMBA_CACHE_DIR=cache)
-            for _ in range(3)
+            number_from("\n".join([clock, load, data, call, report]), NUMBA_CACHE_DIR=cache) for _ in range(3)
         ]
     return cold, min(warm)
 
@@ -65,7 +64,7 @@ def start_up(library: str) -> tuple[float, float]:
 def caller_compile(library: str) -> float:
     """Seconds for a new jitted function that calls the library, which is itself compiled and loaded."""
     load, call = FIRST_CALLS[library]
-    return _number_from(f"""
+    return number_from(f"""
 import time, numba, numpy as np
 {load}
 A, b, c = np.ones((1, 2)), np.ones(1), np.arange(2.0)
@@ -78,7 +77,7 @@ print(time.perf_counter() - began)
 
 def extra_memory(problem: str) -> float:
     """The peak memory that solving `problem`, an expression, adds, over that of A's entries. Linux only."""
-    return _number_from(f"""
+    return number_from(f"""
 from families import *
 from sparse_families import dispatch
 def kilobytes(field):
