@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any
 from . import kernels as kernels
 from . import moved as _moved  # noqa: F401
 from .compiler import defaults as _defaults  # noqa: F401
-from .engine import ranging as _ranging  # noqa: F401
 from .engine import released as _released  # noqa: F401
 from .interface.batch import solve_batch, solve_general_batch
 from .interface.matrices import as_sparse
@@ -46,6 +45,7 @@ from .records import (
 if TYPE_CHECKING:
     from .files.lp import read_lp
     from .files.mps import read_mps
+    from .interface.chunked import solve_chunked
     from .interface.conflict import find_conflict
     from .interface.exact import solve_exact
     from .interface.model import solve_model
@@ -90,6 +90,7 @@ __all__ = [
     "short_step_init",
     "solve",
     "solve_batch",
+    "solve_chunked",
     "solve_exact",
     "solve_general",
     "solve_general_batch",
@@ -113,6 +114,7 @@ _ON_DEMAND = {
     "linprog": "interface.scipy_compat",
     "plot_progress": "interface.report",
     "read_mps": "files.mps",
+    "solve_chunked": "interface.chunked",
     "solve_exact": "interface.exact",
     "solve_model": "interface.model",
 }

@@ -82,14 +82,14 @@ class _Set(NamedTuple):
 
 
 @kernel
-def _first_size(m: int, boxed: int) -> int:
+def first_size(m: int, boxed: int) -> int:
     return int(larger(_FIRST * m, (_DEVIATIONS * math.sqrt(m) * boxed) ** (2.0 / 3.0))) + 16
 
 
 @kernel
 def is_lopsided(short: int, long: int, boxed: int) -> bool:
     """Whether a working set is likely to finish within its budget."""
-    likely = larger(_LIKELY * _first_size(short, 0), _LIKELY_BAND * _first_size(short, boxed))
+    likely = larger(_LIKELY * first_size(short, 0), _LIKELY_BAND * first_size(short, boxed))
     return short * long >= _LEAST_ENTRIES and likely <= _BUDGET * _ITERATIONS * long
 
 
@@ -319,7 +319,7 @@ def solve_wide(wide: Wide, options: Options, estimate: Vector, whole: Proposal, 
     """Proposes an optimum, or gives up as SPENT. `estimate` is of y, or empty."""
     (m, n), threaded = wide.A.shape, run.host.threaded
     boxed = count_boxed(wide.lower[:n], wide.upper[:n])
-    size, budget = _first_size(m, boxed), _BUDGET * _ITERATIONS * n
+    size, budget = first_size(m, boxed), _BUDGET * _ITERATIONS * n
     state = _Set(
         member=integers(n),
         x=whole.primal[:n],

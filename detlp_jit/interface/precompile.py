@@ -12,6 +12,7 @@ import numba
 import numpy as np
 
 from ..compiler.linking import all_builders
+from ..engine import passes, ranging  # noqa: F401  # Their entries are otherwise loaded on demand.
 from .projections import projection_init, projection_update
 from .short_steps import short_step_advance, short_step_init, solve_short_step
 
