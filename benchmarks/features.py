@@ -127,7 +127,7 @@ def start() -> None:
     for library in FIRST_CALLS:
         cold, warm = start_up(library)
         print(f"{library}: first solve {cold:.1f} s, import and solve on a warm cache {warm:.2f} s")
-    for library in ("detlp_jit", "QuantEcon"):
+    for library in ("detlp_jit", "Solver", "QuantEcon"):
         print(f"{library}: a new jitted caller compiles in {caller_compile(library):.2f} s")
 
 

@@ -43,7 +43,8 @@ def number_from(script: str, **environment: str) -> float:
 
 FIRST_CALLS = {
     "detlp_jit": ("from detlp_jit import solve", "solve(A, b, c)"),
-    "long steps": ("from detlp_jit import *", "solve(A, b, c, Options(method=Method.INTERIOR))"),
+    "interior-point method": ("from detlp_jit import *", "solve(A, b, c, Options(method=Method.INTERIOR))"),
+    "Solver": ("from detlp_jit import *", "solver_solve(solver_init(A, b, b, c))"),
     "QuantEcon": ("from quantecon.optimize import linprog_simplex", "linprog_simplex(-c, A_eq=A, b_eq=b)"),
 }
 

@@ -153,17 +153,23 @@ def highs_solver(model: Any, **options: Any) -> Any:
     return solver
 
 
-def highs(model: Model, vertex: bool = False) -> Iterator[Way]:
+def highs_way(model: Model, method: str, vertex: bool, time_limit: float = TIME_LIMIT) -> Way:
     lp = _highs_lp(model)
+
+    def run() -> float:
+        solver = highs_solver(
+            lp, solver=method, run_crossover="on" if vertex else "off", time_limit=time_limit
+        )
+        solver.run()
+        solved = solver.getModelStatus().name == "kOptimal"
+        return solver.getObjectiveValue() + model.offset if solved else np.nan
+
+    return run
+
+
+def highs(model: Model) -> Iterator[Way]:
     for method in ("simplex", "ipx", "hipo"):
-
-        def run(method: str = method) -> float:
-            solver = highs_solver(lp, solver=method, run_crossover="on" if vertex else "off")
-            solver.run()
-            solved = solver.getModelStatus().name == "kOptimal"
-            return solver.getObjectiveValue() + model.offset if solved else np.nan
-
-        yield run
+        yield highs_way(model, method, vertex=False)
 
 
 def clarabel(model: Model) -> Iterator[Way]:

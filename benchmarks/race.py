@@ -9,15 +9,14 @@ from __future__ import annotations
 import math
 import re
 import sys
-from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 from numba import njit, prange
 
-from detlp_jit import Model, Status, solve, solve_batch, solve_general
+from detlp_jit import Status, solve_batch
 
-from .families import FAMILIES, is_standard, ours, planted, polytope
+from .families import FAMILIES, ours, planted
 from .measure import best_in_turns, once
 
 DOCS = Path(__file__).parents[1] / "docs"
@@ -65,36 +64,24 @@ def _dense(family: str, everyone: bool) -> dict[str, float]:
     return {name: float(np.mean(values)) for name, values in times.items()}
 
 
-def _small(members: list[Model], threaded: bool = False) -> dict[str, float]:
-    """From jitted code: each problem of a loop, or a whole batch. QuantEcon gets the dual of a polytope."""
+def _batch(count: int) -> dict[str, float]:
+    """Against QuantEcon in a prange."""
     from quantecon.optimize import linprog_simplex
 
+    members = [planted(20, 40, seed) for seed in range(count)]
     A, b, c = (np.stack([member[part] for member in members]) for part in (0, 2, 3))
-    standard = is_standard(members[0])
 
-    @njit
-    def loop(A, b, c):
-        objectives, low, high = np.empty(len(A)), np.full(b.shape[1], -np.inf), np.full(c.shape[1], np.inf)
-        lower = -high
-        for k in range(len(A)):
-            result = (
-                solve(A[k], b[k], c[k]) if standard else solve_general(A[k], low, b[k], c[k], lower, high)
-            )
-            objectives[k] = result.objective
-        return objectives
-
-    @njit(parallel=threaded)
+    @njit(parallel=True)
     def simplex(A, b, gains):
         objectives, none, empty = np.empty(len(A)), np.empty((0, 0)), np.empty(0)
         for k in prange(len(A)):
-            objectives[k] = linprog_simplex(gains[k], none, empty, A[k], b[k]).fun
-        return -objectives if standard else objectives
+            objectives[k] = -linprog_simplex(gains[k], none, empty, A[k], b[k]).fun
+        return objectives
 
-    theirs = (A, b, -c) if standard else (A.transpose(0, 2, 1).copy(), -c, -b)
-    calls = [lambda: solve_batch(A, b, c).objective if threaded else loop(A, b, c), lambda: simplex(*theirs)]
+    gains = -c
+    calls = [lambda: solve_batch(A, b, c).objective, lambda: simplex(A, b, gains)]
     assert all(map(_right, *(call() for call in calls)))
-    seconds = np.array(best_in_turns(calls, rounds=9)) / (1 if threaded else len(members))
-    return dict(zip(("detlp_jit", "QuantEcon"), seconds, strict=True))
+    return dict(zip(("detlp_jit", "QuantEcon"), best_in_turns(calls, rounds=9), strict=True))
 
 
 def _row(title: str, times: dict[str, float]) -> str:
@@ -112,7 +99,7 @@ def _row(title: str, times: dict[str, float]) -> str:
 def _plot(rows: list[tuple[str, str]]) -> None:
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=(7.5, 6), layout="constrained")
+    figure = Figure(figsize=(7.5, 4.5), layout="constrained")
     axes, titles = figure.subplots(), [title for title, _ in rows]
     ratios = np.array([float(ratio) for _, ratio in rows])
     bars = axes.barh(titles, ratios - 1, left=1, color=np.where(ratios >= 1, "tab:blue", "tab:red"))
@@ -126,27 +113,9 @@ def _plot(rows: list[tuple[str, str]]) -> None:
     figure.savefig(DOCS / "race.png", dpi=110)
 
 
-def _members(family: Callable[..., Model], m: int, n: int, count: int) -> list[Model]:
-    return [family(m, n, seed) for seed in range(count)]
-
-
 def main(wanted: list[str], everyone: bool) -> None:
-    loops = [
-        (planted, 5, 10),
-        (planted, 20, 40),
-        (planted, 50, 100),
-        (planted, 100, 200),
-        (polytope, 30, 3),
-        (polytope, 200, 10),
-    ]
     races = {
-        **{
-            f"{family.__name__} {m}x{n}, jitted loop": lambda family=family, m=m, n=n: _small(
-                _members(family, m, n, 200 if n < 50 else 20)
-            )
-            for family, m, n in loops
-        },
-        "planted 20x40, batch of 10,000": lambda: _small(_members(planted, 20, 40, 10_000), threaded=True),
+        "planted 20x40, batch of 10,000": lambda: _batch(10_000),
         **{family: lambda family=family: _dense(family, everyone) for family in list(FAMILIES)[2:]},
     }
     page = DOCS / "performance.md"
@@ -156,7 +125,7 @@ def main(wanted: list[str], everyone: bool) -> None:
             print(row, flush=True)
             old = re.escape(row[: row.index("**")]) + ".*"
             page.write_text(re.sub(old, row, page.read_text("utf-8")), "utf-8")
-    _plot(re.findall(r"^\| (.*?) \| \*\*(.*?)\*\*", page.read_text("utf-8"), re.M))
+    _plot(re.findall(r"^\| ([^|]*) \| \*\*(.*?)\*\*", page.read_text("utf-8"), re.M))
 
 
 if __name__ == "__main__":

@@ -1,24 +1,49 @@
 """Sparse models against HiGHS: `python -m benchmarks.sparse [section ...]`.
 
 Both go to a vertex. HiGHS's time is that of its fastest method with the right objective. It needs the
-extra `peers`, and the section `netlib` needs the public problem sets.
+extra `peers`, and the sections `netlib` and `large` are skipped without the public problem sets.
 """
 
 from __future__ import annotations
 
 import math
 import sys
-import time
+import tempfile
 from functools import partial
 from unittest import mock
 
 import numpy as np
 
-from detlp_jit import Method, Model, Options, Result, Status, linprog, read_mps, solve_model
+from detlp_jit import (
+    Method,
+    Model,
+    Options,
+    Result,
+    Status,
+    find_conflict,
+    linprog,
+    read_lp,
+    read_mps,
+    sensitivity,
+    solve_model,
+)
 
 from . import peers, public
 from .measure import best_in_turns, extra_memory, once
-from .sparse_families import dispatch, flux, flux_variants, grid_flow, random_sparse, transport, two_stage
+from .sparse_families import (
+    dispatch,
+    facility,
+    flux,
+    flux_variants,
+    grid_flow,
+    lossy_stock,
+    multicommodity,
+    production_plan,
+    random_sparse,
+    set_cover,
+    transport,
+    two_stage,
+)
 
 VERTEX = Options(vertex=True)
 
@@ -36,32 +61,58 @@ def _ours(model: Model, options: Options = VERTEX, start: Result | None = None) 
 
 
 def _highs(model: Model, objective: float) -> float:
-    runs = [_least(way) for way in peers.highs(model, vertex=True)]
-    return min(seconds for seconds, found in runs if abs(found - objective) <= 1e-6 * max(1, abs(objective)))
+    """A method is stopped once it has taken longer than the best so far."""
+    best = math.inf
+    for method in ("ipx", "simplex", "hipo"):
+        seconds, found = _least(
+            peers.highs_way(model, method, True, min(1.1 * best + 0.01, peers.TIME_LIMIT))
+        )
+        if abs(found - objective) <= 1e-6 * max(1, abs(objective)):
+            best = min(best, seconds)
+    return best
 
 
 def _report(title: str, ours: float, theirs: float) -> None:
     print(f"{title}: HiGHS {theirs:.3g} s, ours {ours:.3g} s, ratio {theirs / ours:.3g}", flush=True)
 
 
-def netlib() -> None:
-    ratios: dict[str, dict[str, float]] = {"AUTO": {}, "SIMPLEX": {}}
-    for row in public.references("netlib"):
-        model = read_mps(public.FOLDER / "netlib" / f"{row['name']}.mps.gz")
-        theirs = _highs(model, float(row["objective"]))
+def _public(row: dict[str, str]) -> Model:
+    return read_mps(next(public.FOLDER.glob(f"*/{row['name']}.mps.*")))._replace(integer=None)
+
+
+def _collection(kind: str, methods: tuple[Method, ...]) -> None:
+    ratios: dict[Method, dict[str, float]] = {method: {} for method in methods}
+    if not public.references(kind):
+        print(f"{kind}: skipped, as there are no problems in {public.FOLDER / kind}")
+        return
+    for row in public.references(kind):
+        theirs = _highs(model := _public(row), float(row["objective"]))
         for method, found in ratios.items():
-            seconds, result = _ours(model, VERTEX._replace(method=Method[method]))
+            seconds, result = _ours(model, VERTEX._replace(method=method))
             assert math.isclose(result.objective, float(row["objective"]), rel_tol=1e-6)
             found[row["name"]] = theirs / seconds
     for method, found in ratios.items():
         mean, worst = np.exp(np.log(list(found.values())).mean()), min(found, key=found.__getitem__)
-        print(f"Netlib by {method}: geometric mean {mean:.3g}, least {found[worst]:.3g} on {worst}")
+        print(f"{kind} by {method.name}: geometric mean {mean:.3g}, least {found[worst]:.3g} on {worst}")
+
+
+def netlib() -> None:
+    _collection("netlib", (Method.AUTO, Method.SIMPLEX))
+
+
+def large() -> None:
+    _collection("large", (Method.AUTO,))
 
 
 def families() -> None:
-    for family in (dispatch, grid_flow, transport, two_stage):
-        seconds, result = _ours(model := family())
-        _report(family.__name__, seconds, _highs(model, result.objective))
+    makers = {
+        family.__name__: family for family in (dispatch, grid_flow, transport, two_stage, production_plan)
+    }
+    makers |= {"multicommodity": multicommodity, "facility": facility, "set_cover": set_cover}
+    makers["facility with capacities"] = partial(facility, capacitated=True)
+    for name, make in makers.items():
+        seconds, result = _ours(model := make())
+        _report(name, seconds, _highs(model, result.objective))
 
 
 def _fit(samples: int, features: int) -> tuple[float, np.ndarray, Model, float]:
@@ -106,20 +157,35 @@ def growth() -> None:
     print(f"ten times the hours, without a vertex: time {large / small:.3g}, extra memory {memory:.3g}")
 
 
-def refusal() -> None:
-    """This caps the memory of the process for good, so it comes last. Unix only."""
-    import resource
+def explanations() -> None:
+    result = solve_model(model := production_plan(180, 50), VERTEX)
+    sensitivity(model, result)
+    ranges, solve = best_in_turns(
+        [partial(sensitivity, model, result), partial(solve_model, model, VERTEX)], 3
+    )
+    print(f"all ranges of a production plan over its solve: {ranges / solve:.3g}")
+    find_conflict(lossy_stock(700))
+    short, long = best_in_turns([partial(find_conflict, lossy_stock(periods)) for periods in (700, 2100)], 3)
+    print(f"the conflict of a stock chain, three times as long: {long / short:.3g} times the time")
 
-    solve_model(random_sparse(500))
-    resource.setrlimit(resource.RLIMIT_AS, (4 * 2**30, 4 * 2**30))
-    model, began = random_sparse(200_000), time.perf_counter()
-    try:
-        solve_model(model, VERTEX)
-    except ValueError as error:
-        print(f"200,000 random rows under a cap of 4 GiB, after {time.perf_counter() - began:.3g} s: {error}")
+
+def limits() -> None:
+    models = [random_sparse(10_000), *map(_public, public.references("large"))]
+    for method in (Method.AUTO, Method.INTERIOR):
+        solve_model(dispatch(200), VERTEX._replace(method=method))
+        runs = [partial(solve_model, model, VERTEX._replace(method=method), time_limit=1) for model in models]
+        print(f"{method.name}: a limit of 1 s takes at most {max(once(run)[0] for run in runs):.3g} s")
+
+
+def reading() -> None:
+    highs = peers.highs_solver(production_plan(400, 104))
+    with tempfile.TemporaryDirectory() as folder:
+        for read, path in ((read_mps, f"{folder}/plan.mps"), (read_lp, f"{folder}/plan.lp")):
+            highs.writeModel(path)
+            _report(read.__name__, *best_in_turns([partial(read, path), partial(highs.readModel, path)], 5))
 
 
 if __name__ == "__main__":
-    for section in (netlib, families, sklearn, fluxes, growth, refusal):
+    for section in (netlib, large, families, sklearn, fluxes, growth, explanations, limits, reading):
         if section.__name__ in sys.argv or len(sys.argv) == 1:
             section()

@@ -80,6 +80,93 @@ def two_stage(scenarios: int = 2000, size: int = 20, seed: int = 0) -> Model:
     return Model(A, np.full(rows, -INF), np.zeros(rows), c, np.zeros(c.size), upper)
 
 
+def multicommodity(nodes: int = 200, goods: int = 40, seed: int = 0) -> Model:
+    """Goods share the arcs of a ring with short and long cuts. Capacity can be bought at a high price."""
+    rng, ring = np.random.default_rng(seed), np.arange(nodes)
+    ahead = (
+        np.r_[ring + 1, ring + rng.integers(2, 12, nodes), ring + rng.integers(12, nodes - 12, nodes)] % nodes
+    )
+    network = _incidence(np.r_[np.tile(ring, 3), ahead], np.r_[ahead, np.tile(ring, 3)], nodes, -1.0)
+    arcs, supply = network.shape[1], np.zeros((goods, nodes))
+    for row in supply:
+        source, *sinks = rng.choice(nodes, 6, replace=False)
+        row[sinks] = -rng.uniform(2, 8, 5)
+        row[source] = -row.sum()
+    unit = sp.eye_array(arcs)
+    A = sp.block_array(
+        [[sp.block_diag([network] * goods), None], [sp.hstack([unit] * goods), -unit]], format="csr"
+    )
+    c = np.r_[np.tile(rng.uniform(1, 10, arcs), goods), np.full(arcs, 100.0)]
+    row_lower, row_upper = (
+        np.r_[supply.ravel(), np.full(arcs, -INF)],
+        np.r_[supply.ravel(), rng.uniform(8, 20, arcs)],
+    )
+    return Model(A, row_lower, row_upper, c, 0 * c, np.full(c.size, INF))
+
+
+def facility(depots: int = 100, shops: int = 400, capacitated: bool = False, seed: int = 0) -> Model:
+    """Each shop is served, by no depot more than that is open."""
+    rng, pairs = np.random.default_rng(seed), np.arange(depots * shops)
+    depot, shop = np.divmod(pairs, shops)
+    need, ones = rng.integers(5, 36, shops), np.ones(pairs.size)
+    distance = np.hypot(*(rng.random((2, depots))[:, depot] - rng.random((2, shops))[:, shop]))
+    blocks = [
+        [sp.coo_array((ones, (shop, pairs))), None],
+        [sp.eye_array(pairs.size), sp.coo_array((-ones, (pairs, depot)))],
+    ]
+    if capacitated:
+        room = rng.uniform(10, 160, depots)
+        blocks.append(
+            [sp.coo_array((need[shop], (depot, pairs))), sp.diags_array(-4 * need.sum() * room / room.sum())]
+        )
+    A, c = (
+        sp.block_array(blocks, format="csr"),
+        np.r_[10 * distance * need[shop], rng.uniform(300, 700, depots)],
+    )
+    serves = np.arange(A.shape[0]) < shops
+    return Model(A, np.where(serves, 1, -INF), 1.0 * serves, c, 0 * c, np.ones(c.size))
+
+
+def set_cover(items: int = 4000, sets: int = 20_000, seed: int = 0) -> Model:
+    """Each set holds eight items at random. The factor fills in, and the pivots are many."""
+    rng = np.random.default_rng(seed)
+    A = sp.csr_array((np.ones(8 * sets), (rng.integers(0, items, 8 * sets), np.arange(8 * sets) // 8))).sign()
+    c = rng.integers(1, 101, sets).astype(float)
+    return Model(A, np.ones(items), np.full(items, INF), c, 0 * c, np.ones(sets))
+
+
+def production_plan(products: int = 200, weeks: int = 52, seed: int = 0) -> Model:
+    """Make to demand or to stock, on two machines that share their overtime."""
+    rng, week, cells = np.random.default_rng(seed), sp.eye_array(weeks), products * weeks
+    demand, hours = (
+        rng.integers(20, 80, (products, weeks)) - 10.0 * (np.arange(weeks) == 0),
+        rng.uniform(0.5, 2, (2, products)),
+    )
+    carried = sp.block_diag([sp.eye_array(weeks, k=-1) - week] * products)
+    A = sp.block_array(
+        [
+            [sp.eye_array(cells), carried, None],
+            [sp.kron(hours.round(2), week, "coo"), None, -sp.vstack([week] * 2)],
+        ]
+    )
+    row_lower, row_upper = (
+        np.r_[demand.ravel(), np.full(2 * weeks, -INF)],
+        np.r_[demand.ravel(), np.repeat(52 * hours.sum(axis=1).round(), weeks)],
+    )
+    c = np.r_[
+        np.repeat(rng.uniform(5, 15, products).round(2), weeks), np.full(cells, 0.3), np.full(weeks, 25)
+    ]
+    upper = np.repeat([INF, 60, 5 * products], [cells, cells, weeks])
+    return Model(A.tocsr(), row_lower, row_upper, c, 0 * c, upper)
+
+
+def lossy_stock(periods: int) -> Model:
+    """Output only just meets demand, so nothing is in store for the last period's double order."""
+    made, demand = sp.eye_array(periods), 1.0 + (np.arange(periods) == periods - 1)
+    A = sp.hstack([made, sp.diags_array([0.99, -1.0], offsets=[-1, 0], shape=made.shape)], format="csr")
+    return Model(A, demand, demand, np.ones(2 * periods), np.zeros(2 * periods), np.repeat([1, INF], periods))
+
+
 def random_sparse(m: int, seed: int = 0) -> Model:
     """Standard form with 2m columns, each with five entries in random rows. Its factor fills in."""
     rng, n = np.random.default_rng(seed), 2 * m

@@ -162,6 +162,7 @@ _tracked(
     time_sparse,
     {
         "dispatch": lambda: _sparse(sparse_families.dispatch, 200),
+        "facility": lambda: _sparse(sparse_families.facility, 20),
         "grid flow": lambda: _sparse(sparse_families.grid_flow, 30),
         "transport": lambda: _sparse(sparse_families.transport, 100),
     },

@@ -5,6 +5,7 @@ import pytest
 import scipy.sparse as sp
 from oracle import INF, check_conflict, highs, random_model, rescaled
 
+from benchmarks.sparse_families import lossy_stock
 from detlp_jit import Model, Options, Status, find_conflict, sensitivity, solve_model
 
 VERTEX = Options(vertex=True)
@@ -99,3 +100,9 @@ def test_ranges_need_a_basis_of_the_same_model():
         sensitivity(generic_model(0), solve_model(model, VERTEX))
     alone = Model(np.zeros((0, 1)), 0, 0, [2], 1, 3)
     assert sensitivity(alone, solve_model(alone, VERTEX))[:2] == (0, INF)
+
+
+def test_a_long_conflict_whose_weights_span_decades():
+    conflict = find_conflict(model := lossy_stock(1800))
+    assert [part.size for part in conflict] == [1800, 0, 1, 1800]
+    check_conflict(model, conflict, irreducible=False)

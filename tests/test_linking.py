@@ -298,3 +298,12 @@ def test_dense_problems_load_none_of_the_sparse_methods():
         print(sorted(sparse - loaded))
     """
     assert run_python(script) == ["True []", "[]"]
+
+
+def test_the_entries_that_released_callers_name_are_there():
+    """With the layouts of their frames. A function that a user has cached holds these keys."""
+    released = (
+        "count_members.95ab6879 solve_members.843785a1 check_standard.70bc1789 check_matrix.a2d8a6ea "
+        "check_projection.e10c9b2b conclude.ff94ceaa solve_standard.7bc41ea9 solve_dense.388d990b"
+    )
+    assert all(linking.address_of(f"detlp_jit.{key}") for key in released.split())

@@ -1,5 +1,6 @@
 """Sparse models: their presolve, each method, and re-solves. HiGHS and NumPy are the references."""
 
+import itertools
 import os
 
 import numpy as np
@@ -9,7 +10,16 @@ from numba import njit
 from oracle import INF, check, check_basis, check_feasible, highs, random_model, rescaled
 
 from benchmarks.families import planted
-from benchmarks.sparse_families import dispatch, grid_flow, random_sparse, transport, two_stage
+from benchmarks.sparse_families import (
+    dispatch,
+    facility,
+    grid_flow,
+    multicommodity,
+    random_sparse,
+    set_cover,
+    transport,
+    two_stage,
+)
 from detlp_jit import Method, Model, Options, Status, solve_model
 from detlp_jit.engine.reduced import solve_reduced
 from detlp_jit.linalg.rows import dense_rows
@@ -185,3 +195,40 @@ def test_the_log_and_the_time_limit_cover_pivots(monkeypatch, capsys):
     *log, verdict = capsys.readouterr().out.splitlines()
     assert log[-1].split() == ["0", str(result.work.pivots), "pivots", "6.00"]
     assert verdict.endswith(f"; {result.work.pivots} pivots")
+
+
+@pytest.mark.parametrize(
+    ("model", "by_pivots"),
+    [
+        (facility(20, 80), True),
+        (multicommodity(40, 8), True),
+        (grid_flow(60), False),
+        (set_cover(300, 1500), None),
+    ],
+    ids=["facility", "multicommodity", "grid", "cover"],
+)
+def test_auto_takes_pivots_where_few_will_do(model, by_pivots):
+    result = solve_model(model, Options(vertex=True))
+    assert result.status == Status.OPTIMAL and result.objective == pytest.approx(highs(model)[1])
+    assert by_pivots is None or (result.iterations == 0) == by_pivots
+    check_basis(model, result)
+
+
+def test_one_pivot_flips_any_number_of_bounds():
+    """Twenty knapsacks, each of which takes one pivot."""
+    rng = np.random.default_rng(0)
+    weights, gains = rng.uniform(1, 9, (2, 40_000))
+    A = sp.csr_array((weights, (np.arange(40_000) % 20, np.arange(40_000))))
+    model = Model(A, np.full(20, -np.inf), A.sum(axis=1) / 2, -gains, np.zeros(40_000), np.ones(40_000))
+    result = solve_model(model, Options(vertex=True, method=Method.SIMPLEX, lazy=False))
+    assert result.objective == pytest.approx(highs(model)[1]) and result.work.pivots <= 40
+
+
+@pytest.mark.parametrize("model", [random_sparse(2500), random_sparse(6000)], ids=["smaller", "larger"])
+def test_a_stop_within_the_ordering_or_the_factor_proves_nothing(model, monkeypatch):
+    for turns in (3, 5, 8, 12):
+        clock = itertools.count()
+        monkeypatch.setattr("detlp_jit.interface.model.working_clock", clock.__next__)
+        result = solve_model(model, Options(method=Method.INTERIOR), time_limit=turns)
+        assert result.status == Status.ITERATION_LIMIT and result.iterations <= 1
+        assert np.isfinite(result.x).all()

@@ -105,7 +105,7 @@ def _step(solver: Solver, budget: int) -> Result:
         settings[TOL], int(settings[MAX_ITER]), settings[LAZY] != 0.0, True, int(settings[METHOD])
     )
     result = solve_problem(
-        general_form(A, vectors_of(solver)), options, start, kept, unwatched(threaded=False)
+        general_form(A, vectors_of(solver)), options, start, kept, unwatched(threaded=True)
     )
     if result.basis.size == m:
         copy_integers(basis, result.basis)

@@ -1,4 +1,4 @@
-"""Methods that pivot: a dense tableau; and on a factored basis, the revised methods and the crossover.
+"""Methods that pivot: for few variables; on a tableau; on a factored basis; and in twice the precision.
 
-Their answers are vertices, and go to the same judge as those of long steps.
+`few`, `small`, `revised` and `precise` are their doors. `kept` is what a Solver holds between solves.
 """
