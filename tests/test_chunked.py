@@ -2,6 +2,7 @@
 
 import os
 import warnings
+from unittest import mock
 
 import dask.array as da
 import numpy as np
@@ -162,6 +163,7 @@ def test_limits_the_log_and_a_sparse_matrix(capsys):
         solve_chunked(scipy.sparse.csr_array(model.A), *model[1:6])
 
 
+@mock.patch.dict(os.environ)  # A cluster sets the threads of BLAS there, for all later processes.
 def test_a_worker_that_is_lost_changes_nothing(tmp_path):
     def fragile(block, block_id=None):
         """The worker dies as it reads one chunk for the second time."""

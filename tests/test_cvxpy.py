@@ -115,5 +115,6 @@ def test_a_warm_start_continues_from_the_last_basis():
         for price.value in prices:
             expected = cp.Problem(cp.Minimize(price.value @ x), lp.constraints).solve(solver=cp.HIGHS)
             assert lp.solve(solver=DetLP(), warm_start=warm_start) == pytest.approx(expected)
-        steps[warm_start] = lp.solver_stats.extra_stats.iterations
-    assert steps[False] > steps[True] == 0
+        steps[warm_start] = lp.solver_stats.extra_stats
+    assert steps[True].iterations == 0
+    assert steps[False].iterations > 0 or steps[False].work.pivots > 3 * steps[True].work.pivots

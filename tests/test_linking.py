@@ -294,7 +294,7 @@ def test_dense_problems_load_none_of_the_sparse_methods():
         for model in (planted(330, 700), FAMILIES["game"](0)):
             ours(model, Options(vertex=True))()
         print("resume_vertex" in loaded, sorted(loaded & sparse))
-        solve_model(dispatch(500), Options(vertex=True))
+        solve_model(dispatch(500), Options(vertex=True, method=1))
         print(sorted(sparse - loaded))
     """
     assert run_python(script) == ["True []", "[]"]

@@ -140,6 +140,10 @@ def test_the_algorithms_can_be_stepped_through():
         sys.settrace(lambda frame, *_: seen.add(frame.f_code.co_name))
         while path.t[0] > path.t_final:
             lp.short_step_advance(path)
+        A, u = path.A, path.x / path.x
+        N = lp.kernels.inverse_matrix(A, u)
+        lp.kernels.inverse_update(N, A, path.rows[:1], u[:1])
+        lp.kernels.leverage_scores(N, A, u)
         sys.settrace(None)
         print(sorted(set(lp.kernels.__all__) - seen), path.x[:3].round(2).tolist())
     """

@@ -102,7 +102,11 @@ def test_every_reduction_is_undone_for_optima_bases_and_certificates(options):
         assert verdicts.count(status) > 0.1 * len(verdicts)
 
 
-@pytest.mark.parametrize("options", [Options(), VERTEX, PIVOTS], ids=["point", "vertex", "pivots"])
+@pytest.mark.parametrize(
+    "options",
+    [Options(method=Method.INTERIOR), VERTEX._replace(method=Method.INTERIOR), PIVOTS],
+    ids=["point", "vertex", "pivots"],
+)
 @pytest.mark.parametrize("family", FAMILIES)
 def test_families(family, options):
     result = solve_model(FAMILIES[family], options)

@@ -18,6 +18,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse
 
+from ..problem.tolerances import DATA_ROUNDING
 from ..records import Conflict, Indices, Model, Options, Result, Status, Vector
 from .model import checked_model, solve_model
 from .solver import solver_init, solver_solve
@@ -115,18 +116,22 @@ def _filter(
 ) -> _Members | None:
     """Drop the doubtful members that can go. None if all the members together are not infeasible."""
     system, dropped = _system(model, members), np.zeros(members.lines.size, dtype=bool)
-    proof = solve_model(system, Options(vertex=True), time_limit=time_left())
-    if proof.status != Status.INFEASIBLE:
+    first = solve_model(system, Options(vertex=True), time_limit=time_left())
+    # Normals that cancel but for their rounding meet far away, where that rounding outweighs the bounds.
+    rounding = DATA_ROUNDING * np.max(abs(system.A) @ np.abs(first.x), initial=0.0)
+    is_far = first.status == Status.OPTIMAL and rounding > np.abs(system.row_lower).max(initial=0.0)
+    if first.status != Status.INFEASIBLE and not is_far:
         return None
+    weights = np.ones(dropped.size) if is_far else first.ray
     solver, undecided = solver_init(*system[:6]), 0
     for k in np.flatnonzero(doubtful):
         solver.row_lower[k] = -np.inf
-        if proof.ray[k] == 0.0:  # The last certificate does without it.
+        if weights[k] == 0.0:  # The last certificate does without it.
             dropped[k] = True
             continue
         trial = solver_solve(solver) if time_left() != 0.0 else None
         if trial is not None and trial.status == Status.INFEASIBLE:
-            dropped[k], proof = True, trial
+            dropped[k], weights = True, trial.ray
             continue
         solver.row_lower[k] = system.row_lower[k]
         undecided += trial is None or trial.status != Status.OPTIMAL
