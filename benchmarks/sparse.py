@@ -144,6 +144,8 @@ def fluxes() -> None:
         model, totals = flux(name), np.zeros(3)
         first = _ours(model)[1]
         for variant in flux_variants(model, first.x):
+            if solve_model(variant).status == Status.INFEASIBLE:  # The cell cannot do without this reaction.
+                continue
             (cold, result), (warm, continued) = _ours(variant), _ours(variant, start=first)
             assert math.isclose(result.objective, continued.objective, rel_tol=1e-6, abs_tol=1e-6)
             totals += cold, warm, _highs(variant, result.objective)

@@ -12,7 +12,7 @@ from dask.distributed import Client, LocalCluster
 from oracle import INF, check, check_basis
 
 from detlp_jit import Model, Options, Status, solve_chunked, solve_general
-from detlp_jit.interface import chunked, chunks
+from detlp_jit.interface import chunk_tasks, chunked, chunks
 
 SIZE = 40_000
 
@@ -86,6 +86,20 @@ def test_a_vertex_from_a_memory_map(family, tmp_path):
     assert result.status == Status.OPTIMAL and isinstance(max(result[:2], key=len), np.memmap)
     check(model, result)
     check_basis(model, result)
+
+
+@pytest.mark.parametrize("family", [quantile, minimax, blend])
+def test_few_lines_travel(family, monkeypatch):
+    survey, counts = chunk_tasks.survey, []
+
+    def counted(*arguments):
+        picked, sums = survey(*arguments)
+        counts.append(picked.places.size)
+        return picked, sums
+
+    monkeypatch.setattr(chunk_tasks, "survey", counted)
+    assert solve_chunked(*in_dask(family(), 1000)).status == Status.OPTIMAL
+    assert 0 < sum(counts) < SIZE / 4
 
 
 def one_changed(array, at, value):

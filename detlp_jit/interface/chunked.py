@@ -173,16 +173,18 @@ def _is_certificate(model: Model, ray: Vector, sums: Vector) -> bool:
 
 
 def _survey(
-    job: _Job, question: Question, sample: Picked, members: Picked, count: int
+    job: _Job, question: Question, sample: Picked, is_taken: Any, members: Picked, count: int
 ) -> tuple[Picked, Vector]:
-    """About `count` more lines, by a threshold that the sample shows, and every objector if they are few."""
-    among = np.flatnonzero(np.isin(sample.places, members.places, assume_unique=True))
-    witnesses = np.sort(survey_chunk(tuple(sample[1:5]), tuple(question), among).margin)  # type: ignore[arg-type]
-    rank = math.ceil(count * witnesses.size / job.chunks.edges[-1])
-    threshold = witnesses[rank] if rank < witnesses.size else math.inf
-    return _pass(
-        job, functools.partial(chunk_tasks.survey, question, threshold, 2 * count), members.places, 2 * count
-    )
+    """Every objector if they are few, and about `count` lines in all, by a threshold that the sample shows.
+
+    The sample's lines that passes have taken do not count there, since their like is in the set already.
+    """
+    taken = np.flatnonzero(is_taken)
+    witnesses = np.sort(survey_chunk(tuple(sample[1:5]), tuple(question), taken).margin)  # type: ignore[arg-type]
+    rank = math.ceil(count * witnesses.size / job.chunks.edges[-1]) + job.chunks.short
+    threshold = max(witnesses[rank], 0.0) if rank < witnesses.size else math.inf
+    task = functools.partial(chunk_tasks.survey, question, threshold, 2 * count)
+    return _pass(job, task, members.places, 2 * count)
 
 
 def _require_small(job: _Job, size: int, first_size: int) -> None:
@@ -220,8 +222,10 @@ def _rounds(job: _Job, boxed: int, states: list[_State]) -> None:
     # Where the sample's lines have one bound, they keep the first set feasible or bounded.
     is_kept = ~np.isfinite(seen.upper - seen.lower) | (not chunks.is_wide) | (result.status != Status.OPTIMAL)
     members, count = chosen(seen, is_heavy | (is_sampled & is_kept)), places.size
+    is_taken = np.zeros(sample.places.size, dtype=bool)
     while True:
-        picked, sums = _survey(job, question, sample, members, count)
+        picked, sums = _survey(job, question, sample, is_taken, members, count)
+        is_taken |= np.isin(sample.places, picked.places, assume_unique=True)
         shift = sums[ACTIVITIES:]
         if question.second_weight == 0.0 and _is_certificate(
             _model(job, members, shift), question.second, sums
@@ -231,7 +235,7 @@ def _rounds(job: _Job, boxed: int, states: list[_State]) -> None:
                 _State(members, question, result._replace(status=Status.INFEASIBLE, ray=question.second), 0.0)
             )
             return
-        is_settled = sums[OBJECTORS] == 0 and (sums[TIES] == 0 or sums[TIES] > places.size)
+        is_settled = sums[OBJECTORS] == 0 and not (0 < sums[TIES] <= places.size and picked.places.size)
         is_settled &= sums[GAIN] <= 0.1 * job.options.tol * abs(result.objective + sums[COSTS])
         if states and is_settled and question.second_weight != 0.0:
             return
