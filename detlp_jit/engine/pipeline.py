@@ -15,10 +15,10 @@ from ..compiler.arrays import fill, fill_integers, integer_scratch, no_integers,
 from ..compiler.borrow import copy_of
 from ..compiler.jit import kernel
 from ..compiler.linking import entry
-from ..compiler.simd import smaller
+from ..compiler.simd import larger, smaller
 from ..linalg.rows import is_sparse
 from ..problem.figures import Figures
-from ..problem.problem import Problem, Start, crossed_bounds
+from ..problem.problem import Problem, Start, crossed_bounds, no_start
 from ..problem.proposal import (
     BASIS,
     EXHAUSTED,
@@ -64,6 +64,9 @@ from .route import Route, choose_route, takes_working_set
 _TINY = 2000
 # With so few rows or variables, a basis goes to them without a look at the factor in doubles.
 _NARROW = 100
+# With one side more than this many times the other, an old optimum is too far off the central path to help
+# the interior-point method: it takes three times the iterations from there.
+_WARM_SHAPE = 4
 # The score of a point that is proved, and only lacks its vertex.
 _PROVED = -1.0
 
@@ -88,7 +91,7 @@ def _from_basis(
 def _try_pivots(
     problem: Problem, options: Options, start: Start, kept: Kept, unit: Vector, proposal: Proposal, run: Run
 ) -> Outcome:
-    route, budget = choose_route(problem, options, start, kept, run.host)
+    route, budget = choose_route(problem, options, start, kept, run.host, proposal)
     if route == Route.NO_PIVOTS:
         return Outcome(Ending.UNSUITED, 1.0)
     if route == Route.FEW:
@@ -163,8 +166,10 @@ def _run_stage(
         return find_vertex(
             problem, units, Goal(options.tol, full_budget(problem), math.inf, False), proposal, run
         )
+    n, m = problem.c.size, problem.lower.size - problem.c.size
+    warm = start if larger(m, n) <= _WARM_SHAPE * smaller(m, n) else no_start()
     ending = solve_reduced(
-        problem, units, options, start, stage == _Stage.PRESOLVED, proposal, with_view(run, 1)
+        problem, units, options, warm, stage == _Stage.PRESOLVED, proposal, with_view(run, 1)
     )
     return Ending.STOPPED if ending == Ending.SPENT and wants_iterations(options, run.host) else ending
 

@@ -5,11 +5,14 @@ from __future__ import annotations
 import enum
 import math
 
+from ..compiler.arrays import clip
 from ..compiler.jit import kernel
 from ..compiler.simd import LANES, larger, smaller
-from ..linalg.rows import nonzeros_if_sparse
+from ..linalg.rows import nonzeros_if_sparse, reduced_costs, row_dot
 from ..problem.problem import Problem, Start
+from ..problem.proposal import Proposal
 from ..problem.run import Host
+from ..problem.tolerances import ROUNDING
 from ..records import Method, Options
 from ..simplex.few import suits_few
 from ..simplex.kept import UNLIMITED, Keeps, Kept
@@ -24,9 +27,12 @@ _ENTRY, _DISTANT_ENTRY, _CACHED_ENTRIES, _PIVOT_LINE = 0.07, 0.2, 1e5, 0.6
 # Long steps cost so much for each flop of the normal equations, each non-zero and each line, and to set up.
 _FLOP, _NONZERO, _LINE, _SETUP = 0.2, 35.0, 300.0, 1e4
 # On a sparse matrix they cost so much for each non-zero and each line. A working set leaves this share.
-_SPARSE_NONZERO, _SPARSE_LINE, _WORKING_SET = 700.0, 1400.0, 0.15
-# Pivots from a start's basis may take this share of the time of a solve without it.
-_WARM_SHARE = 0.25
+_SPARSE_NONZERO, _SPARSE_LINE, _WORKING_SET = 700.0, 1400.0, 0.06
+# A start's basis is tried if that is likely to take the first share of the time of a solve without it, and
+# given up after the second.
+_LIKELY_SHARE, _WARM_SHARE = 0.6, 0.8
+# It takes about this times short·√long pivots, times the share by which the start misses the new data.
+_PIVOTS_PER_MISS = 3.5
 # To build the tableau of that basis costs so many pivots, and so many for each line that has to enter.
 _BUILD, _BUILD_PER_LINE = 20.0, 0.25
 # The revised methods give that basis up after so many moves, and so many for each row.
@@ -86,8 +92,26 @@ def _warm_moves(problem: Problem, options: Options) -> int:
 
 
 @kernel
+def _likely_pivots(problem: Problem, start: Start, proposal: Proposal) -> float:
+    """From the start's basis. The proposal is scratch."""
+    n, reduced = problem.c.size, proposal.ray
+    missed = activities = slopes = costs = 0.0
+    for i in range(start.y.size):
+        activity = row_dot(problem.A, i, start.x)[0]
+        missed += abs(activity - clip(activity, problem.lower[n + i], problem.upper[n + i]))
+        activities += abs(activity)
+    reduced_costs(problem.A, problem.c, 1.0, start.y, reduced, proposal.size)
+    for j in start.basis:
+        if 0 <= j < n:
+            slopes += abs(reduced[j])
+            costs += abs(problem.c[j])
+    miss = larger(missed / (activities + ROUNDING), slopes / (costs + ROUNDING))
+    return _PIVOTS_PER_MISS * miss * smaller(n, start.y.size) * math.sqrt(larger(n, start.y.size))
+
+
+@kernel
 def choose_route(
-    problem: Problem, options: Options, start: Start, kept: Kept, host: Host
+    problem: Problem, options: Options, start: Start, kept: Kept, host: Host, proposal: Proposal
 ) -> tuple[Route, int]:
     """With the budget of its pivots."""
     n = problem.c.size
@@ -112,5 +136,8 @@ def choose_route(
         return Route.FROM_BASIS, _warm_moves(problem, options)
     if takes_working_set(problem, options, host):
         cold *= _WORKING_SET
-    budget = _WARM_SHARE * cold / _pivot_cost(float(m), float(n)) - _BUILD - _BUILD_PER_LINE * smaller(m, n)
-    return Route.TABLEAU if is_welcome and budget > 0.0 else Route.NO_PIVOTS, int(budget)
+    pivots, build = cold / _pivot_cost(float(m), float(n)), _BUILD + _BUILD_PER_LINE * smaller(m, n)
+    spare = _LIKELY_SHARE * pivots - build
+    if is_welcome and spare > 0.0 and _likely_pivots(problem, start, proposal) < spare:
+        return Route.TABLEAU, int(_WARM_SHARE * pivots - build)
+    return Route.NO_PIVOTS, 0

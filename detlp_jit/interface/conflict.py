@@ -17,6 +17,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse
+from scipy.sparse.csgraph import connected_components
 
 from ..problem.tolerances import DATA_ROUNDING
 from ..records import Conflict, Indices, Model, Options, Result, Status, Vector
@@ -25,6 +26,8 @@ from .solver import solver_init, solver_solve
 
 # A weight below this share of the largest is in doubt.
 _DOUBTFUL = 1e-7
+# A term with this share of its column's terms helps to balance the others.
+_BALANCING = 1e-3
 # How many vertices are tried for one without such weights.
 _ROUNDS = 5
 # A sum that cancels to this share of its terms is zero.
@@ -92,10 +95,26 @@ def _clearest(
         if best[1] is None or weights[weights > 0.0].min() > best[1].min():
             best = _without(members, weights <= 0.0), weights[weights > 0.0]
         faint = (weights > 0.0) & (weights < _DOUBTFUL)
-        if not faint.any():
+        if not faint.any() or (weights > 0.0).all():  # Then there is no other vertex.
             break
         members = _without(members, faint)
     return best
+
+
+def _doubtful(model: Model, members: _Members, weights: Vector) -> Any:
+    """The tiny weights, but for those that balance a sure one in some column, as in a chain with losses."""
+    normals, count = abs(_normals(model, members)), weights.size
+    lengths = np.sqrt(normals.multiply(normals).sum(axis=1))
+    terms = scipy.sparse.coo_array(
+        normals.multiply((weights / np.where(lengths > 0.0, lengths, 1.0))[:, None])
+    )
+    matters = terms.data > _BALANCING * terms.sum(axis=0)[terms.col]
+    nodes = count + terms.shape[1]
+    links = scipy.sparse.coo_array(
+        (terms.data[matters], (terms.row[matters], count + terms.col[matters])), (nodes, nodes)
+    )
+    groups = connected_components(links, directed=False)[1][:count]
+    return ~np.isin(groups, groups[weights >= _DOUBTFUL])
 
 
 def _system(model: Model, members: _Members) -> Model:
@@ -159,7 +178,7 @@ def conflict_of(model: Model, result: Result, time_limit: float | None = None) -
     members, weights = _clearest(model, _weighed(model, result.ray), time_left)
     found = None
     if weights is not None:
-        found = _filter(model, members, weights < _DOUBTFUL, time_left)
+        found = _filter(model, members, _doubtful(model, members, weights), time_left)
     if found is None:
         members = _weighed(model, result.ray)
         found = _filter(model, members, np.ones(members.lines.size, dtype=bool), time_left)
