@@ -74,6 +74,10 @@ def test_a_stop_gives_a_point_that_was_shown_and_no_other_verdict(family):
                 assert ranks[0] <= 100 * min(ranks[1:]) + 1e-6
 
 
+def test_a_miss_of_one_in_a_trillion_is_not_shared_out_among_the_rows():
+    assert solve_model(ledger(165), Options(method=Method.INTERIOR)).status == Status.INFEASIBLE
+
+
 def test_members_of_a_batch_are_finished_too():
     model = signed_fit(2)
     batch = solve_general_batch(model.A, model.row_lower, model.row_upper, np.outer([1, 2], model.c))

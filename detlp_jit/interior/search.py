@@ -66,6 +66,8 @@ _CLEAR = 30.0
 _POLISHES = 3
 # So many iterates may be within the tolerance and still prove nothing. Then pivots are cheaper.
 _MISSES = 2
+# A share of a miss among more equalities than this could not be told from rounding.
+_MOST_SHARERS = 300
 
 _TALLY = [
     ("score", "f8"),  # of the best iterate
@@ -176,6 +178,14 @@ def _propose_polished(case: _Case, solver: Solver, tol: float) -> Figures:
 
 
 @kernel
+def _may_share_a_miss(case: _Case, solver: Solver, figures: Figures, tol: float) -> bool:
+    """Dependent equalities that contradict each other spread the miss, so that each shows only its share."""
+    are_independent = solver.normal.state[0].independent and not case.layout.transposed
+    sharers = smaller(case.layout.equalities, _MOST_SHARERS)
+    return not are_independent and sharers * figures.primal_residual > allowed_residual(tol)
+
+
+@kernel
 def _test_optimum(case: _Case, solver: Solver, options: Options, score: float) -> Ending:
     """STALLED stands for not yet."""
     state, tally, tol = solver.state[0], case.tally[0], options.tol
@@ -187,9 +197,8 @@ def _test_optimum(case: _Case, solver: Solver, options: Options, score: float) -
     )
     if options.vertex and worst(figures) <= tol:
         return Ending.UNSURE
-    if is_accurate(figures, tol) and (
-        allowed_residual(tol) > ROUNDING or _is_untied(case, solver, polishing)
-    ):
+    is_close = is_accurate(figures, tol) and not _may_share_a_miss(case, solver, figures, tol)
+    if is_close and (allowed_residual(tol) > ROUNDING or _is_untied(case, solver, polishing)):
         return Ending.OPTIMUM
     tally.misses += smaller(score, worst(figures)) <= tol
     if tally.misses <= _MISSES:
