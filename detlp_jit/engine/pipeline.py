@@ -64,7 +64,7 @@ from .route import Route, choose_route, takes_working_set
 _TINY = 2000
 # With so few rows or variables, a basis goes to them without a look at the factor in doubles.
 _NARROW = 100
-# With one side more than this many times the other, an old optimum is too far off the central path to help
+# With one side more than this many times the other, an old vertex is too far off the central path to help
 # the interior-point method: it takes three times the iterations from there.
 _WARM_SHAPE = 4
 # The score of a point that is proved, and only lacks its vertex.
@@ -167,7 +167,8 @@ def _run_stage(
             problem, units, Goal(options.tol, full_budget(problem), math.inf, False), proposal, run
         )
     n, m = problem.c.size, problem.lower.size - problem.c.size
-    warm = start if larger(m, n) <= _WARM_SHAPE * smaller(m, n) else no_start()
+    misleads = start.basis.size > 0 and larger(m, n) > _WARM_SHAPE * smaller(m, n)
+    warm = no_start() if misleads else start
     ending = solve_reduced(
         problem, units, options, warm, stage == _Stage.PRESOLVED, proposal, with_view(run, 1)
     )
