@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .lp_tokens import INFINITY, MAXIMIZE, NUMBER, OPENERS, SECTIONS, SENSES, WORD
+from .words import number_words
 
 # The letters: s for a sign, r a relation, n a number, i infinity, f Free, v a variable, l a label.
 _FIXED = {"+": "s", "-": "s", "<=": "r", ">=": "r", "=": "r", "free": "f", **dict.fromkeys(INFINITY, "i")}
@@ -22,6 +23,8 @@ _OBJECTIVE = re.compile(r"l?(?:s?(?:n?v|n)(?:s(?:n?v|n))*)?")
 _ROW = re.compile(r"ls?n?v(?:sn?v)*rs?n")
 _BOUND = re.compile(r"s?[ni]rv(?:rs?[ni])?|vrs?[ni]|vf")
 _HEADERS = {*SECTIONS, *SENSES}
+# The bytes of a token. CPLEX allows 255 characters.
+_LONGEST = 1020
 
 
 class Bulk(NamedTuple):
@@ -57,17 +60,28 @@ class _Tokens(NamedTuple):
     columns: Any
 
 
+def _split(sections: list[list[str]]) -> tuple[Any, str, list[int]]:
+    """What `number_words` makes of the tokens, and the places at which the sections end."""
+    texts = [f" {' '.join(lines)}".encode() for lines in sections]
+    data = b"".join([*texts, b" " * 9])
+    codes = np.frombuffer(data, np.uint8)
+    _expect((codes[codes < ord(" ")] == ord("\t")).all())
+    is_space = codes <= ord(" ")
+    is_break = is_space.copy()  # A sign that opens a word is a token of its own.
+    is_break[1:] |= is_space[:-1] & ((codes[1:] == ord("+")) | (codes[1:] == ord("-")))
+    opens, closes = is_break[:-1] & ~is_space[1:], ~is_space[:-1] & (is_break[:-1] | is_space[1:])
+    opens[-8] = closes[-8] = True  # The last, empty token.
+    starts, ends = np.flatnonzero(opens) + 1, np.flatnonzero(closes) + 1
+    _expect((ends - starts).max() <= _LONGEST)
+    return *number_words(data, starts, ends), np.searchsorted(
+        starts, np.cumsum(list(map(len, texts)))
+    ).tolist()
+
+
 def _tokens(sections: list[list[str]]) -> tuple[_Tokens, list[int]]:
     """With the places at which the sections end."""
-    words, ends = [], []
-    for lines in sections:
-        words += f" {' '.join(lines)}".replace(" +", " + ").replace(" -", " - ").split()
-        ends.append(len(words))
-    words.append("")
-    firsts: dict[str, int] = {}
-    places = np.fromiter(map(firsts.setdefault, words, itertools.count()), np.int64, len(words))
-    ids = (np.cumsum(places == np.arange(places.size)) - 1)[places]
-    distinct, text = np.array(list(firsts), dtype=object), "\n".join(firsts)
+    ids, text, ends = _split(sections)
+    distinct = np.array(text.split("\n"), dtype=object)
     _expect(OPENERS.isdisjoint(text.lower().replace(":", "").split()))
     codes = np.frombuffer(f"\n{text}\n".encode(), "S1")
     breaks = np.flatnonzero(codes == b"\n")
@@ -75,8 +89,8 @@ def _tokens(sections: list[list[str]]) -> tuple[_Tokens, list[int]]:
     letters = np.where(codes[breaks[1:] - 1] == b":", b"l", np.where(is_number, b"n", b"v"))
     letters[-1] = b"."
     signs, values = np.zeros(distinct.size), np.ones(distinct.size)
-    for match in re.finditer(rf"(?im)^(?:{'|'.join(map(re.escape, _FIXED))})$", text):
-        at = ids[firsts[match[0]]]
+    for match in re.finditer(rf"(?aim)^(?:{'|'.join(map(re.escape, _FIXED))})$", text):
+        at = text.count("\n", 0, match.start())
         letters[at] = _FIXED[match[0].lower()]
         signs[at] = (match[0] in ("+", "<=")) - (match[0] in ("-", ">="))
     for letter, form in _FORMS.items():
@@ -128,8 +142,9 @@ def _bounds(
 
 def _read(lines: list[str]) -> Bulk:
     lines = [line.partition("\\")[0] if "\\" in line else line for line in lines]
-    headers = {k: word for k, line in enumerate(lines) if (word := line.strip().lower()) in _HEADERS}
-    places, kinds = list(headers), [SECTIONS.get(word, word) for word in headers.values()]
+    words = list(map(str.lower, map(str.strip, lines)))
+    places = list(itertools.compress(itertools.count(), map(_HEADERS.__contains__, words)))
+    kinds = [SECTIONS.get(words[k], words[k]) for k in places]
     _expect(len(places) >= 3 and kinds[0] in SENSES and kinds[1] == "rows")
     last = 3 if kinds[2] == "bounds" and len(places) > 3 else 2
     _expect(not any(map(str.strip, lines[: places[0]])) and kinds[last] not in SENSES)
