@@ -1,13 +1,14 @@
 """The revised dual simplex method, with steepest edges and bound flips.
 
-Reduced costs of the wrong sign are put right by shifting the costs. The primal method takes that back.
+Reduced costs of the wrong sign are put right by a first phase. What that leaves, and what rounding adds, is
+put right by shifting the costs. The primal method takes that back.
 """
 
 from __future__ import annotations
 
 import math
 
-from ..compiler.arrays import add_scaled, clip, fill
+from ..compiler.arrays import add_scaled, assign, clip, fill
 from ..compiler.jit import kernel
 from ..compiler.simd import larger, smaller
 from ..linalg.lu import SINGULAR
@@ -39,6 +40,10 @@ _WEAK = 0.03
 _LEAST_WEIGHT = 1e-4
 # So that the line which sets the reach lies within it, whatever the rounding.
 _JUST_OVER = 1.0 + 1e-15
+# In the first phase a free line gets this much more room than others, so that it enters the basis and stays.
+_FREE_ROOM = 1000.0
+# That phase gives up a feasible point. Below so many wrong signs for each row, the primal method keeps it.
+_FEW_WRONG = 0.02
 
 
 @kernel
@@ -146,6 +151,15 @@ def _rescore(basis: Basis, vertex: Vertex, at: int) -> None:
 
 
 @kernel
+def _score_violations(basis: Basis, vertex: Vertex) -> bool:
+    """At values that are computed afresh. Returns whether there are any."""
+    find_values(basis, vertex)
+    for at in range(basis.line.size):
+        _rescore(basis, vertex, at)
+    return best_scored(vertex.score[: basis.line.size]) >= 0
+
+
+@kernel
 def _flip(basis: Basis, vertex: Vertex, flips: int, sign: float) -> None:
     change = basis.spare
     clear(change)
@@ -182,9 +196,7 @@ def dual_method(basis: Basis, vertex: Vertex, run: Run) -> Ending:
     fresh, stalled = True, 0
     while True:
         if fresh:
-            find_values(basis, vertex)
-            for at in range(score.size):
-                _rescore(basis, vertex, at)
+            _score_violations(basis, vertex)
         position = best_scored(score)
         if position < 0:
             return Ending.OPTIMUM
@@ -228,3 +240,48 @@ def dual_method(basis: Basis, vertex: Vertex, run: Run) -> Ending:
         fresh = state.due
         if fresh and not factor_basis(basis, SINGULAR):
             return Ending.STALLED
+
+
+@kernel
+def _count_wrong_signs(basis: Basis, vertex: Vertex) -> int:
+    """The reduced costs that no bound flip can mend."""
+    count = 0
+    for k in range(vertex.value.size):
+        reduced = vertex.reduced[k]
+        cheap = vertex.lower[k] if reduced > 0.0 else vertex.upper[k]
+        count += basis.position[k] < 0 and math.isinf(cheap) and abs(reduced) > vertex.tally[0].tolerance
+    return count
+
+
+@kernel
+def _go_to_cheap_bounds(basis: Basis, vertex: Vertex) -> None:
+    """Without a reduced cost, that is the bound nearer to 0. Basic lines are left for `find_values`."""
+    for k in range(vertex.value.size):
+        lower, upper, reduced = vertex.lower[k], vertex.upper[k], vertex.reduced[k]
+        cheap = lower if reduced > 0.0 else upper
+        if math.isinf(cheap) or abs(reduced) <= vertex.tally[0].tolerance:
+            cheap = lower if abs(lower) <= abs(upper) else upper
+        vertex.value[k] = cheap if basis.position[k] < 0 and math.isfinite(cheap) else 0.0
+
+
+@kernel
+def find_dual_start(basis: Basis, vertex: Vertex, run: Run) -> None:
+    """The first phase: pivot to a basis whose reduced costs have their right signs, if there is one.
+
+    With each finite bound at 0 and each infinite one at ±1, the objective is minus the sum of the wrong
+    reduced costs. All lines are boxed then, so the dual method applies (Koberstein and Suhl).
+    """
+    find_reduced_costs(basis, vertex)
+    wrong = _count_wrong_signs(basis, vertex)
+    if wrong == 0 or (wrong < _FEW_WRONG * basis.line.size and not _score_violations(basis, vertex)):
+        return
+    for k in range(vertex.value.size):
+        lacks_lower, lacks_upper = vertex.lower[k] == -math.inf, vertex.upper[k] == math.inf
+        room = _FREE_ROOM if lacks_lower and lacks_upper else 1.0
+        vertex.lower[k] = -room if lacks_lower else 0.0
+        vertex.upper[k] = room if lacks_upper else 0.0
+    _go_to_cheap_bounds(basis, vertex)
+    dual_method(basis, vertex, run)
+    assign(vertex.lower, vertex.given.lower)
+    assign(vertex.upper, vertex.given.upper)
+    _go_to_cheap_bounds(basis, vertex)

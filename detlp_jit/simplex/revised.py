@@ -20,7 +20,7 @@ from ..problem.verdict import is_accurate
 from ..records import Indices
 from .basis import Basis, factor_basis, new_basis, scaled_columns
 from .crossover import push_duals, push_equalities, push_primals, split_lines
-from .dual import dual_method
+from .dual import dual_method, find_dual_start
 from .kept import RESUMES, ROOM, Keeps, Kept, nothing_kept, resumes
 from .kept_factor import keep_columns, kept_columns, restore_factor, save_factor
 from .primal import primal_method
@@ -39,7 +39,7 @@ _NOISE = 1e-14
 # Each of the two methods takes back the shifts of the other, at most this many times.
 _ROUNDS = 8
 # The factor first gets room for this many times the entries of [A, -I], and this many times more when full.
-_ROOM, _GROWTH = 3, 4
+_ROOM, _GROWTH = 6, 4
 
 
 class Goal(NamedTuple):
@@ -71,8 +71,13 @@ def _optimise(basis: Basis, vertex: Vertex, run: Run) -> Ending:
 
 @kernel
 def _pivot(basis: Basis, vertex: Vertex, crossing: bool, tight: bool, run: Run) -> Ending:
+    is_new = basis.state[0].due and vertex.tally[0].moves == 0
     if basis.state[0].due and not factor_basis(basis, _FIRST_PIVOT if crossing else SINGULAR):
         return Ending.STALLED
+    if is_new and not crossing:
+        find_dual_start(basis, vertex, run)
+        if basis.state[0].due and not factor_basis(basis, SINGULAR):
+            return Ending.STALLED
     if crossing and not (push_duals(basis, vertex, run) and push_primals(basis, vertex, run)):
         return Ending.STALLED
     # Pushes cannot avoid small pivots, whose updates would spoil the multipliers.
