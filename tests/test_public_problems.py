@@ -7,8 +7,10 @@ import numpy as np
 import pytest
 from oracle import check, check_basis, check_conflict, general, highs_on_file, meets_theorem, same_model
 
+from benchmarks.peers import highs_solver
 from benchmarks.public import FOLDER, references
 from detlp_jit import (
+    Method,
     Model,
     Options,
     Status,
@@ -59,6 +61,28 @@ def test_netlib(row, vertex):
     check(model, result)
     if vertex:
         check_basis(model, result)
+
+
+@each("netlib", lambda row: row["name"] in ("greenbea", "25fv47", "perold", "pilot", "czprob"))
+def test_the_simplex_method_takes_about_as_many_pivots_as_highs(row):
+    """Their slack bases are not dual feasible. Shifted costs alone take up to 3.5 times as many."""
+    peer = highs_solver(model := read_mps(FOLDER / "netlib" / f"{row['name']}.mps.gz"), solver="simplex")
+    peer.run()
+    result = solve_model(model, Options(vertex=True, method=Method.SIMPLEX))
+    assert result.objective == pytest.approx(float(row["objective"]), rel=1e-6)
+    assert result.work.pivots < 2.6 * peer.getInfo().simplex_iteration_count
+
+
+@each("large")
+@pytest.mark.skipif(LARGEST < 10**5, reason="slow; set DETLP_LARGEST=100000")
+@pytest.mark.parametrize("vertex", [False, True])
+def test_large(row, vertex):
+    model = read_mps(next(FOLDER.glob(f"large/{row['name']}.mps.*")))._replace(integer=None)
+    result = solve_model(model, Options(vertex=vertex))
+    assert result.status == Status.OPTIMAL
+    assert result.objective == pytest.approx(float(row["objective"]), rel=1e-6)
+    check(model, result)
+    assert result.basis.size == vertex * result.y.size
 
 
 @pytest.mark.parametrize("seed", range(10))

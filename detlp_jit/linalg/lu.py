@@ -159,11 +159,11 @@ def _sweep_up(lists: Rows, divisors: Vector, vector: SparseVector) -> int:
     """Solve with a triangle in which each step changes later ones. Without divisors its diagonal is 1."""
     values, marks, work = vector.values, vector.marks, 0
     for word in range(marks.size):
-        if work > values.size:
-            return work + _sweep_all(lists, divisors, vector, 64 * word, values.size)
         bits = marks[word]
         while bits:
             t = 64 * word + lowest_bit(bits)
+            if work > values.size:
+                return work + _sweep_all(lists, divisors, vector, t, values.size)
             if abs(values[t]) > NEGLIGIBLE:
                 value = values[t] = values[t] / divisors[t] if divisors.size else values[t]
                 work += _STEP + add_entries(vector, -value, lists, 2 * t + 1, False)
@@ -178,11 +178,11 @@ def _sweep_down(lists: Rows, divisors: Vector, vector: SparseVector, work: int) 
     """The same where each step changes earlier ones. Both return the work of the solve so far."""
     values, marks = vector.values, vector.marks
     for word in range(marks.size - 1, -1, -1):
-        if work > values.size:
-            return work + _sweep_all(lists, divisors, vector, smaller(64 * word + 63, values.size - 1), -1)
         bits = marks[word]
         while bits:
             t = 64 * word + highest_bit(bits)
+            if work > values.size:
+                return work + _sweep_all(lists, divisors, vector, t, -1)
             if abs(values[t]) > NEGLIGIBLE:
                 value = values[t] = values[t] / divisors[t] if divisors.size else values[t]
                 work += _STEP + add_entries(vector, -value, lists, 2 * t, False)

@@ -12,7 +12,9 @@ import numpy as np
 
 from ..compiler.arrays import (
     add_scaled,
+    assign,
     copy_integers,
+    dot,
     integer_scratch,
     integers,
     record_array,
@@ -20,7 +22,6 @@ from ..compiler.arrays import (
     zeros,
 )
 from ..compiler.jit import allocating, kernel
-from ..compiler.simd import parts
 from ..linalg.dense_lu import Remainder, factor_square, fills_square
 from ..linalg.lu import (
     CRAMPED,
@@ -56,7 +57,9 @@ from ..records import Indices, Vector
 _MOST_UPDATES, _ROWS_PER_UPDATE = 150, 20
 # or once the updates have cost what it would: so many of their entries for each row and each entry of its
 # own, and so many for a multiplication in its square.
-_FACTOR_ENTRY, _FACTOR_FLOP = 25.0, 0.03
+_FACTOR_ENTRY, _FACTOR_FLOP = 75.0, 0.09
+# An entry of an update that is stored in full costs this share of one in a list.
+_DENSE_ENTRY = 0.25
 # A basis that fills this share of its structural part is factored as a dense square at once.
 _DENSE = 0.3
 # An entry of a pivot row, with its ratio test, costs as much as so many in a solve. So many lines cost one.
@@ -66,7 +69,8 @@ _FILLING = 4
 
 _STATE = [
     ("updates", "i8"),
-    ("spent", "f8"),  # the entries of updates that solves have read
+    ("load", "f8"),  # what the updates add to a solve, in entries
+    ("spent", "f8"),  # and what they have added to all solves
     ("due", "?"),  # whether to factor before the next pivot
     ("threaded", "?"),
 ]
@@ -78,7 +82,7 @@ class Updates(NamedTuple):
 
     position: Indices
     pivot: Vector
-    rest: Rows  # its other entries
+    rest: Rows  # its other entries; or all positions in order, with a 0 for the pivot
 
 
 class Basis(NamedTuple):
@@ -180,7 +184,7 @@ def factor_basis(basis: Basis, least: float) -> bool:
         return False
     copy_integers(basis.line, lu.column)
     copy_integers(position, lu.step_of_column)
-    state.updates, state.spent, state.due = 0, 0.0, False
+    state.updates, state.load, state.spent, state.due = 0, 0.0, 0.0, False
     lu.work[0] += int(_factor_cost(basis))
     return True
 
@@ -198,13 +202,17 @@ def solve_basis(basis: Basis, vector: SparseVector) -> int:
     """vector ← B⁻¹·vector, from steps to positions. Lists its non-zeros, and returns their number."""
     updates, rest, values = basis.updates, basis.updates.rest, vector.values
     has_filled = solve_lu(basis.lu, vector, transposed=False) > values.size
-    if has_filled:
-        mark_all(vector)
     for k in range(basis.state[0].updates):
         at = updates.position[k]
         if abs(values[at]) > NEGLIGIBLE:
             value = values[at] = values[at] / updates.pivot[k]
-            add_entries(vector, -value, rest, k, has_filled)
+            if rest.starts[k + 1] - rest.starts[k] == values.size:
+                add_scaled(values, -value, rest.values[rest.starts[k] : rest.starts[k + 1]])
+                has_filled = True
+            else:
+                add_entries(vector, -value, rest, k, has_filled)
+    if has_filled:
+        mark_all(vector)
     return list_nonzeros(vector)
 
 
@@ -212,6 +220,8 @@ def solve_basis(basis: Basis, vector: SparseVector) -> int:
 def _gathered(lists: Rows, k: int, values: Vector) -> float:
     """List k times the values, in four sums that do not wait for each other."""
     places, entries, at, end = lists.columns, lists.values, lists.starts[k], lists.starts[k + 1]
+    if end - at == values.size:
+        return dot(values, entries[at:end])
     first = second = third = fourth = 0.0
     while at + 4 <= end:
         first += entries[at] * values[places[at]]
@@ -266,12 +276,14 @@ def combine_rows(basis: Basis, y: SparseVector, count: int) -> int:
             add_entries(row, factor, A, i, fills)
         else:
             add_scaled(values, factor, A.values[A.starts[i] : A.starts[i + 1]])
-    if fills:
-        for part in parts(0, values.size):
-            values[part] *= unit[part]
-    else:
-        scale_marked(row, unit)
     listed, count = row.listed, 0
+    if fills:
+        for k in range(values.size):
+            value = values[k] = values[k] * unit[k]
+            listed[count] = k
+            count += (abs(value) > NEGLIGIBLE) & (position[k] < 0)
+        return count
+    scale_marked(row, unit)
     for k in listed[: list_nonzeros(row)]:
         listed[count] = k
         count += position[k] < 0
@@ -297,12 +309,19 @@ def exchange(basis: Basis, entering: int, position: int, count: int) -> None:
         basis.line.size,
     )
     k, end = state.updates, rest.starts[state.updates]
-    for at in column.listed[:count]:
-        rest.columns[end], rest.values[end], end = at, column.values[at], end + (at != position)
+    if count > _DENSE_ENTRY * m:
+        assign(rest.values[end:], column.values)
+        rest.values[end + position] = 0.0
+        end += m
+        state.load += _DENSE_ENTRY * m
+    else:
+        for at in column.listed[:count]:
+            rest.columns[end], rest.values[end], end = at, column.values[at], end + (at != position)
+        state.load += count
     updates.position[k], updates.pivot[k], rest.starts[k + 1] = position, column.values[position], end
     basis.position[basis.line[position]] = -1
     basis.line[position], basis.position[entering] = entering, position
-    state.updates, state.spent = k + 1, state.spent + 2.0 * end
-    basis.lu.work[0] += 2 * end + m // _SCANNED_LINES
+    state.updates, state.spent = k + 1, state.spent + 2.0 * state.load
+    basis.lu.work[0] += int(2 * state.load) + m // _SCANNED_LINES
     is_full = k + 1 == updates.position.size or end + m >= rest.values.size
     state.due |= is_full or state.spent > _factor_cost(basis)

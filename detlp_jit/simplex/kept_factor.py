@@ -50,10 +50,11 @@ def _carry_integers(values: Indices, store: Indices, at: int, saving: bool) -> i
 @kernel
 def _carry_all(basis: Basis, vertex: Vertex, kept: Kept, saving: bool) -> bool:
     """Counts go first, since they tell how much of the rest is in use. Returns whether all has fitted."""
-    lu, updates, state, brief = basis.lu, basis.updates, basis.state[0], vertex.ray[:2]
-    brief[0], brief[1] = state.updates, state.spent
+    lu, updates, state, brief = basis.lu, basis.updates, basis.state[0], vertex.ray[:3]
+    brief[0], brief[1], brief[2] = state.updates, state.load, state.spent
     at = _carry(brief, kept.floats, basis.columns.values.size, saving)
-    state.updates, state.spent, state.due = int(brief[0]), brief[1], False
+    state.updates, state.load, state.spent = int(brief[0]), brief[1], brief[2]
+    state.due = False
     count = state.updates
     place = basis.columns.starts.size + basis.columns.values.size
     for indices in (lu.counts, lu.by_column.starts, lu.by_row.starts, updates.rest.starts[: count + 1]):
@@ -86,7 +87,7 @@ def _carry_all(basis: Basis, vertex: Vertex, kept: Kept, saving: bool) -> bool:
 @kernel
 def save_factor(basis: Basis, vertex: Vertex, kept: Kept) -> bool:
     """With the side of each line, and the shifts of the costs if the dual method was cut short."""
-    if basis.state[0].due or vertex.ray.size < 2:
+    if basis.state[0].due or vertex.ray.size < 3:
         return False
     given, leaning = vertex.given, vertex.scratch
     for k in range(leaning.size):
