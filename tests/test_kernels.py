@@ -79,7 +79,7 @@ def through_columns(A, old, new, batch, x, y):
     Bx, Bty, before, after = np.zeros(y.size), np.zeros(x.size), y.copy(), y.copy()
     multiply(B, x, Bx)
     multiply_transposed(B, y, Bty)
-    normal = new_normal(B, m, no_sparse_factor(), batch.size, Watch(0, np.zeros(0)))
+    normal = new_normal(B, m, True, no_sparse_factor(), batch.size, Watch(0, np.zeros(0)))
     normal.state[0].single = False
     rebuild(B, normal, old, np.zeros(y.size))
     solve_normal(normal, before)
@@ -113,7 +113,7 @@ def through_sparse_factor(A, weights, diagonal, z, threaded):
     place, unit = np.concatenate((np.arange(n), np.arange(m))), np.ones(n + m)
     plan = plan_factor(problem.A, place, unit, m, n, False, np.inf, Watch(0, unit))
     B = gather_columns(problem.A, no_parallel(n), place, unit, (m, n), False, threaded)
-    normal = new_normal(B, m, plan.factor, 0, Watch(0, unit))
+    normal = new_normal(B, m, True, plan.factor, 0, Watch(0, unit))
     rebuild(B, normal, weights, diagonal)
     solve_normal(normal, z)
     return z[:m], plan.factor.order.size, plan.transposed

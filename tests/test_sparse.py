@@ -218,6 +218,45 @@ def test_auto_takes_pivots_where_few_will_do(model, by_pivots):
     check_basis(model, result)
 
 
+def covering(kind):
+    """Models whose factor is dear, and whose normal equations are well conditioned at first."""
+    model = set_cover(1800, 5400, seed=1)
+    (m, n), A = model.A.shape, model.A
+    if kind == "packing":
+        return Model(sp.csr_array(A.T), np.full(n, -INF), model.c, -np.ones(m), np.zeros(m), np.full(m, INF))
+    if kind == "long columns":
+        A = sp.hstack([A, np.random.default_rng(0).random((m, 2))], format="csr")
+        return Model(A, *model[1:3], np.r_[model.c, 900, 800], np.zeros(n + 2), np.ones(n + 2))
+    return model
+
+
+@pytest.mark.parametrize("kind", ["covering", "packing", "long columns"])
+def test_conjugate_gradients_spare_a_dear_factor(kind):
+    model = covering(kind)
+    result = solve_model(model, VERTEX)
+    agree(model, result)
+    assert result.iterations > 0 and result.work.rebuilds == 0
+
+
+def test_the_factor_takes_over_where_conjugate_gradients_fail():
+    model = random_sparse(1800)
+    result = solve_model(model)
+    assert result.status == Status.OPTIMAL and 0 < result.work.rebuilds < result.iterations
+    check(model, result)
+
+
+def test_a_stop_within_conjugate_gradients_proves_nothing(monkeypatch):
+    model, stopped = covering("covering"), 0
+    for turns in range(20, 200, 12):
+        monkeypatch.setattr("detlp_jit.interface.model.working_clock", itertools.count().__next__)
+        result = solve_model(model, time_limit=turns)
+        assert result.status in (Status.ITERATION_LIMIT, Status.OPTIMAL) and np.isfinite(result.x).all()
+        if result.status == Status.OPTIMAL:
+            check(model, result)
+        stopped += result.status == Status.ITERATION_LIMIT and result.iterations > 0
+    assert stopped
+
+
 def test_one_pivot_flips_any_number_of_bounds():
     """Twenty knapsacks, each of which takes one pivot."""
     rng = np.random.default_rng(0)

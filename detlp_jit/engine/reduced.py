@@ -4,16 +4,16 @@ from __future__ import annotations
 
 import math
 
-from ..compiler.arrays import fill_integers
+from ..compiler.arrays import assign
 from ..compiler.frames import address_on_stack
 from ..compiler.jit import allocating, kernel
 from ..compiler.linking import entry
-from ..compiler.simd import larger
+from ..compiler.simd import larger, smaller
 from ..interior.search import Terms, search
 from ..problem.figures import measure
 from ..problem.problem import Problem, Start, no_start
-from ..problem.proposal import BASIS, Ending, Proposal, is_claim, new_proposal, reset
-from ..problem.run import COST, STOPPED, Host, Run, watch_of, with_view
+from ..problem.proposal import BASIS, Ending, Proposal, is_claim, new_proposal, put_point, put_slack_basis
+from ..problem.run import COST, STOPPED, Host, Run, allow_iterations, watch_of, with_view
 from ..problem.scaling import Units, find_units
 from ..problem.tolerances import ROUNDING
 from ..problem.verdict import allowed_residual
@@ -25,16 +25,23 @@ from ..reduce.view import View
 from ..simplex.revised import Goal, find_vertex
 from ..simplex.vertex import full_budget
 
-# The usual effort of pivots, in entries touched: about the time of the interior-point method, if its factor
-# is of ordinary cost.
+# The usual effort of pivots, in entries touched: about twice the time of the interior-point method, if its
+# factor is of ordinary cost.
 _EFFORT_PER_NONZERO, _EFFORT_PER_LINE = 1750.0, 10_500.0
+# Dear factors and orderings are rare in small models. So the first turn is the usual effort where that is
+# this much, a share of it that grows with this power, and this share at the most.
+_MIDDLING, _GROWTH, _LARGEST_TURN = 2.5e8, 0.75, 1.5
 # Pivots may touch this share of as many entries as one interior-point iteration has multiplications. That
 # takes about a sixth of the time of the whole method.
 _PIVOT_SHARE = 0.15
 # They get that turn only if it is this multiple of their last effort, and this share of their usual one.
 _NEXT_TURN, _LEAST_TURN = 2.0, 0.1
 # They go first unless their usual effort is below this multiple of the least that they will need.
-_HOPEFUL = 17.0
+_HOPEFUL = 10.0
+# A round of conjugate gradients takes the time of so many of their entries, for each non-zero and each line.
+_ROUND_NONZERO, _ROUND_LINE = 0.6, 1.0
+# They are tried if the pivots' share pays for this many rounds.
+_LEAST_ROUNDS = 1500
 _DEFAULT_MAX_ITER = Options().max_iter
 
 
@@ -44,22 +51,9 @@ def wants_iterations(options: Options, host: Host) -> bool:
     return options.max_iter < _DEFAULT_MAX_ITER or host.stepwise
 
 
-@kernel
-def _put_slack_basis(problem: Problem, proposal: Proposal) -> None:
-    """With each variable on the bound that its cost prefers."""
-    n = problem.c.size
-    reset(proposal)
-    for j in range(n):
-        cheap = problem.lower[j] if problem.c[j] > 0.0 else problem.upper[j]
-        proposal.primal[j] = cheap if problem.c[j] != 0.0 and math.isfinite(cheap) else 0.0
-    fill_integers(proposal.basic[:n], 0)
-    fill_integers(proposal.basic[n:], 1)
-    proposal.has[BASIS] = True
-
-
 @allocating
 def _by_pivots(problem: Problem, units: Units, options: Options, proposal: Proposal, run: Run) -> Ending:
-    _put_slack_basis(problem, proposal)
+    put_slack_basis(problem, proposal)
     return find_vertex(
         problem, units, Goal(options.tol, full_budget(problem), math.inf, False), proposal, run
     )
@@ -101,6 +95,34 @@ def _least_effort(problem: Problem, units: Units, proposal: Proposal) -> float:
     return wrong * (n + 0.25 * (problem.lower.size - n))
 
 
+@kernel
+def _round_effort(problem: Problem) -> float:
+    return _ROUND_NONZERO * problem.A.values.size + _ROUND_LINE * problem.lower.size
+
+
+@allocating
+def _without_factor(
+    problem: Problem, units: Units, options: Options, effort: float, proposal: Proposal, run: Run
+) -> Ending:
+    """Interior-point iterations by conjugate gradients. The proposal takes their point, unless UNSUITED."""
+    n, found = problem.c.size, new_proposal(problem.lower.size)
+    terms = Terms(False, False, 0.0, int(effort / _round_effort(problem)))
+    ending = search(problem, units, options, no_start(), terms, found, run)
+    allow_iterations(run, options.max_iter)
+    if ending in (Ending.UNSUITED, Ending.ILL_CONDITIONED, Ending.SPENT):
+        return Ending.UNSUITED
+    put_point(proposal, found.primal[:n], found.dual[n:])
+    assign(proposal.ray, found.ray)
+    return ending
+
+
+@kernel
+def _first_turn(problem: Problem, units: Units, usual: float, proposal: Proposal) -> float:
+    if _HOPEFUL * _least_effort(problem, units, proposal) >= usual:
+        return 0.0
+    return usual * smaller((usual / _MIDDLING) ** _GROWTH, _LARGEST_TURN)
+
+
 @allocating
 def _by_turns(
     problem: Problem, units: Units, options: Options, start: Start, proposal: Proposal, run: Run
@@ -108,27 +130,38 @@ def _by_turns(
     """Pivots, for a share of what the interior-point method is known to cost, and then that method.
 
     What is known grows: from the size of A, to a bound on the factor, to its count after the ordering.
+    If the factor is dear, conjugate gradients get a share too, and the pivots may go on from their point.
     """
-    _put_slack_basis(problem, proposal)
-    usual = _EFFORT_PER_NONZERO * problem.A.values.size + _EFFORT_PER_LINE * problem.lower.size
-    effort = usual if _HOPEFUL * _least_effort(problem, units, proposal) < usual else 0.0
-    if options.method == Method.SIMPLEX:
-        effort = math.inf
-    elif options.method == Method.INTERIOR or wants_iterations(options, run.host):
-        effort, usual = 0.0, math.inf
+    put_slack_basis(problem, proposal)
+    effort = math.inf if options.method == Method.SIMPLEX else 0.0
+    # Pivots get a turn if an iteration costs more than the first, and conjugate gradients the second.
+    for_pivots = for_gradients = math.inf
+    if options.method == Method.AUTO and not wants_iterations(options, run.host):
+        usual = _EFFORT_PER_NONZERO * problem.A.values.size + _EFFORT_PER_LINE * problem.lower.size
+        effort = _first_turn(problem, units, usual, proposal)
+        for_pivots = _LEAST_TURN * usual / _PIVOT_SHARE
+        for_gradients = _LEAST_ROUNDS * _round_effort(problem) / _PIVOT_SHARE
     while True:
         if effort > 0.0:
-            ending = find_vertex(
-                problem, units, Goal(options.tol, full_budget(problem), effort, False), proposal, run
-            )
+            goal = Goal(options.tol, full_budget(problem), effort, False)
+            ending = find_vertex(problem, units, goal, proposal, run)
             if is_claim(ending) or ending in (Ending.UNSURE, Ending.STOPPED):
                 return ending
-        dearest = larger(_NEXT_TURN * effort, _LEAST_TURN * usual) / _PIVOT_SHARE
+            for_pivots = larger(for_pivots, _NEXT_TURN * effort / _PIVOT_SHARE)
         # Mostly loose bounds stall a presolved problem, which pivots handle better than restarts.
-        ending = _by_interior(problem, units, options, start, Terms(False, False, dearest), proposal, run)
+        terms = Terms(False, False, smaller(for_pivots, for_gradients), 0)
+        ending = _by_interior(problem, units, options, start, terms, proposal, run)
         if ending != Ending.TOO_DEAR:
             return ending
-        effort = _PIVOT_SHARE * run.counts[COST]
+        cost = run.counts[COST]
+        effort = _PIVOT_SHARE * cost if cost > for_pivots else 0.0
+        if cost > for_gradients:
+            for_gradients = math.inf
+            ending = _without_factor(problem, units, options, _PIVOT_SHARE * cost, proposal, run)
+            if is_claim(ending) or ending == Ending.STOPPED:
+                return ending
+            if ending != Ending.UNSUITED:
+                effort = _PIVOT_SHARE * cost
 
 
 @allocating
@@ -162,7 +195,7 @@ def _solve_mixed(problem: Problem, units: Units, options: Options, proposal: Pro
         find_units(mixture.problem),
         settings,
         no_start(),
-        Terms(True, True, math.inf),
+        Terms(True, True, math.inf, 0),
         inner,
         viewed,
     )
@@ -184,7 +217,7 @@ def solve_reduced(
     if presolving:
         return _solve_presolved(problem, units, options, start, proposal, run)
     viewed = _viewed(run, address_on_stack(View(problem, units, 0, 0)))
-    ending = _by_interior(problem, units, options, start, Terms(False, True, math.inf), proposal, viewed)
+    ending = _by_interior(problem, units, options, start, Terms(False, True, math.inf, 0), proposal, viewed)
     if ending == Ending.ILL_CONDITIONED:
         return _solve_mixed(problem, units, options, proposal, run)
     return ending

@@ -16,6 +16,7 @@ from ..compiler.jit import allocating, kernel
 from ..compiler.simd import blocks, fma, if_positive, larger, peak, smaller, splat, total
 from ..linalg.columns import Columns
 from ..linalg.watch import Watch
+from ..problem.tolerances import EPSILON
 from ..records import Vector
 from .lazy import Weights, follow_weights, max_rank, new_weights
 from .newton import (
@@ -51,6 +52,14 @@ _SLOPPINESS, _BEARABLE = 0.01, 30.0
 _LONG_ENOUGH = 1.8
 # If stale weights cause a larger error than this, fewer columns are left out from then on.
 _STALE_LIMIT = 1.0
+# Conjugate gradients around a factor take at most this many rounds in a solve.
+_ROUNDS_WITH_FACTOR = 20
+# Without one they may leave this share of the gap in the residuals, and of this gap at the most.
+_INEXACT, _WIDE_GAP = 0.3, 0.1
+# Their rounds grow as the gap closes. A step may take this share of all of them, and this many at the most,
+_STEP_SHARE, _STEP_ROUNDS = 0.125, 500
+# but only this share of that while the gap is above 1: a run that starts so hard does not get far.
+_EARLY_SHARE = 0.3
 
 
 class Accuracy(enum.IntEnum):
@@ -77,6 +86,10 @@ _STATE = [
     ("fresh_products", "?"),  # whether Ax and Aᵀy are computed anew after each step, or only updated
     ("accuracy", "i8"),
     ("correctors", "i8"),
+    ("rounds", "i8"),  # of conjugate gradients, or solves with a factor, in the last step
+    ("most_rounds", "i8"),  # in one solve
+    ("rounds_left", "i8"),  # to a run without a factor
+    ("inexactness", "f8"),  # what its solves may leave in the residuals
 ]
 _new_state = record_array(_STATE)
 
@@ -96,16 +109,25 @@ class Solver(NamedTuple):
 
 
 @allocating
-def new_solver(form: Form, B: Columns, layout: Layout, lazy: bool, watch: Watch) -> Solver:
+def new_solver(form: Form, B: Columns, layout: Layout, lazy: bool, rounds: int, watch: Watch) -> Solver:
+    """If it is given `rounds` of conjugate gradients, those take the place of the factor."""
     order, sparse, state = layout.order, layout.sparse, _new_state(1)
-    rank = max_rank(B, order) if lazy and sparse.order.size == 0 else 0
+    factored = rounds == 0
+    rank = max_rank(B, order) if lazy and factored and sparse.order.size == 0 else 0
     state[0].lazy = rank > 0
     # A corrector costs a solve and may save a factorisation, whose relative cost grows with the rows of R.
     length = layout.entries / larger(order, 1)
-    state[0].correctors = 1 if length < 40 else 2 if length < 400 else 3
+    if factored:
+        state[0].correctors = 1 if length < 40 else 2 if length < 400 else 3
+        state[0].most_rounds = _ROUNDS_WITH_FACTOR
+    else:
+        state[0].most_rounds = smaller(int(_STEP_SHARE * rounds), _STEP_ROUNDS) // 2
+        state[0].rounds_left = rounds
+        state[0].inexactness = _INEXACT * _WIDE_GAP
     residuals, system = new_system(form)
     point, step, spare, tau_step = new_vectors(form), new_vectors(form), new_vectors(form), new_vectors(form)
-    normal, weights = new_normal(B, order, sparse, rank, watch), new_weights(B, lazy=rank > 0)
+    normal = new_normal(B, order, factored, sparse, rank, watch)
+    weights = new_weights(B, lazy=rank > 0)
     return Solver(form, B, normal, weights, point, residuals, system, step, spare.all, tau_step.all, state)
 
 
@@ -163,11 +185,14 @@ def _allowed_errors(solver: Solver) -> tuple[float, float]:
 
 @kernel
 def solve_newton(solver: Solver) -> None:
-    form, tolerance = solver.form, math.inf
-    if solver.state[0].accuracy == Accuracy.ITERATED:
+    form, state = solver.form, solver.state[0]
+    tolerance = math.inf
+    if not solver.normal.state[0].factored:
+        tolerance = state.inexactness
+    elif state.accuracy == Accuracy.ITERATED:
         primal, dual = _allowed_errors(solver)
         tolerance = dual if form.transposed else primal
-    correct(
+    rounds = correct(
         form,
         solver.B,
         solver.normal,
@@ -177,7 +202,18 @@ def solve_newton(solver: Solver) -> None:
         solver.system,
         solver.step,
         tolerance,
+        state.most_rounds,
     )
+    state.rounds += rounds
+    state.rounds_left -= rounds
+
+
+@kernel
+def needs_factor(solver: Solver) -> bool:
+    """Whether a run without one has spent its rounds, or its last step has taken too many."""
+    state = solver.state[0]
+    allowed = 2 * state.most_rounds * (_EARLY_SHARE if state.gap > 1.0 else 1.0)
+    return not solver.normal.state[0].factored and (state.rounds >= allowed or state.rounds_left <= 0)
 
 
 @kernel
@@ -186,6 +222,7 @@ def begin_polish(solver: Solver) -> None:
     fill(solver.system.target, 0.0)
     fill(solver.step.all, 0.0)
     solver.step.scalars[ETA] = 1.0
+    solver.state[0].inexactness = EPSILON
 
 
 @kernel
@@ -296,7 +333,7 @@ def _find_step(solver: Solver) -> bool:
         if not gain > 0.1 * _AMBITION:
             break
         primal, dual = new_primal, new_dual
-    return _refine(solver, tau_defect)
+    return not solver.normal.state[0].factored or _refine(solver, tau_defect)
 
 
 @kernel
@@ -345,6 +382,8 @@ def advance(solver: Solver) -> None:
     form, point, step, state = solver.form, solver.point, solver.step, solver.state[0]
     if state.accuracy != Accuracy.ITERATED:  # A run that has needed those keeps them.
         state.accuracy = Accuracy.PARTIAL if state.lazy else Accuracy.EXACT
+    state.rounds = 0
+    state.inexactness = _INEXACT * smaller(state.gap, _WIDE_GAP) + EPSILON
     factorise(solver)
     while not _find_step(solver) and _raise_accuracy(solver):
         factorise(solver)

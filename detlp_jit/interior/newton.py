@@ -28,7 +28,8 @@ from typing import NamedTuple
 from ..compiler.arrays import add_scaled, assign, clip, dot, magnitude, scratch, zeros
 from ..compiler.jit import allocating, kernel
 from ..compiler.simd import LANES, blocks, fma, if_positive, larger, peak, splat
-from ..linalg.columns import Columns, multiply, multiply_transposed
+from ..linalg.columns import Columns, multiply, multiply_both_ways, multiply_transposed
+from ..linalg.watch import goes_on
 from ..records import Matrix, Vector
 from .lazy import Weights
 from .normal import Normal, solve_normal
@@ -38,9 +39,11 @@ from .prepare import Form, fold, spread
 # variables a finite weight. Larger values need less refinement, and cost digits in G.
 _WEIGHT_CAP, _SINGLE_CAP = 1e3, 10.0
 
-# Conjugate gradients stop after this many rounds, or in a direction where G is this much flatter
-# than its factor: there the rows are dependent, and a step would only amplify rounding.
-_MAX_GRADIENTS, _FLAT = 20, 1e-8
+# Conjugate gradients stop in a direction where G is this much flatter than its factor. There the rows are
+# dependent, and a step would only amplify rounding.
+_FLAT = 1e-8
+# The watcher gets a turn after so many of their rounds.
+_ROUNDS_PER_TURN = 32
 
 # Entries of `Vectors.scalars`.
 ETA, TAU = 0, 1
@@ -80,7 +83,6 @@ class System(NamedTuple):
     r: Vector
     uncapped: Vector  # 1 for a long unknown whose weight is 1/H
     long: Vector
-    weighted: Vector
     missing: Vector  # this and the next two are the vectors of conjugate gradients, on the short side
     solved: Vector
     search: Vector
@@ -122,7 +124,6 @@ def new_system(form: Form) -> tuple[Residuals, System]:
         r=zeros(rows),
         uncapped=zeros(long),
         long=zeros(long),
-        weighted=zeros(long),
         missing=zeros(short),
         solved=zeros(short),
         search=zeros(short),
@@ -242,8 +243,9 @@ def correct(
     system: System,
     step: Vectors,
     tolerance: float,
-) -> None:
-    """Move `step` to the solution for its η and dτ and the system's target.
+    most_rounds: int,
+) -> int:
+    """Move `step` to the solution for its η and dτ and the system's target. Returns the number of rounds.
 
     With an infinite tolerance, that is one solve with the factor. Otherwise the factor
     preconditions conjugate gradients, which apply B itself and so recover digits that G has lost.
@@ -262,17 +264,20 @@ def correct(
         missing[k] = sigma * (R[k] - Ba[k]) - J[k] * s[k]
         search[k] = 0.0
     length, previous = 1.0, math.inf
-    for _ in range(_MAX_GRADIENTS):
+    rounds = 0
+    while rounds < most_rounds:
+        rounds += 1
+        if rounds % _ROUNDS_PER_TURN == 0 and not goes_on(normal.watch):
+            break
         assign(solved, missing)
         solve_normal(normal, solved)
         progress = dot(solved, missing)
         for k in blocks(0, s.size):
             search[k] = fma(progress / previous, search[k], solved[k])
-        multiply_transposed(B, search, long)
-        if tolerance < math.inf:
-            for k in blocks(0, a.size):
-                system.weighted[k] = weights.stale[k] * long[k]
-            multiply(B, system.weighted, solved)
+        if tolerance == math.inf:
+            multiply_transposed(B, search, long)
+        else:
+            multiply_both_ways(B, weights.stale, search, long, solved)
             for k in blocks(0, s.size):
                 solved[k] = fma(J[k], search[k], solved[k])
             curvature = dot(search, solved)
@@ -287,6 +292,7 @@ def correct(
         if not magnitude(missing) > tolerance:
             break
     _expand(form, point, residuals, system, step)
+    return rounds
 
 
 @kernel

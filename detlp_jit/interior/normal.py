@@ -4,7 +4,8 @@ After an update, G = scale·(RᵀR + B_S·Δ·B_Sᵀ). With V = R⁻ᵀB_S, the 
 
     G⁻¹ = R⁻¹(I - V(Δ⁻¹ + VᵀV)⁻¹Vᵀ)R⁻ᵀ / scale.
 
-A sparse factor takes the place of R where that is cheaper. It is never updated.
+A sparse factor takes the place of R where that is cheaper. It is never updated. Without any factor, the
+diagonal of G stands for it, as a preconditioner.
 """
 
 from __future__ import annotations
@@ -28,7 +29,7 @@ from ..compiler.arrays import (
 from ..compiler.jit import allocating, kernel
 from ..compiler.lapack import LEFT, LOWER, PLAIN, TRANSPOSED, dgemv, dgetrf, dgetrs, dsyrk, dtrsm, ssyrk
 from ..compiler.simd import LANES, blocks, larger, root, smaller, splat
-from ..linalg.columns import Columns, add_column
+from ..linalg.columns import Columns, add_column, add_row_squares
 from ..linalg.dense import (
     BLAS_ORDER,
     BREAKDOWN,
@@ -58,6 +59,7 @@ _SINGLE_RESOLUTION = 1e-5
 _STATE = [
     ("scale", "f8"),
     ("rank", "i8"),  # of the present update
+    ("factored", "?"),
     ("threaded", "?"),
     ("single", "?"),
     ("reusable", "?"),  # whether the factor may be updated
@@ -102,9 +104,12 @@ class Normal(NamedTuple):
 
 
 @allocating
-def new_normal(B: Columns, order: int, sparse: SparseFactor, max_rank: int, watch: Watch) -> Normal:
+def new_normal(
+    B: Columns, order: int, factored: bool, sparse: SparseFactor, max_rank: int, watch: Watch
+) -> Normal:
     size, state = padded(order), _new_state(1)
-    dense = sparse.order.size == 0
+    state[0].factored = factored
+    dense = factored and sparse.order.size == 0
     threaded = state[0].threaded = B.threaded and order >= BLAS_ORDER
     # Single precision is for dense problems, which are the ones that tend to be well conditioned.
     single = state[0].single = (
@@ -233,6 +238,10 @@ def _is_regular(normal: Normal, least: float) -> bool:
 def rebuild(B: Columns, normal: Normal, weights: Vector, diagonal: Vector) -> None:
     """Form G and factor it. While that is allowed, its dense part is summed in single precision."""
     factor, state = normal.factor, normal.state[0]
+    if not state.factored:
+        assign(factor.diagonal, diagonal)
+        add_row_squares(B, weights, factor.diagonal)
+        return
     assign(factor.weights, weights)
     while True:
         lift = _SINGLE_REGULARISATION if state.single else _REGULARISATION * 100.0**state.breakdowns
@@ -303,6 +312,10 @@ def distrust(normal: Normal) -> None:
 def solve_normal(normal: Normal, z: Vector) -> None:
     """z ← G⁻¹z."""
     state = normal.state[0]
+    if not state.factored:
+        for i in blocks(0, z.size):
+            z[i] /= normal.factor.diagonal[i] + EMPTY
+        return
     _solve_factored(normal, state.rank, z)
     if state.scale != 1.0:
         for i in blocks(0, z.size):

@@ -43,7 +43,7 @@ from ..reduce.mixing import needs_mixing
 from ..reduce.postsolve import reduce_point, restore_dual, restore_primal
 from ..reduce.presolve import Reduced, presolve
 from ..reduce.view import show_iterate
-from .long_step import Solver, advance, begin_polish, new_solver, solve_newton
+from .long_step import Solver, advance, begin_polish, needs_factor, new_solver, solve_newton
 from .prepare import Layout, lay_out, new_form
 from .start import start_cold, start_warm
 
@@ -68,6 +68,8 @@ _POLISHES = 3
 _MISSES = 2
 # A share of a miss among more equalities than this could not be told from rounding.
 _MOST_SHARERS = 300
+# A run without a factor is worth a crossover if its errors and its gap have come down to this.
+_NEAR = 0.05
 
 _TALLY = [
     ("score", "f8"),  # of the best iterate
@@ -84,6 +86,7 @@ class Terms(NamedTuple):
     mixed: bool  # if the problem is so already, it is not examined for ill conditioning
     persist: bool  # if not, a cold run that stalls is the last
     dearest: float  # the most that an iteration on a sparse matrix may cost
+    rounds: int  # if not 0, so many of conjugate gradients take the place of the factor
 
 
 class _Case(NamedTuple):
@@ -191,7 +194,7 @@ def _test_optimum(case: _Case, solver: Solver, options: Options, score: float) -
     state, tally, tol = solver.state[0], case.tally[0], options.tol
     state.fresh_products = True
     polishing = larger(state.primal_error, state.dual_error) > allowed_residual(tol)
-    polishing &= not options.vertex and solver.normal.state[0].rebuilds > 0
+    polishing &= not options.vertex and state.rounds > 0
     figures = (
         _propose_polished(case, solver, tol) if polishing else _propose(case, solver.point.v, solver.point.y)
     )
@@ -277,7 +280,7 @@ def _run(case: _Case, solver: Solver, options: Options, run: Run) -> Ending:
         if run.counts[ITERATIONS] >= run.counts[LIMIT]:
             return Ending.SPENT
         idle = 0 if _improved(case, solver, options.tol) else idle + 1
-        if tally.ended or idle >= _PATIENCE:
+        if tally.ended or idle >= _PATIENCE or needs_factor(solver):
             return Ending.STALLED
         advance(solver)
         run.counts[ITERATIONS] += 1
@@ -370,8 +373,9 @@ def search(
     """Leaves a measured proposal, unless it is TOO_DEAR. If a vertex is wanted, an optimum stays UNSURE."""
     reduced = presolve(problem)
     layout = lay_out(problem.A, reduced, units, terms.dearest, watch_of(run))
-    if layout.cost > terms.dearest and layout.entries <= MAX_ENTRIES:
-        run.counts[COST] = int(smaller(layout.cost, 2.0**62))
+    cost = smaller(layout.cost, 2.0**62)
+    if terms.rounds == 0 and cost > terms.dearest:
+        run.counts[COST] = math.ceil(cost)
         return Ending.TOO_DEAR
     reset(proposal)
     if not pause(run):
@@ -382,7 +386,7 @@ def search(
     B = gather_columns(
         problem.A, reduced.parallel, layout.place, units.primal, shape, layout.transposed, run.host.threaded
     )
-    solver = new_solver(form, B, layout, options.lazy, watch_of(run))
+    solver = new_solver(form, B, layout, options.lazy, terms.rounds, watch_of(run))
     case = _Case(
         problem=problem,
         units=units,
@@ -397,4 +401,6 @@ def search(
     case.tally[0].examined = terms.mixed
     ending = _search(case, solver, options, start, terms.persist, run)
     _conclude(case, solver, ending, run)
+    if terms.rounds and ending == Ending.STALLED and not case.tally[0].score <= _NEAR:
+        return Ending.UNSUITED
     return ending

@@ -33,7 +33,7 @@ def _reset(solver: Solver, homogeneous: bool, cost_weight: float) -> None:
     state.pairs, state.mu = larger(total(count) + (1.0 if homogeneous else 0.0), 1.0), 1.0
     state.homogeneous, state.cost_weight = homogeneous, cost_weight
     state.accuracy, state.omission = Accuracy.EXACT, 1.0
-    state.fresh_products = homogeneous or solver.B.values.size > 0
+    state.fresh_products = homogeneous or solver.B.values.size > 0 or not solver.normal.state[0].factored
     state.lazy &= not homogeneous
     solver.normal.state[0].single &= not homogeneous
     solver.normal.state[0].breakdowns = 0

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import enum
+import math
 from typing import NamedTuple
 
 from ..compiler.arrays import assign, fill, fill_integers, integer_scratch, integers, scratch, zeros
 from ..compiler.jit import allocating, kernel
 from ..records import Indices, Vector
+from .problem import Problem
 
 
 class Ending(enum.IntEnum):
@@ -89,6 +91,19 @@ def put_basis(proposal: Proposal, lines: Indices) -> None:
     for k in lines:
         if 0 <= k < proposal.basic.size:
             proposal.basic[k] = 1
+    proposal.has[BASIS] = True
+
+
+@kernel
+def put_slack_basis(problem: Problem, proposal: Proposal) -> None:
+    """With each variable on the bound that its cost prefers."""
+    n = problem.c.size
+    reset(proposal)
+    for j in range(n):
+        cheap = problem.lower[j] if problem.c[j] > 0.0 else problem.upper[j]
+        proposal.primal[j] = cheap if problem.c[j] != 0.0 and math.isfinite(cheap) else 0.0
+    fill_integers(proposal.basic[:n], 0)
+    fill_integers(proposal.basic[n:], 1)
     proposal.has[BASIS] = True
 
 
