@@ -9,6 +9,7 @@ from oracle import INF, highs, highs_on_file, random_model, same_model
 
 from detlp_jit import Status, read_lp, solve_model, write_mps
 from detlp_jit.files import lp
+from detlp_jit.files.words import number_words
 
 TEXT = """\\ The workshop, without its range
 Maximize
@@ -218,3 +219,15 @@ def test_mutations_give_a_value_error_or_the_model_of_the_general_reader(read, m
             assert not np.isnan(np.concatenate(model[1:6])).any()
             models += 1
     assert models > 100
+
+
+@pytest.mark.parametrize("longest", [1, 8, 9, 12, 13, 40])
+def test_words_are_numbered_as_a_dictionary_would(longest):
+    rng = random.Random(longest)
+    stem = "".join(rng.choices("abé", k=longest))
+    words = [(stem[: rng.randrange(longest)] + rng.choice("abé")).encode() for _ in range(3000)]
+    words += [f"x{rng.randrange(9000)}".encode() for _ in range(9000)]
+    ends = np.cumsum([len(word) for word in words])
+    numbers, text = number_words(b"".join(words) + b" " * 8, np.r_[0, ends[:-1]], ends)
+    distinct = list(dict.fromkeys(words))
+    assert text.encode().split(b"\n") == distinct and [distinct[k] for k in numbers] == words
