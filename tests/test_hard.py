@@ -74,6 +74,14 @@ def test_a_stop_gives_a_point_that_was_shown_and_no_other_verdict(family):
                 assert ranks[0] <= 100 * min(ranks[1:]) + 1e-6
 
 
+@shared
+@pytest.mark.parametrize("seed", [5, 27, 135, 185, 225, 269])
+def test_a_ray_beyond_a_basis_that_doubles_have_lost_themselves_in(seed):
+    model = FAMILIES["wider_range"](seed)
+    assert solve_exact(model).status == Status.UNBOUNDED
+    assert {solve_model(model, options).status for options in hard.WAYS.values()} == {Status.UNBOUNDED}
+
+
 def test_a_miss_of_one_in_a_trillion_is_not_shared_out_among_the_rows():
     assert solve_model(ledger(165), Options(method=Method.INTERIOR)).status == Status.INFEASIBLE
 

@@ -30,6 +30,7 @@ from ..problem.proposal import (
     is_claim,
     put_basis,
     put_point,
+    put_slack_basis,
     reset,
 )
 from ..problem.run import (
@@ -62,6 +63,8 @@ from .route import Route, choose_route, takes_working_set
 
 # With so few positions in A, pivots in twice the precision are faster than the main method.
 _TINY = 2000
+# With so few, they can afford to start without a basis.
+_SMALL = 50_000
 # With so few rows or variables, a basis goes to them without a look at the factor in doubles.
 _NARROW = 100
 # With one side more than this many times the other, an old vertex is too far off the central path to help
@@ -76,6 +79,7 @@ class _Stage(enum.IntEnum):
     AS_GIVEN = 1  # the main method without it
     VERTEX = 2
     PRECISE = 3
+    PRECISE_FROM_SLACKS = 4  # Doubles may have led to a basis that twice the precision cannot resolve.
 
 
 @entry()
@@ -146,7 +150,7 @@ def _has_work(stage: int, problem: Problem, ending: Ending, proposal: Proposal) 
         return not is_near and not (ending == Ending.STALLED and m * n <= _TINY)
     if stage == _Stage.VERTEX:
         return not proposal.has[BASIS] or not (proposal.has[EXHAUSTED] or smaller(m, n) <= _NARROW)
-    return True
+    return stage == _Stage.PRECISE or m * n <= _SMALL
 
 
 @entry()
@@ -160,7 +164,10 @@ def _run_stage(
     proposal: Proposal,
     run: Run,
 ) -> Ending:
-    if stage == _Stage.PRECISE:
+    if stage == _Stage.PRECISE_FROM_SLACKS:
+        put_slack_basis(problem, proposal)
+        ending = Ending.UNSUITED
+    if stage >= _Stage.PRECISE:
         return finish_precisely(problem, units, options.tol, ending, proposal, run)
     if stage == _Stage.VERTEX:
         return find_vertex(
@@ -217,11 +224,11 @@ def _solve(
             if proved and not (status == Status.OPTIMAL and options.vertex and not proposal.has[BASIS]):
                 return status, figures
             remember(run, proposal, problem.c.size, _PROVED if proved else rank_of(figures))
-        while stage <= _Stage.PRECISE and not _has_work(stage, problem, ending, proposal):
+        while stage <= _Stage.PRECISE_FROM_SLACKS and not _has_work(stage, problem, ending, proposal):
             stage += 1
-        if stage > _Stage.PRECISE or ending == Ending.STOPPED or not pause(run):
+        if stage > _Stage.PRECISE_FROM_SLACKS or ending == Ending.STOPPED or not pause(run):
             return _judge_best(problem, units, options.tol, ending, proposal, run)
-        if not has_own_units and stage != _Stage.PRECISE:
+        if not has_own_units and stage < _Stage.PRECISE:
             units, has_own_units = Units(unit, write_units(problem, unit)), True
         forget(kept)
         ending = _run_stage(stage, problem, units, options, start, ending, proposal, run)
