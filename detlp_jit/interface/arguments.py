@@ -5,6 +5,7 @@ All of this is compiled into each jitted caller, so it only converts. The engine
 
 from __future__ import annotations
 
+import math
 import numbers
 import sys
 from typing import Any, cast
@@ -233,3 +234,10 @@ def _as_record(value, kind, name):  # type: ignore[no-untyped-def]
 
 
 _DEFAULT_REQUEST = as_request(Options())
+
+
+def as_time_limit(time_limit: float | None) -> float:
+    limit = math.inf if time_limit is None else as_number(time_limit, "time_limit")
+    if not limit >= 0.0:
+        raise ValueError(f"time_limit must not be negative: {time_limit}")
+    return limit

@@ -35,11 +35,12 @@ from ..problem.problem import INFINITE_BOUND
 from ..problem.verdict import convinces
 from ..records import Indices, Model, Options, Result, Status, Vector, Work
 from . import chunk_tasks
-from .arguments import as_bounds, as_floats, as_number, as_request
+from .arguments import as_bounds, as_floats, as_request, as_time_limit
 from .chunk_tasks import HEAVY, Picked, chosen, heaviness, joined, low_and_range
 from .chunks import Chunks, Task, cut_up, each_chunk, long_vectors, shape_of
 from .model import checked_model, solve_model
 from .report import log_verdict
+from .violations import elastic, weighed_bounds
 
 # The set may have so many entries, which is 256 MB, or be so many times its first size.
 _MOST_ENTRIES, _MOST_GROWTH = 2**25, 3
@@ -135,15 +136,8 @@ def _sample_model(job: _Job, sample: Picked, is_heavy: Any, sums: Vector) -> Mod
 
 def _widest_conflict(job: _Job, model: Model, weights: Vector) -> Vector:
     """The prices of the least violation. Of all certificates it is the most likely to hold for the whole."""
-    give, count = np.diag(weights**-0.5), model.c.size
-    ones = np.ones(2 * len(give))
-    A, costs = np.hstack([model.A, give, -give]), np.r_[np.zeros(count), ones]
-    return _solve(
-        job,
-        model._replace(
-            A=A, c=costs, lower=np.r_[model.lower, 0 * ones], upper=np.r_[model.upper, np.inf * ones]
-        ),
-    ).y
+    widest = elastic(model, weights**-0.5, math.inf)
+    return _solve(job, widest._replace(A=widest.A.toarray())).y
 
 
 def _next_question(job: _Job, model: Model, result: Result, question: Question) -> Question:
@@ -160,10 +154,7 @@ def _next_question(job: _Job, model: Model, result: Result, question: Question) 
 def _is_certificate(model: Model, ray: Vector, sums: Vector) -> bool:
     """For the set's columns and for the held ones, each at the bound that is worst for it."""
     size: Vector = np.r_[np.abs(ray) @ np.abs(model.A), np.abs(ray)]
-    weights: Any = np.r_[-(ray @ model.A), ray]
-    bounds: Any = np.where(
-        weights > 0.0, np.r_[model.lower, model.row_lower], np.r_[model.upper, model.row_upper]
-    )
+    weights, bounds = weighed_bounds(model, ray)
     finite = np.abs(bounds) < INFINITE_BOUND
     wrong_sign = np.max(np.abs(weights[~finite]) / (size[~finite] + 1e-300), initial=0.0)
     margin = math.fsum(weights[finite] * bounds[finite]) - sums[GAIN]
@@ -310,9 +301,7 @@ def solve_chunked(
     vectors of the result are of the same kind, and its `iterations` are the passes. See docs/chunks.md.
     """
     as_request(options)
-    limit = math.inf if time_limit is None else as_number(time_limit, "time_limit")
-    if not limit >= 0.0:
-        raise ValueError(f"time_limit must not be negative: {time_limit}")
+    limit = as_time_limit(time_limit)
     (m, n), none = shape_of(A), np.zeros(0)
     if m < n:
         if np.ndim(c) == 0:

@@ -14,13 +14,13 @@ from fractions import Fraction
 from typing import Any
 
 import numpy as np
-import scipy.sparse
 
 from ..extras import import_extra
 from ..records import ExactResult, Model, Options, Status
 from .exact_simplex import Rational, pivot_to_verdict
 from .matrices import as_dense, is_sparse
 from .model import checked_model, solve_model
+from .violations import elastic
 
 
 def _fraction(value: Any, name: str, index: tuple[int, ...]) -> Fraction:
@@ -66,10 +66,7 @@ def _floating_basis(model: Model) -> tuple[list[int], list[float]]:
     result = solve_model(model, vertex)
     if result.basis.size == m:
         return result.basis.tolist(), np.r_[result.x, model.A @ result.x].tolist()
-    unit, cost = scipy.sparse.eye_array(m), np.r_[np.zeros(n), np.ones(2 * m)]
-    lower, upper = np.r_[model.lower, np.zeros(2 * m)], np.r_[model.upper, np.full(2 * m, np.inf)]
-    elastic = scipy.sparse.hstack([scipy.sparse.csr_array(model.A), unit, -unit])
-    result = solve_model(Model(elastic, model.row_lower, model.row_upper, cost, lower, upper), vertex)
+    result = solve_model(elastic(model, 1.0, math.inf), vertex)
     basis = [k if k < n else n + (k - n) % m for k in result.basis.tolist()]
     return basis, np.r_[result.x[:n], model.A @ result.x[:n]].tolist()
 

@@ -13,7 +13,7 @@ from ..engine.entries import check_model, solve_bounded
 from ..problem.problem import INFINITE_BOUND
 from ..problem.run import COLUMNS, FIGURES, ITERATE, ITERATIONS, PIVOTS, SHOWN, watching
 from ..records import Model, Options, Progress, Result, Vector
-from .arguments import as_general, as_number, as_record, as_request, as_start, no_watcher
+from .arguments import as_general, as_number, as_record, as_request, as_start, as_time_limit, no_watcher
 from .matrices import as_given, as_scipy
 from .report import log_counts, log_line, log_verdict
 
@@ -88,9 +88,7 @@ def solve_followed(
 ) -> Result:
     """`solve_model` without the last line of its log."""
     request = as_request(options)
-    limit = math.inf if time_limit is None else as_number(time_limit, "time_limit")
-    if not limit >= 0.0:
-        raise ValueError(f"time_limit must not be negative: {time_limit}")
+    limit = as_time_limit(time_limit)
     if callback is not None and not callable(callback):
         raise ValueError(f"callback must be callable, not {type(callback).__name__}")
     matrix, m = as_given(as_record(model, Model, "model").A)

@@ -12,6 +12,7 @@ from ..problem.problem import INFINITE_BOUND
 from ..problem.tolerances import DATA_ROUNDING
 from ..records import Model, Options, Result, Status, Vector
 from .model import solve_model
+from .violations import elastic, weighed_bounds
 
 FEASIBILITY_TOLERANCE = 1e-7
 # Numbers that agree to this share are one number, printed in two ways.
@@ -36,25 +37,11 @@ def _is_final(model: Model, ray: Vector, tolerance: float) -> bool:
 
     One that rests on rounding is final too: the engine has found that moving the data loses the objective.
     """
-    margin = terms = np.float64(0.0)
-    for weights, lower, upper in (
-        (ray, model.row_lower, model.row_upper),
-        (-(model.A.T @ ray), model.lower, model.upper),
-    ):
-        bounds = np.where(weights > 0.0, lower, upper)
-        finite = np.abs(bounds) < INFINITE_BOUND  # The judge has found the other weights negligible.
-        margin += np.sum(weights[finite] * bounds[finite])
-        terms += np.sum(np.abs(weights[finite] * bounds[finite]))
-    return bool(margin > tolerance * np.abs(ray).sum() or margin <= DATA_ROUNDING * terms)
-
-
-def _elastic(model: Model, tolerance: float) -> Model:
-    """The least total violation of the rows, in units of the tolerance, with none over 1."""
-    m, n = model.A.shape
-    give = tolerance * scipy.sparse.eye_array(m)
-    A = scipy.sparse.hstack([scipy.sparse.csr_array(model.A), give, -give])
-    lower, upper = np.r_[model.lower, np.zeros(2 * m)], np.r_[model.upper, np.ones(2 * m)]
-    return Model(A, model.row_lower, model.row_upper, np.r_[np.zeros(n), np.ones(2 * m)], lower, upper)
+    weights, bounds = weighed_bounds(model, ray)
+    finite = np.abs(bounds) < INFINITE_BOUND  # The judge has found the other weights negligible.
+    terms = weights[finite] * bounds[finite]
+    margin = terms.sum()
+    return bool(margin > tolerance * np.abs(ray).sum() or margin <= DATA_ROUNDING * np.abs(terms).sum())
 
 
 def _reprinted_equations(model: Model) -> Any:
@@ -116,7 +103,7 @@ def solve_tolerantly(
         in_doubt = result.status == Status.NUMERICAL and result.primal_residual > options.tol
     if not in_doubt:
         return result
-    nearest = solve_model(_elastic(model, tolerance), Options(vertex=True), time_limit=time_left())
+    nearest = solve_model(elastic(model, tolerance, 1.0), Options(vertex=True), time_limit=time_left())
     if nearest.status == Status.ITERATION_LIMIT:
         return result._replace(status=Status.ITERATION_LIMIT, ray=np.zeros(0))
     if nearest.status != Status.OPTIMAL:
