@@ -1,8 +1,9 @@
-"""A seeded sweep of ill-conditioned problems: `python -m benchmarks.conditioning [count]`.
+"""A seeded sweep of ill-conditioned problems: `python -m benchmarks.conditioning [count] [--exact]`.
 
 Each problem is built from a matrix X whose columns may be mixed without changing the optimum. The truth
 is that of the same problem with orthogonal combinations of X, which are formed in rational arithmetic
-and then rounded, and which HiGHS can solve. It needs the extra `exact`.
+and then rounded, and which HiGHS can solve. With `--exact` it is the exact optimum of the doubles, which
+takes longer. Either needs the extra `exact`.
 """
 
 from __future__ import annotations
@@ -144,6 +145,17 @@ def case(seed: int) -> Case:
     return Case(family, arguments, np.linalg.cond(X / np.linalg.norm(X, axis=0)), truth.status, truth.fun)
 
 
+def with_exact_truth(problem: Case) -> Case:
+    given, n = problem.arguments, problem.arguments["c"].size
+    A, upper = (given["A_eq"], given["b_eq"]) if "A_eq" in given else (given["A_ub"], given["b_ub"])
+    lower = upper if "A_eq" in given else np.full(upper.size, -np.inf)
+    bounds = np.broadcast_to(np.array(given["bounds"], dtype=float), (n, 2))
+    bounds = np.where(np.isnan(bounds), [-np.inf, np.inf], bounds)
+    truth = detlp_jit.solve_exact(detlp_jit.Model(A, lower, upper, given["c"], *bounds.T))
+    objective = None if truth.objective is None else float(truth.objective)
+    return problem._replace(status=truth.status, objective=objective)
+
+
 def outcome(problem: Case, result: Any) -> str:
     """Right, false, or none. An objective is right to 1e-6, whatever the condition number."""
     if result.status not in (0, 2, 3):
@@ -154,7 +166,7 @@ def outcome(problem: Case, result: Any) -> str:
     return "right" if abs(result.fun - problem.objective) <= allowed else "false"
 
 
-def main(count: int) -> None:
+def main(count: int, exact: bool) -> None:
     solvers = {
         "detlp_jit": lambda arguments: detlp_jit.linprog(**arguments),
         "detlp_jit, vertex=False": lambda arguments: detlp_jit.linprog(
@@ -164,7 +176,7 @@ def main(count: int) -> None:
     }
     tally: collections.Counter[tuple[str, bool, str]] = collections.Counter()
     for seed in range(count):
-        problem = case(seed)
+        problem = with_exact_truth(case(seed)) if exact else case(seed)
         for name, solver in solvers.items():
             found = outcome(problem, solver(problem.arguments))
             tally[name, problem.kappa <= 1e12, found] += 1
@@ -177,4 +189,5 @@ def main(count: int) -> None:
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if sys.argv[1:] else 1200)
+    counts = [int(word) for word in sys.argv[1:] if word != "--exact"]
+    main(counts[0] if counts else 1200, "--exact" in sys.argv)
