@@ -24,6 +24,7 @@ from detlp_jit.linalg.twofold_lu import (
 )
 from detlp_jit.linalg.watch import Watch
 from detlp_jit.problem.problem import standard_form
+from detlp_jit.problem.run import Host, unwatched, watching
 from detlp_jit.problem.scaling import Units
 from detlp_jit.reduce.presolve import presolve
 from detlp_jit.simplex.basis import exchange, factor_basis, new_basis, pivot_column, pivot_row, scaled_columns
@@ -140,7 +141,8 @@ def through_basis(A, position, entering, threaded):
     """Factor, and pivot each of these lines in. Returns the lines at each position, and B⁻¹[A, -I] twice."""
     (m, n), problem = A.shape, standard_form(dense_rows(A), A[:, 0].copy(), A[0].copy())
     units = Units(np.ones(n + m), 1.0)
-    basis = new_basis(problem, units, scaled_columns(problem, units), position, 8 * m * m, threaded)
+    host = unwatched(threaded)
+    basis = new_basis(problem, units, scaled_columns(problem, units), position, 8 * m * m, host)
     factor_basis(basis, 1e-9)
     for k in entering:
         if position[k] < 0:
@@ -156,6 +158,21 @@ def through_basis(A, position, entering, threaded):
         for k in range(n + m):
             by_rows[at, k] = basis.row.values[k]
     return basis.line, by_columns, by_rows
+
+
+@njit
+def is_factored(A, host):
+    (m, n), problem = A.shape, standard_form(dense_rows(A), A[:, 0].copy(), A[0].copy())
+    units, position = Units(np.ones(n + m), 1.0), np.where(np.arange(n + m) < n, 0, -1)
+    basis = new_basis(problem, units, scaled_columns(problem, units), position, 2 * m * m, host)
+    return factor_basis(basis, 1e-9)
+
+
+@pytest.mark.parametrize("going_on", [False, True])
+def test_a_watcher_can_stop_the_factor_of_a_basis(going_on):
+    A = np.random.default_rng(0).standard_normal((800, 800))
+    with watching(None, False, lambda window: going_on) as host:
+        assert is_factored(A, Host(False, *host[1:])) == going_on
 
 
 @pytest.mark.parametrize("threaded", [False, True])

@@ -11,6 +11,7 @@ from ..compiler.simd import larger, smaller
 from ..linalg.sparse_vector import SparseVector
 from ..problem.given import Given, as_rows
 from ..problem.problem import General, general_form
+from ..problem.run import unwatched
 from ..problem.scaling import find_units
 from ..records import Indices, Matrix
 from ..simplex.basis import Basis, factor_basis, new_basis, pivot_column, pivot_row, scaled_columns
@@ -66,9 +67,10 @@ def find_reach(A: Given, vectors: General, basic: Indices, room: Matrix) -> Matr
     columns, position = scaled_columns(problem, units), unset(problem.lower.size)
     for k in basic:
         position[k] = 0
-    basis = new_basis(problem, units, columns, position, 3 * columns.values.size + 1, True)
+    host = unwatched(threaded=True)
+    basis = new_basis(problem, units, columns, position, 3 * columns.values.size + 1, host)
     while not factor_basis(basis, _SINGULAR):
-        basis = new_basis(problem, units, columns, position, 4 * basis.lu.entry_value.size, True)
+        basis = new_basis(problem, units, columns, position, 4 * basis.lu.entry_value.size, host)
     for k in basic:
         if position[k] < 0:
             return zeros((0, 2))

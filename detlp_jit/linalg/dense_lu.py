@@ -7,9 +7,9 @@ from typing import NamedTuple
 from ..compiler.arrays import add_scaled, as_matrix, fill
 from ..compiler.jit import kernel
 from ..compiler.lapack import dgetrf
-from ..compiler.simd import parts
+from ..compiler.simd import LANES, parts, smaller
 from ..records import Indices, Matrix, Vector
-from .lu import CRAMPED, LU, SQUARE, STEPS, take_pivot
+from .lu import CRAMPED, LU, SQUARE, STEPS, note_work, take_pivot
 
 # LAPACK is tried first from this order on. It cannot pass over a dependent column.
 _LAPACK_ORDER = 48
@@ -50,19 +50,21 @@ def _swap_rows(lu: LU, s: int, t: int) -> None:
 
 
 @kernel
-def _by_lapack(lu: LU, left: Remainder, square: Matrix, least: float) -> bool:
+def _by_lapack(lu: LU, left: Remainder, square: Matrix, least: float) -> int:
+    """Take the columns up to the first that is dependent. Returns their number."""
     order, first = square.shape[0], lu.counts[SQUARE]
-    for t in range(order):
+    count = smaller(order, left.wanted.size)
+    for t in range(count):
         _load(lu, left, left.wanted[t], square[t])
-    dgetrf(order, order, square, order, lu.swaps)
-    for t in range(order):
-        if not abs(square[t, t]) > least:
-            return False
-    for t in range(order):
+    dgetrf(order, count, square, order, lu.swaps)
+    for t in range(count):
         other = (lu.swaps[t >> 1] >> 32 * (t & 1) & 0xFFFFFFFF) - 1  # Two 32-bit numbers share a word.
         _swap_rows(lu, first + t, first + other)
+    for t in range(count):
+        if not abs(square[t, t]) > least:
+            return t
         take_pivot(lu, lu.row[first + t], left.wanted[t], 1.0)
-    return True
+    return count
 
 
 @kernel
@@ -98,11 +100,13 @@ def factor_square(lu: LU, left: Remainder, least: float, threaded: bool) -> None
         if lu.step_of_row[i] < 0:
             lu.row[at], lu.step_of_row[i], at = i, at, at + 1
     square = as_matrix(lu.square, order, order)
-    if threaded and left.wanted.size >= order >= _LAPACK_ORDER and _by_lapack(lu, left, square, least):
-        return
-    for j in left.wanted:
-        if lu.counts[STEPS] < m:
+    taken = 0
+    if threaded and smaller(left.wanted.size, order) >= _LAPACK_ORDER:
+        taken = _by_lapack(lu, left, square, least)
+    for j in left.wanted[taken:]:
+        if lu.counts[STEPS] < m and not lu.counts[CRAMPED]:
             _try_column(lu, left, j, square, least)
+            note_work(lu, order * (lu.counts[STEPS] - first) // LANES)
     for t in range(lu.counts[STEPS] - first, order):
         fill(square[t], 0.0)
         square[t, t], i = -1.0, lu.row[first + t]

@@ -27,6 +27,7 @@ from ..compiler.simd import LANES, smaller
 from ..records import Indices, Matrix, Vector
 from .rows import Rows
 from .sparse_vector import NEGLIGIBLE, SparseVector, add_entries, mark_all, mark_range
+from .watch import STEPS_PER_TURN, Watch, goes_on
 
 # A column counts as dependent on others if no larger entry is left of it.
 SINGULAR = 1e-11
@@ -34,8 +35,9 @@ SINGULAR = 1e-11
 _STEP = 6
 
 # Entries of `counts`: the steps so far; those that changed no entry; where the dense square begins; the
-# entries that have been put down; those of both triangles; and whether the last attempt ran out of room.
-STEPS, UNCHANGED, SQUARE, PUT_DOWN, ENTRIES, CRAMPED = range(6)
+# entries that have been put down; those of both triangles; whether the last attempt ran out of room or was
+# stopped; and its work since the watcher's last turn.
+STEPS, UNCHANGED, SQUARE, PUT_DOWN, ENTRIES, CRAMPED, UNWATCHED = range(7)
 
 
 class LU(NamedTuple):
@@ -53,10 +55,11 @@ class LU(NamedTuple):
     square: Vector  # by columns, as LAPACK leaves it
     swaps: Indices
     work: Indices  # one entry: about how many entries its owner has touched
+    watch: Watch
 
 
 @allocating
-def new_lu(m: int, columns: int, room: int) -> LU:
+def new_lu(m: int, columns: int, room: int, watch: Watch) -> LU:
     """`room` is the most entries of the triangles, and of the square. Unused room costs no memory."""
     return LU(
         row=integers(m),
@@ -64,7 +67,7 @@ def new_lu(m: int, columns: int, room: int) -> LU:
         step_of_row=integers(m),
         step_of_column=unset(columns),
         pivots=zeros(m),
-        counts=integers(6),
+        counts=integers(7),
         entry_row=integer_scratch(room),
         entry_column=integer_scratch(room),
         entry_value=scratch(room),
@@ -73,6 +76,7 @@ def new_lu(m: int, columns: int, room: int) -> LU:
         square=scratch(room),
         swaps=integers(m + 1),
         work=integers(1),
+        watch=watch,
     )
 
 
@@ -82,6 +86,15 @@ def begin_factor(lu: LU) -> None:
         lu.step_of_column[j] = -1
     fill_integers(lu.step_of_row, -1)
     fill_integers(lu.counts, 0)
+
+
+@kernel
+def note_work(lu: LU, work: int) -> None:
+    """Give the watcher a turn now and then. A stop ends the attempt, as a lack of room does."""
+    lu.counts[UNWATCHED] += work
+    if lu.counts[UNWATCHED] > STEPS_PER_TURN:
+        lu.counts[UNWATCHED] = 0
+        lu.counts[CRAMPED] |= not goes_on(lu.watch)
 
 
 @kernel

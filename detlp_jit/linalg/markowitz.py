@@ -15,7 +15,7 @@ from ..compiler.simd import larger, smaller
 from ..records import Indices, Vector
 from .buckets import Buckets, file_under, new_buckets, withdraw
 from .dense_lu import Remainder, factor_square, fills_square
-from .lu import CRAMPED, LU, STEPS, UNCHANGED, put_down, take_pivot
+from .lu import CRAMPED, LU, STEPS, UNCHANGED, note_work, put_down, take_pivot
 from .rows import Rows
 
 # A pivot is at least this share of its column. A larger one is more stable, and leaves less choice.
@@ -229,6 +229,7 @@ def _eliminate(lu: LU, active: _Active, j: int, i: int) -> int:
         withdraw(active.buckets, other)
         file_under(active.buckets, other, columns.ends[other] - columns.starts[other])
         change += columns.ends[other] - columns.starts[other]
+        note_work(lu, columns.ends[other] - columns.starts[other])
     for target in targets:
         active.multiplier[target] = 0.0
     return change - targets.size

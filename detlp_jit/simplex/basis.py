@@ -49,7 +49,9 @@ from ..linalg.sparse_vector import (
     new_sparse_vector,
     scale_marked,
 )
+from ..linalg.watch import Watch
 from ..problem.problem import Problem
+from ..problem.run import Host
 from ..problem.scaling import Units
 from ..records import Indices, Vector
 
@@ -125,17 +127,17 @@ def scaled_columns(problem: Problem, units: Units) -> Rows:
 
 @allocating
 def new_basis(
-    problem: Problem, units: Units, columns: Rows, position: Indices, room: int, threaded: bool
+    problem: Problem, units: Units, columns: Rows, position: Indices, room: int, host: Host
 ) -> Basis:
     """Of the lines whose `position` is not -1, which may be any number. It has yet to be factored."""
     size, m, state = position.size, position.size - problem.c.size, _new_state(1)
-    state[0].due, state[0].threaded = True, threaded
+    state[0].due, state[0].threaded = True, host.threaded
     most = _MOST_UPDATES + m // _ROWS_PER_UPDATE
     return Basis(
         columns=columns,
         A=problem.A,
         unit=units.primal,
-        lu=new_lu(m, size, room),
+        lu=new_lu(m, size, room, Watch(host.watcher, host.window)),
         updates=Updates(
             integers(most), zeros(most), Rows(scratch(room), integers(most + 1), integer_scratch(room))
         ),
@@ -161,7 +163,7 @@ def _factor_cost(basis: Basis) -> float:
 def factor_basis(basis: Basis, least: float) -> bool:
     """Lines that are too many, or dependent to within `least`, drop out, and slacks fill the gaps.
 
-    Returns False, and changes no line's status, if the factor has too little room.
+    Returns False, and changes no line's status, if the factor has too little room or is stopped.
     """
     lu, columns, state, position = basis.lu, basis.columns, basis.state[0], basis.position
     n, count, entries = position.size - basis.line.size, 0, 0
@@ -264,8 +266,8 @@ def combine_rows(basis: Basis, y: SparseVector, count: int) -> int:
     clear(row)
     for t in y.listed[:count]:
         entries += A.starts[basis.lu.row[t] + 1] - A.starts[basis.lu.row[t]]
-    basis.lu.work[0] += _ROW_ENTRY * entries
     fills = _FILLING * entries > n
+    basis.lu.work[0] += _ROW_ENTRY * entries
     if fills:
         mark_all(row)
     for t in y.listed[:count]:

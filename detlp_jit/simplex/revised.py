@@ -13,7 +13,7 @@ from ..linalg.lu import CRAMPED, SINGULAR
 from ..problem.figures import measure
 from ..problem.problem import MAX_ENTRIES, Problem
 from ..problem.proposal import BASIS, EXHAUSTED, LOW_WORDS, Ending, Proposal, is_claim
-from ..problem.run import STOPPED, Run
+from ..problem.run import STOPPED, Run, pause
 from ..problem.scaling import Units
 from ..problem.tolerances import STRAINED
 from ..problem.verdict import is_accurate
@@ -181,8 +181,10 @@ def reach_vertex(
         room = _GROWTH * basis.lu.entry_value.size
         if not basis.lu.counts[CRAMPED] or room > MAX_ENTRIES:
             return ending, basis
+        if not pause(run):
+            return Ending.STOPPED, basis
         work = basis.lu.work[0]
-        basis = new_basis(problem, units, basis.columns, basis.position, room, run.host.threaded)
+        basis = new_basis(problem, units, basis.columns, basis.position, room, run.host)
         basis.lu.work[0] = work
 
 
@@ -195,7 +197,7 @@ def resume_vertex(
     position = unset(problem.lower.size)
     columns = kept_columns(kept, position.size) if resumes(kept) else scaled_columns(problem, units)
     room = kept.notes[ROOM] if resumes(kept) else _ROOM * columns.values.size + 1
-    basis = new_basis(problem, units, columns, position, room, run.host.threaded)
+    basis = new_basis(problem, units, columns, position, room, run.host)
     if resumes(kept):
         restore_factor(basis, vertex, kept)
     else:
