@@ -30,7 +30,7 @@ from ..simplex.vertex import full_budget
 _EFFORT_PER_NONZERO, _EFFORT_PER_LINE = 1750.0, 10_500.0
 # Dear factors and orderings are rare in small models. So the first turn is the usual effort where that is
 # this much, a share of it that grows with this power, and this share at the most.
-_MIDDLING, _GROWTH, _LARGEST_TURN = 2.5e8, 0.75, 1.5
+_MIDDLING, _GROWTH, _LARGEST_TURN = 2.5e8, 1.4, 1.5
 # Where even a dense factor would be cheap, it is no more than this share.
 _SURE_TURN = 0.25
 # Pivots may touch this share of as many entries as one interior-point iteration has multiplications. That
@@ -38,7 +38,7 @@ _SURE_TURN = 0.25
 _PIVOT_SHARE = 0.15
 # They get that turn only if it is this multiple of their last effort, and this share of their usual one.
 _NEXT_TURN, _LEAST_TURN = 2.0, 0.1
-# They go first unless their usual effort is below this multiple of the least that they will need.
+# They go first only if that turn is above this multiple of the least that they will need.
 _HOPEFUL = 14.0
 # A round of conjugate gradients takes the time of so many of their entries, for each non-zero and each line.
 _ROUND_NONZERO, _ROUND_LINE = 0.6, 1.0
@@ -121,10 +121,9 @@ def _without_factor(
 @kernel
 def _first_turn(problem: Problem, units: Units, usual: float, proposal: Proposal) -> float:
     order = float(smaller(problem.c.size, problem.lower.size - problem.c.size))
-    most = larger(_SURE_TURN * usual, _PIVOT_SHARE * order**3 / 6.0)
-    if _HOPEFUL * _least_effort(problem, units, proposal) >= smaller(usual, most):
-        return 0.0
-    return smaller(usual * smaller((usual / _MIDDLING) ** _GROWTH, _LARGEST_TURN), most)
+    turn = usual * smaller((usual / _MIDDLING) ** _GROWTH, _LARGEST_TURN)
+    turn = smaller(turn, larger(_SURE_TURN * usual, _PIVOT_SHARE * order**3 / 6.0))
+    return turn if turn > _HOPEFUL * _least_effort(problem, units, proposal) else 0.0
 
 
 @allocating
