@@ -32,7 +32,7 @@ from ..engine.passes import (
 from ..extras import progress_bar
 from ..problem.figures import Certificate
 from ..problem.problem import INFINITE_BOUND
-from ..problem.verdict import convinces
+from ..problem.verdict import judge_sums
 from ..records import Indices, Model, Options, Result, Status, Vector, Work
 from . import chunk_tasks
 from .arguments import as_bounds, as_floats, as_request, as_time_limit
@@ -151,16 +151,15 @@ def _next_question(job: _Job, model: Model, result: Result, question: Question) 
     return question._replace(second=result.y.copy(), second_weight=1.0)
 
 
-def _is_certificate(model: Model, ray: Vector, sums: Vector) -> bool:
+def _certificate(model: Model, ray: Vector, sums: Vector) -> Certificate:
     """For the set's columns and for the held ones, each at the bound that is worst for it."""
     size: Vector = np.r_[np.abs(ray) @ np.abs(model.A), np.abs(ray)]
     weights, bounds = weighed_bounds(model, ray)
     finite = np.abs(bounds) < INFINITE_BOUND
     wrong_sign = np.max(np.abs(weights[~finite]) / (size[~finite] + 1e-300), initial=0.0)
     margin = math.fsum(weights[finite] * bounds[finite]) - sums[GAIN]
-    return convinces(
-        Certificate(margin, size[finite] @ np.abs(bounds[finite]) + 2.0 * sums[TERMS], 0.0, wrong_sign)
-    )
+    terms = size[finite] @ np.abs(bounds[finite]) + 2.0 * sums[TERMS]
+    return Certificate(margin, terms, 0.0, wrong_sign)
 
 
 def _survey(
@@ -195,7 +194,7 @@ class _State(NamedTuple):
 
 
 def _rounds(job: _Job, boxed: int, states: list[_State]) -> None:
-    """Appends a state for each solve of the set, of which the last has the verdict."""
+    """Keeps the latest state in `states`, where a time limit finds it too. The last one has the verdict."""
     chunks = job.chunks
     places = np.unique(sample_places(chunks.short, chunks.edges[-1], boxed))
     look = functools.partial(chunk_tasks.first_look, chunks.names, chunks.is_wide)
@@ -218,22 +217,21 @@ def _rounds(job: _Job, boxed: int, states: list[_State]) -> None:
         picked, sums = _survey(job, question, sample, is_taken, members, count)
         is_taken |= np.isin(sample.places, picked.places, assume_unique=True)
         shift = sums[ACTIVITIES:]
-        if question.second_weight == 0.0 and _is_certificate(
-            _model(job, members, shift), question.second, sums
-        ):
-            result = _solve(job, _model(job, members, shift))
-            states.append(
-                _State(members, question, result._replace(status=Status.INFEASIBLE, ray=question.second), 0.0)
-            )
-            return
+        is_conflict = question.second_weight == 0.0
+        if is_conflict:
+            model = _model(job, members, shift)
+            status = judge_sums(_certificate(model, question.second, sums))
+            if status == Status.INFEASIBLE:
+                proved = _solve(job, model)._replace(status=status, ray=question.second)
+                states[:] = [_State(members, question, proved, 0.0)]
+                return
         is_settled = sums[OBJECTORS] == 0 and not (0 < sums[TIES] <= places.size and picked.places.size)
         is_settled &= sums[GAIN] <= 0.1 * job.options.tol * abs(result.objective + sums[COSTS])
-        if states and is_settled and question.second_weight != 0.0:
+        if states and is_settled and not is_conflict:
             return
         if states and picked.places.size == 0:  # Nothing is left to add, and nothing is proved.
-            states.append(
-                states[-1]._replace(result=result._replace(status=Status.NUMERICAL, ray=np.zeros(0)))
-            )
+            unproved = result._replace(status=Status.NUMERICAL, ray=np.zeros(0))
+            states[:] = [states[0]._replace(result=unproved)]
             return
         members = joined([members, picked])
         _require_small(job, members.places.size, places.size)

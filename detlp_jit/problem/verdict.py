@@ -118,6 +118,11 @@ def judge(
     return Status.ITERATION_LIMIT if ending == Ending.STOPPED else Status.NUMERICAL, figures
 
 
+def judge_sums(certificate: Certificate) -> Status:
+    """For a claim of infeasibility whose terms were summed over chunks of the data."""
+    return Status.INFEASIBLE if convinces(certificate) else Status.NUMERICAL
+
+
 @kernel
 def lower_bound(problem: Problem, proposal: Proposal, radius: float) -> float:
     """In standard form, b·y + R·min(0, min s) lies below the optimum. The point has been measured."""
