@@ -57,7 +57,7 @@ def _least(call: peers.Way) -> tuple[float, object]:
 def _ours(model: Model, options: Options = VERTEX, start: Result | None = None) -> tuple[float, Result]:
     result = solve_model(model, options, start=start)  # This may compile.
     assert result.status == Status.OPTIMAL and result.basis.size == result.y.size
-    return once(partial(solve_model, model, options, start=start))[0], result
+    return _least(partial(solve_model, model, options, start=start))[0], result
 
 
 def _highs(model: Model, objective: float) -> float:
