@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from ..compiler.arrays import integers, lowest_bit, zeros
 from ..compiler.jit import allocating, kernel
-from ..compiler.simd import blocks, larger
+from ..compiler.simd import blocks, larger, splat, total
 from ..records import Indices, Vector
 from .rows import Rows
 
@@ -75,12 +75,23 @@ def clear(vector: SparseVector) -> None:
 
 
 @kernel
+def _holds_any(values: Vector, word: int) -> bool:
+    """Non-zeros tend to cluster, so even a vector that has filled in has many words without one."""
+    sizes = splat(0.0)
+    for k in blocks(64 * word, 64 * word + 64):
+        sizes += abs(values[k])
+    return total(sizes) != 0.0
+
+
+@kernel
 def list_nonzeros(vector: SparseVector) -> int:
     """Returns their number."""
     values, listed, count = vector.values, vector.listed, 0
     for word in range(vector.marks.size):
         bits = vector.marks[word]
         if bits == -1:
+            if not _holds_any(values, word):
+                continue
             for k in range(64 * word, 64 * word + 64):
                 listed[count] = k
                 count += abs(values[k]) > NEGLIGIBLE
@@ -93,10 +104,22 @@ def list_nonzeros(vector: SparseVector) -> int:
 
 
 @kernel
-def scale_marked(vector: SparseVector, factors: Vector) -> None:
+def scale_and_list(vector: SparseVector, factors: Vector, places: Indices) -> int:
+    """Multiply by the factors, and list only the non-zeros whose place is negative. Returns their number."""
+    values, listed, count = vector.values, vector.listed, 0
     for word in range(vector.marks.size):
         bits = vector.marks[word]
+        if bits == -1:
+            if not _holds_any(values, word):
+                continue
+            for k in range(64 * word, 64 * word + 64):
+                value = values[k] = values[k] * factors[k]
+                listed[count] = k
+                count += (abs(value) > NEGLIGIBLE) & (places[k] < 0)
+            continue
         while bits:
-            k = 64 * word + lowest_bit(bits)
-            vector.values[k] *= factors[k]
+            k = listed[count] = 64 * word + lowest_bit(bits)
+            value = values[k] = values[k] * factors[k]
+            count += (abs(value) > NEGLIGIBLE) & (places[k] < 0)
             bits &= bits - 1
+    return count

@@ -46,8 +46,9 @@ from ..linalg.sparse_vector import (
     clear,
     list_nonzeros,
     mark_all,
+    mark_range,
     new_sparse_vector,
-    scale_marked,
+    scale_and_list,
 )
 from ..linalg.watch import Watch
 from ..problem.problem import Problem
@@ -262,14 +263,14 @@ def pivot_column(basis: Basis, entering: int) -> int:
 def combine_rows(basis: Basis, y: SparseVector, count: int) -> int:
     """Set `basis.row` to yᵀ[A, -I], for y by steps. Lists its non-basic non-zeros, and counts them."""
     A, row, unit, n = basis.A, basis.row, basis.unit, basis.position.size - basis.line.size
-    values, position, entries = row.values, basis.position, 0
+    values, entries = row.values, 0
     clear(row)
     for t in y.listed[:count]:
         entries += A.starts[basis.lu.row[t] + 1] - A.starts[basis.lu.row[t]]
     fills = _FILLING * entries > n
     basis.lu.work[0] += _ROW_ENTRY * entries
     if fills:
-        mark_all(row)
+        mark_range(row, 0, n)
     for t in y.listed[:count]:
         i = basis.lu.row[t]
         factor = y.values[t] / unit[n + i]
@@ -278,18 +279,7 @@ def combine_rows(basis: Basis, y: SparseVector, count: int) -> int:
             add_entries(row, factor, A, i, fills)
         else:
             add_scaled(values, factor, A.values[A.starts[i] : A.starts[i + 1]])
-    listed, count = row.listed, 0
-    if fills:
-        for k in range(values.size):
-            value = values[k] = values[k] * unit[k]
-            listed[count] = k
-            count += (abs(value) > NEGLIGIBLE) & (position[k] < 0)
-        return count
-    scale_marked(row, unit)
-    for k in listed[: list_nonzeros(row)]:
-        listed[count] = k
-        count += position[k] < 0
-    return count
+    return scale_and_list(row, unit, basis.position)
 
 
 @kernel
