@@ -10,7 +10,7 @@ import math
 
 from ..compiler.arrays import add_scaled, assign, clip, fill
 from ..compiler.jit import kernel
-from ..compiler.simd import larger, smaller
+from ..compiler.simd import larger, parts, peak, smaller, splat
 from ..linalg.lu import SINGULAR
 from ..linalg.sparse_vector import add_entry, clear, list_nonzeros
 from ..problem.fingerprints import probe
@@ -18,6 +18,7 @@ from ..problem.proposal import Ending
 from ..problem.run import Run
 from .basis import Basis, add_line, exchange, factor_basis, pivot_column, pivot_row, solve_basis
 from .vertex import (
+    GROUP,
     STALL,
     Vertex,
     best_scored,
@@ -148,6 +149,22 @@ def _rescore(basis: Basis, vertex: Vertex, at: int) -> None:
     violation = larger(vertex.lower[k] - value, value - vertex.upper[k])
     matters = violation > vertex.tally[0].tolerance * (1.0 + abs(value))
     vertex.score[at] = violation * violation / vertex.weight[k] if matters else 0.0
+    vertex.violated[at // GROUP] |= matters
+
+
+@kernel
+def _most_violated(basis: Basis, vertex: Vertex) -> int:
+    """The first position with the highest score, or -1. Only groups with a violation are read."""
+    score, first, top = vertex.score[: basis.line.size], -1, 0.0
+    for group in range(vertex.violated.size):
+        if vertex.violated[group]:
+            highest = splat(0.0)
+            for at in parts(GROUP * group, smaller(GROUP * (group + 1), score.size)):
+                highest = larger(highest, score[at])
+            vertex.violated[group] = peak(highest) > 0.0
+            if peak(highest) > top:
+                first, top = GROUP * group, peak(highest)
+    return -1 if first < 0 else first + best_scored(score[first : smaller(first + GROUP, score.size)])
 
 
 @kernel
@@ -156,7 +173,7 @@ def _score_violations(basis: Basis, vertex: Vertex) -> bool:
     find_values(basis, vertex)
     for at in range(basis.line.size):
         _rescore(basis, vertex, at)
-    return best_scored(vertex.score[: basis.line.size]) >= 0
+    return _most_violated(basis, vertex) >= 0
 
 
 @kernel
@@ -192,12 +209,12 @@ def _update_weights(basis: Basis, vertex: Vertex, entering: int, position: int, 
 @kernel
 def dual_method(basis: Basis, vertex: Vertex, run: Run) -> Ending:
     """Pivot until the bounds hold, which is an optimum for the shifted costs. The basis has been factored."""
-    state, tally, score = basis.state[0], vertex.tally[0], vertex.score[: basis.line.size]
+    state, tally = basis.state[0], vertex.tally[0]
     fresh, stalled = True, 0
     while True:
         if fresh:
             _score_violations(basis, vertex)
-        position = best_scored(score)
+        position = _most_violated(basis, vertex)
         if position < 0:
             return Ending.OPTIMUM
         if not may_move(basis, vertex, run):

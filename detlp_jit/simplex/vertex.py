@@ -38,6 +38,8 @@ _DRIFT = 1e-7
 _MOVES_PER_PAUSE = 16
 # After this many moves in a row that go nowhere, ties are broken by shifts of about this size.
 STALL, _PERTURBATION = 40, 2e-7
+# The dual method notes its violations by groups of so many positions.
+GROUP = 64
 
 _TALLY = [
     ("moves", "i8"),
@@ -61,6 +63,7 @@ class Vertex(NamedTuple):
     weight: Vector  # an estimate of the squared length of a basic line's row of B⁻¹
     devex: Vector  # and of a non-basic line's edge
     score: Vector  # by which the method at work picks a line or a position
+    violated: Indices  # whether a group of positions may have a score in the dual method
     ray: Vector  # the certificate on which it ended
     scratch: Vector
     candidates: Indices
@@ -84,6 +87,7 @@ def new_vertex(problem: Problem, units: Units, budget: int, effort: float) -> Ve
         weight=weight,
         devex=scratch(size),
         score=zeros(size),
+        violated=integers((size - problem.c.size) // GROUP + 1),
         ray=zeros(size),
         scratch=scratch(size),
         candidates=integers(size + 1),
