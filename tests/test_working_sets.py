@@ -95,6 +95,20 @@ def test_vertices_starts_and_sparse_storage(model):
     assert warm.objective == pytest.approx(cold.objective) and warm.iterations < cold.iterations
 
 
+@pytest.mark.parametrize("box", [5.0, 1e9])
+def test_a_vertex_where_most_variables_do_not_matter(box):
+    """The least violation of many rows, of which only two contradict each other."""
+    rng, m, n = np.random.default_rng(0), 6000, 6
+    A, b = rng.standard_normal((m, n)), 1 + rng.random(m)
+    A[-1], b[0], b[-1] = -A[0], 0.1, -0.1 - 1e-4
+    A = sp.hstack([A, -sp.eye_array(m)], format="csr")
+    c = np.r_[np.zeros(n), np.ones(m)]
+    model = Model(A, np.full(m, -INF), b, c, np.where(c, 0, -box), np.where(c, INF, box))
+    result = solve_model(model, Options(vertex=True))
+    assert result.status == Status.OPTIMAL and result.objective == pytest.approx(1e-4)
+    check_basis(model, result)
+
+
 def test_members_of_a_batch_use_working_sets_without_blas():
     models = [quantile_dual(*data("even"), level) for level in (0.3, 0.6)]
     sides, (A, _, _, c) = np.array([model.row_lower for model in models]), models[0][:4]
