@@ -33,14 +33,14 @@ _EFFORT_PER_NONZERO, _EFFORT_PER_LINE = 1750.0, 10_500.0
 _MIDDLING, _GROWTH, _LARGEST_TURN = 2.5e8, 1.4, 1.5
 # Where even a dense factor would be cheap, it is no more than this share.
 _SURE_TURN = 0.25
-# Pivots may touch this share of as many entries as one interior-point iteration has multiplications. That
-# takes about a sixth of the time of the whole method.
+# It is skipped unless it is above this multiple of the least that the pivots will need.
+_HOPEFUL = 14.0
+# Later, pivots may touch this share of as many entries as one interior-point iteration has multiplications.
+# That takes about a quarter of the time of the whole method.
 _PIVOT_SHARE = 0.15
 # They get that turn only if it is this multiple of their last effort, and this share of their usual one.
 _NEXT_TURN, _LEAST_TURN = 2.0, 0.1
-# They go first only if that turn is above this multiple of the least that they will need.
-_HOPEFUL = 14.0
-# A round of conjugate gradients takes the time of so many of their entries, for each non-zero and each line.
+# A round of conjugate gradients takes the time of so many entries, for each non-zero and each line.
 _ROUND_NONZERO, _ROUND_LINE = 0.6, 1.0
 # They are tried if the pivots' share pays for this many rounds.
 _LEAST_ROUNDS = 1500
