@@ -18,8 +18,8 @@ from ..problem.scaling import Units, find_units
 from ..problem.tolerances import ROUNDING
 from ..problem.verdict import allowed_residual
 from ..records import Method, Options
-from ..reduce.journal import reduce_start, undo_presolve
 from ..reduce.mixing import mix, undo_mixing
+from ..reduce.postsolve import reduce_start, undo_presolve
 from ..reduce.sparse_presolve import presolve_sparse
 from ..reduce.view import View
 from ..simplex.revised import Goal, find_vertex

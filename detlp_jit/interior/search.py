@@ -15,11 +15,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compiler.arrays import add_scaled, assign, fill, magnitude, record_array, scratch, zeros
+from ..compiler.arrays import add_scaled, assign, fill, magnitude, no_integers, record_array, scratch, zeros
 from ..compiler.jit import kernel
 from ..compiler.linking import entry
 from ..compiler.simd import larger, smaller
 from ..linalg.columns import gather_columns
+from ..linalg.rows import reduced_costs
 from ..problem.figures import Figures, measure, measure_certificate
 from ..problem.problem import MAX_ENTRIES, Problem, Start
 from ..problem.proposal import Ending, Proposal, is_at_optimum, reset
@@ -39,9 +40,9 @@ from ..problem.scaling import Units
 from ..problem.tolerances import EPSILON, ROUNDING
 from ..problem.verdict import allowed_residual, convinces, is_accurate, residual_of, worst
 from ..records import Options, Vector
+from ..reduce.journal import carry_forward, undo_dual, undo_primal
 from ..reduce.mixing import needs_mixing
-from ..reduce.postsolve import reduce_point, restore_dual, restore_primal
-from ..reduce.presolve import Reduced, presolve
+from ..reduce.presolve import CONFLICT, RAY, Reduced, presolve
 from ..reduce.view import show_iterate
 from .long_step import Solver, advance, begin_polish, needs_factor, new_solver, solve_newton
 from .prepare import Layout, lay_out, new_form
@@ -113,12 +114,21 @@ def _unscale(case: _Case, values: Vector, dual: bool, noise: float, out: Vector)
 
 
 @kernel
+def _restore_dual(case: _Case, dual: Vector, weight: float) -> None:
+    """Extend the y in `dual` to the rows that presolve has removed. `weight` is 0 for a certificate."""
+    reduced, size = case.reduced, case.proposal.size
+    if reduced.journal.steps[0] > 0:
+        reduced_costs(case.problem.A, reduced.cost, weight, dual[reduced.cost.size :], dual, size)
+        undo_dual(reduced.journal, dual, dual, size, no_integers(), weight)
+
+
+@kernel
 def _propose(case: _Case, x: Vector, y: Vector) -> Figures:
     proposal = case.proposal
     _unscale(case, x, False, 0.0, proposal.primal)
     _unscale(case, y, True, 0.0, proposal.dual)
-    restore_primal(case.problem.A, case.reduced, proposal.primal, weight=1.0)
-    restore_dual(case.problem.A, case.reduced, proposal.dual, proposal.size, weight=1.0)
+    undo_primal(case.reduced.journal, proposal.primal, no_integers(), weight=1.0)
+    _restore_dual(case, proposal.dual, weight=1.0)
     return measure(case.problem, case.units, proposal)
 
 
@@ -127,9 +137,9 @@ def _certifies(case: _Case, claim: Ending) -> bool:
     """Whether the proposal's ray, which is one of the reduced problem, leads to a certificate."""
     problem, proposal = case.problem, case.proposal
     if claim == Ending.CONFLICT:
-        restore_dual(problem.A, case.reduced, proposal.ray, proposal.size, weight=0.0)
+        _restore_dual(case, proposal.ray, weight=0.0)
     else:
-        restore_primal(problem.A, case.reduced, proposal.ray, weight=0.0)
+        undo_primal(case.reduced.journal, proposal.ray, no_integers(), weight=0.0)
     certificate = measure_certificate(problem, case.units, proposal, claim)
     if claim == Ending.RAY:
         assign(case.ray, proposal.ray[: case.ray.size])
@@ -292,7 +302,7 @@ def _load_start(case: _Case, solver: Solver, start: Start) -> None:
     point, unit, n = case.proposal, case.units.primal, case.problem.c.size
     assign(point.primal, start.x)
     assign(point.dual[n:], start.y)
-    reduce_point(case.reduced, point)
+    carry_forward(case.reduced.journal, point.primal, point.dual)
     for k in range(unit.size):
         if case.layout.place[k] >= 0 and k < n:
             solver.point.v[case.layout.place[k]] = point.primal[k] / unit[k]
@@ -317,12 +327,12 @@ def _is_ill_conditioned(case: _Case, solver: Solver) -> bool:
 
 @kernel
 def _search(case: _Case, solver: Solver, options: Options, start: Start, persist: bool, run: Run) -> Ending:
-    tally, hints = case.tally[0], case.reduced.tally[0]
+    tally, found = case.tally[0], case.reduced.found
     assign(case.proposal.ray, case.reduced.hint)
-    if hints.conflict and _certifies(case, Ending.CONFLICT):
+    if found[CONFLICT] and _certifies(case, Ending.CONFLICT):
         return Ending.CONFLICT
     assign(case.proposal.ray, case.reduced.hint)
-    tally.ray = hints.ray and _certifies(case, Ending.RAY)
+    tally.ray = found[RAY] != 0 and _certifies(case, Ending.RAY)
     tally.score = math.inf
     for kind in range(_WARM if start.given else _COLD, _FEASIBILITY + 1):
         wanted = kind == _FEASIBILITY if tally.ray else persist or kind <= _COLD

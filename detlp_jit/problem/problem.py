@@ -13,12 +13,11 @@ from ..compiler.jit import allocating, kernel
 from ..compiler.simd import if_positive, larger, parts, peak, smaller, splat
 from ..linalg.rows import Rows
 from ..records import Indices, Matrix, Vector
+from .tolerances import SUM_ROUNDING
 
 INFINITE_BOUND = 1e20
 # The most doubles that a factor may have, which is 3.2 GB, and the order of a dense one of that size.
 MAX_ENTRIES, MAX_ORDER = 400_000_000, 20_000
-# Bounds that cross by this share do so by rounding, as 0.1 + 0.2 and 0.3 do. They meet at the upper one.
-_ROUNDING = 1e-15
 
 
 class Problem(NamedTuple):
@@ -77,9 +76,10 @@ def _fill_general(bounds: Matrix, vectors: General) -> None:
     _copy_bounds(bounds[1], vectors.upper)
     _copy_bounds(bounds[0, n:], vectors.row_lower)
     _copy_bounds(bounds[1, n:], vectors.row_upper)
+    # Bounds that cross only by rounding, as 0.1 + 0.2 and 0.3 do, meet at the upper one.
     for k in parts(0, bounds.shape[1]):
         low, high = bounds[0, k], bounds[1, k]
-        meet = _ROUNDING * smaller(abs(low), abs(high)) - (low - high)
+        meet = SUM_ROUNDING * smaller(abs(low), abs(high)) - (low - high)
         bounds[0, k] = if_positive(meet, smaller(low, high), low)
 
 

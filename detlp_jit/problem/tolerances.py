@@ -2,6 +2,8 @@
 
 # The rounding of one operation in doubles, and the error that sums in twice the precision are taken to have.
 EPSILON, PRECISE_EPSILON = 1e-16, 1e-27
+# A short sum that cancels to this is zero.
+SUM_ROUNDING = 1e-15
 # A residual up to this is the rounding of a solve in doubles. An answer in doubles may have no more.
 ROUNDING = 1e-12
 # A line is tied if both its slack and its multiplier are below this: doubles cannot tell their signs.

@@ -17,8 +17,7 @@ from ..problem.fingerprints import first_slot, probe
 from ..problem.problem import Problem
 from ..problem.proposal import Proposal
 from ..records import Indices, Vector
-from .postsolve import recede
-from .presolve import image
+from .journal import image, recede
 
 
 class Pairs(NamedTuple):

@@ -1,71 +1,84 @@
-"""Carry points and rays between the presolved problem and the caller's."""
+"""Carry points and rays between the smaller problem of the sparse presolve and the caller's."""
 
 from __future__ import annotations
 
-import math
+from typing import NamedTuple
 
-from ..compiler.arrays import clip
-from ..compiler.jit import kernel
-from ..linalg.rows import Rows, add_row, reduced_costs, row_dot
-from ..problem.proposal import Proposal
-from ..records import Vector
-from .presolve import BOUND, FIX, MERGE, SLACK, Reduced, image
-
-
-@kernel
-def recede(bound: float, weight: float) -> float:
-    return bound if math.isinf(bound) else weight * bound
+from ..compiler.arrays import assign, fill, fill_integers, no_integers, zeros
+from ..compiler.jit import allocating, kernel
+from ..compiler.linking import entry
+from ..linalg.rows import reduced_costs
+from ..problem.problem import Problem, Start
+from ..problem.proposal import BASIS, Ending, Proposal, reset
+from ..problem.scaling import Units
+from ..records import Indices, Vector
+from .journal import Journal, carry_forward, undo_dual, undo_primal
 
 
-@kernel
-def restore_primal(A: Rows, reduced: Reduced, x: Vector, weight: float) -> None:
-    """Extend x, zero outside the live columns, to all. `weight` is 1 for a point and 0 for a ray."""
-    for at in range(reduced.tally[0].steps - 1, -1, -1):
-        step = reduced.steps[at]
-        j, target = step.line, step.target
-        if step.kind == FIX:
-            x[j] += weight * step.lower
-        elif step.kind != BOUND:
-            # The target's old value, merged - ratio·x[j], has to lie within its old bounds.
-            known = step.kind == MERGE or step.chained
-            merged = x[target] if known else row_dot(A, target - reduced.cost.size, x)[0]
-            old_lower, old_upper = recede(step.lower, weight), recede(step.upper, weight)
-            low, high = image(1.0 / step.ratio, merged - old_upper, merged - old_lower)
-            x[j] = clip(
-                clip(0.0, low, high), recede(reduced.lower[j], weight), recede(reduced.upper[j], weight)
-            )
-            x[target] = merged - step.ratio * x[j]
+class Reduction(NamedTuple):
+    """A smaller problem. Its last variable is fixed at 1, and carries the objective's constant."""
+
+    problem: Problem
+    units: Units
+    source: Indices  # the caller's line behind each of its own, or -1
+    journal: Journal
 
 
 @kernel
-def restore_dual(A: Rows, reduced: Reduced, dual: Vector, size: Vector, weight: float) -> None:
-    """Extend the y in `dual`, zero outside the live rows, to all. `weight` is as above."""
-    n, count = reduced.cost.size, reduced.tally[0].steps
-    if count == 0:
-        return
-    reduced_costs(A, reduced.cost, weight, dual[n:], dual, size)
-    for at in range(count - 1, -1, -1):
-        step = reduced.steps[at]
-        held = dual[step.target]
-        if step.kind == BOUND and (step.lower if held > 0.0 else step.upper) != 0.0:
-            # The active bound came from this row, so the multiplier goes back to it.
-            if step.target >= n:
-                add_row(A, step.target - n, held, dual, size)
-            dual[step.line] = held / step.ratio
-            add_row(A, step.line - n, -dual[step.line], dual, size)
-            dual[step.target] = 0.0
-        elif step.kind == SLACK:
-            dual[step.target] += weight * step.price
+def _spread_out(reduction: Reduction, values: Vector, out: Vector) -> None:
+    """Write the values of the first reduced lines to the caller's lines."""
+    for k in range(values.size):
+        if reduction.source[k] >= 0:
+            out[reduction.source[k]] = values[k]
 
 
-@kernel
-def reduce_point(reduced: Reduced, point: Proposal) -> None:
-    """Carry the point's x and y over to the reduced problem."""
-    for at in range(reduced.tally[0].steps):
-        step = reduced.steps[at]
-        if step.kind == MERGE:
-            point.primal[step.target] += step.ratio * point.primal[step.line]
-        elif step.kind == SLACK:
-            point.dual[step.target] -= step.price
-        elif step.kind == BOUND:
-            point.dual[step.target] += step.ratio * point.dual[step.line]
+@allocating
+def reduce_start(reduction: Reduction, start: Start) -> Start:
+    """The point in terms of the reduced problem."""
+    if not start.given:
+        return start
+    n, source = reduction.problem.c.size, reduction.source
+    dual, x, y = zeros(start.x.size + start.y.size), zeros(n), zeros(source.size - n)
+    assign(dual[start.x.size :], start.y)
+    carry_forward(reduction.journal, start.x, dual)  # No column was merged, so x stays as it is.
+    for j in range(n):
+        x[j] = start.x[source[j]] if source[j] >= 0 else 1.0
+    for i in range(y.size):
+        y[i] = dual[source[n + i]]
+    return Start(True, x, y, no_integers())
+
+
+@allocating
+def _undo_ray(reduction: Reduction, inner: Proposal, ending: Ending, outer: Proposal) -> None:
+    reduced, ray = reduction.problem, outer.ray
+    n = reduced.c.size
+    fill(ray, 0.0)
+    if ending == Ending.RAY:
+        _spread_out(reduction, inner.ray[:n], ray)
+        undo_primal(reduction.journal, ray, no_integers(), weight=0.0)
+    else:
+        reduced_costs(reduced.A, reduced.c, 0.0, inner.ray[n:], inner.ray, inner.size)
+        _spread_out(reduction, inner.ray, ray)
+        undo_dual(reduction.journal, ray, ray, outer.size, no_integers(), weight=0.0)
+
+
+@entry()
+def undo_presolve(reduction: Reduction, inner: Proposal, ending: Ending, outer: Proposal) -> None:
+    """From a measured proposal for the reduced problem, to one for the caller's."""
+    journal = reduction.journal
+    basic = outer.basic if inner.has[BASIS] else no_integers()
+    reset(outer)
+    outer.has[BASIS] = inner.has[BASIS]
+    _spread_out(reduction, inner.primal[: reduction.problem.c.size], outer.primal)
+    _spread_out(reduction, inner.dual, outer.dual)
+    if inner.has[BASIS]:
+        fill_integers(basic, 0)
+        for k in range(inner.basic.size):
+            if inner.basic[k] and reduction.source[k] >= 0:
+                basic[reduction.source[k]], outer.dual[reduction.source[k]] = 1, 0.0
+    undo_primal(journal, outer.primal, no_integers(), weight=1.0)
+    undo_dual(journal, outer.primal, outer.dual, outer.size, basic, weight=1.0)
+    if inner.has[BASIS]:  # Now it is known which variables belong exactly on a bound.
+        undo_primal(journal, outer.primal, basic, weight=1.0)
+    if ending in (Ending.CONFLICT, Ending.RAY):
+        _undo_ray(reduction, inner, ending, outer)

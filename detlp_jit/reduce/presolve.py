@@ -1,4 +1,4 @@
-"""Remove empty, fixed, singleton and duplicate rows and columns. `postsolve` puts them back.
+"""Remove empty, fixed, singleton and duplicate rows and columns. `journal` puts them back.
 
 This serves any matrix, which it never copies or edits; `sparse_presolve` does more with a sparse one. A line
 (a variable k < n, or row k - n) is switched off, and the bounds and costs of the others change. It gives
@@ -10,16 +10,14 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from ..compiler.arrays import (
     clip,
+    copy_integers,
     duplicate,
     fill,
     fill_integers,
     integers,
     magnitude,
-    record_array,
     scratch,
     table_size,
     zeros,
@@ -30,27 +28,28 @@ from ..linalg.columns import Parallel, no_parallel
 from ..linalg.rows import Rows, add_row, column_of, entry_of, row_dot
 from ..problem.fingerprints import first_slot, probe
 from ..problem.problem import Problem
+from ..problem.tolerances import SUM_ROUNDING
 from ..records import Indices, Vector
+from .journal import (
+    DROPPED,
+    FIXED,
+    FOLDED,
+    MERGED,
+    NO_LIST,
+    SUBSTITUTED,
+    Journal,
+    add_step,
+    image,
+    new_journal,
+)
 
 # Each round is one pass over A. The cap keeps a long chain of reductions from taking one each.
 _MAX_ROUNDS = 24
 # Bounds that cross by less than this share of their terms are taken to meet.
 _CROSSING = 1e-10
-# Numbers this close are equal but for rounding.
-_ROUNDING = 2e-15
 
-# The kinds of step. `line` goes away and `target` takes over its part.
-FIX = 0  # variable `line` takes the value `lower`
-BOUND = 1  # row `line` is `ratio` times `target`; `lower` and `upper` flag the bounds it gave
-SLACK = 2  # variable `line` enters only row `target`, whose old bounds are `lower` and `upper`
-MERGE = 3  # column `line` is `ratio` times column `target`, with old bounds as above
-
-# A slack is `chained` if its row gave up another in the same pass. It is restored from what that one left.
-_STEP = [("kind", "i8"), ("line", "i8"), ("target", "i8"), ("chained", "?")]
-_STEP += [(name, "f8") for name in ("ratio", "lower", "upper", "price")]
-_new_steps = record_array(_STEP)
-_TALLY = [("steps", "i8"), ("conflict", "?"), ("ray", "?")]
-_new_tally = record_array(_TALLY)
+# The entries of `Reduced.found`.
+CONFLICT, RAY = range(2)
 
 
 class Reduced(NamedTuple):
@@ -63,8 +62,8 @@ class Reduced(NamedTuple):
     degree: Vector  # the non-zeros of each line at the last survey
     hint: Vector  # an improving ray in the first n entries, conflicting rows in the rest
     parallel: Parallel
-    steps: np.ndarray
-    tally: np.ndarray
+    journal: Journal
+    found: Indices  # whether the hint holds a conflict, and a ray
 
 
 class _Survey(NamedTuple):
@@ -110,21 +109,16 @@ def _survey(A: Rows, n: int, alive: Vector, survey: _Survey) -> None:
 
 
 @kernel
-def _remove(
-    reduced: Reduced, kind: int, line: int, target: int, ratio: float, lower: float, upper: float
-) -> None:
-    tally = reduced.tally[0]
-    step = reduced.steps[tally.steps]
-    step.kind, step.line, step.target, step.ratio = kind, line, target, ratio
-    step.lower, step.upper = lower, upper
-    tally.steps += 1
+def _remove(reduced: Reduced, kind: int, line: int, row: int, other_row: int) -> int:
+    """Begin the step that removes a line. It names the entries of those two that are rows."""
+    n = reduced.cost.size
     reduced.alive[line] = 0.0
+    return add_step(reduced.journal, kind, line, larger(row - n, NO_LIST), larger(other_row - n, NO_LIST))
 
 
 @kernel
-def image(factor: float, lower: float, upper: float) -> tuple[float, float]:
-    """The interval factor·[lower, upper]."""
-    return (factor * lower, factor * upper) if factor > 0.0 else (factor * upper, factor * lower)
+def _fix(reduced: Reduced, j: int, value: float) -> None:
+    reduced.journal.lower[_remove(reduced, FIXED, j, NO_LIST, NO_LIST)] = value
 
 
 @kernel
@@ -141,20 +135,26 @@ def _fold_row(reduced: Reduced, terms: Vector, row: int, target: int, ratio: flo
             reduced.hint[row] = direction / ratio
             if target >= n:
                 reduced.hint[target] = -direction
-            reduced.tally[0].conflict = True
+            reduced.found[CONFLICT] = True
             return
         low = high = high if gives_lower else low
     lower[target], upper[target] = low, high
     if target >= n:
         terms[target] = inherited
-    _remove(reduced, BOUND, row, target, ratio, 1.0 * gives_lower, 1.0 * gives_upper)
+    journal, k = reduced.journal, _remove(reduced, FOLDED, row, row, target)
+    journal.partner[k], journal.pivot[k] = target, ratio
+    journal.lower[k] = low if gives_lower else -math.inf
+    journal.upper[k] = high if gives_upper else math.inf
 
 
 @kernel
 def _absorb(reduced: Reduced, kind: int, j: int, target: int, ratio: float) -> None:
     """Let `target` stand for itself plus ratio·x[j], which widens its bounds."""
-    lower, upper = reduced.lower, reduced.upper
-    _remove(reduced, kind, j, target, ratio, lower[target], upper[target])
+    lower, upper, journal = reduced.lower, reduced.upper, reduced.journal
+    k = _remove(reduced, kind, j, target, NO_LIST)
+    journal.partner[k], journal.pivot[k] = target, -ratio
+    journal.cost[k], journal.lower[k], journal.upper[k] = reduced.cost[j], lower[j], upper[j]
+    journal.old_lower[k], journal.old_upper[k] = lower[target], upper[target]
     low, high = image(ratio, lower[j], upper[j])
     lower[target] += low
     upper[target] += high
@@ -162,18 +162,18 @@ def _absorb(reduced: Reduced, kind: int, j: int, target: int, ratio: float) -> N
 
 @kernel
 def _reduce_rows(A: Rows, reduced: Reduced, survey: _Survey) -> None:
-    lower, upper, tally, n = reduced.lower, reduced.upper, reduced.tally[0], reduced.cost.size
+    lower, upper, n = reduced.lower, reduced.upper, reduced.cost.size
     for row in range(n, lower.size):
-        if reduced.alive[row] == 0.0 or tally.conflict:
+        if reduced.alive[row] == 0.0 or reduced.found[CONFLICT]:
             continue
         if lower[row] == -math.inf and upper[row] == math.inf:
-            _remove(reduced, BOUND, row, row, 1.0, 0.0, 0.0)
+            _remove(reduced, DROPPED, row, NO_LIST, NO_LIST)
         elif survey.degree[row] == 0.0:
             miss = clip(0.0, lower[row], upper[row])
             if abs(miss) <= _CROSSING * survey.terms[row]:
-                _remove(reduced, BOUND, row, row, 1.0, 0.0, 0.0)
+                _remove(reduced, DROPPED, row, NO_LIST, NO_LIST)
             else:
-                reduced.hint[row], tally.conflict = math.copysign(1.0, miss), True
+                reduced.hint[row], reduced.found[CONFLICT] = math.copysign(1.0, miss), True
         elif survey.degree[row] == 1.0:
             j = int(survey.partner[row])
             _fold_row(reduced, survey.terms, row, j, entry_of(A, row - n, j))
@@ -182,36 +182,29 @@ def _reduce_rows(A: Rows, reduced: Reduced, survey: _Survey) -> None:
 @kernel
 def _reduce_columns(A: Rows, reduced: Reduced, survey: _Survey) -> None:
     alive, lower, upper, cost = reduced.alive, reduced.lower, reduced.upper, reduced.cost
-    hint, steps, tally, n, latest = (
-        reduced.hint,
-        reduced.steps,
-        reduced.tally[0],
-        cost.size,
-        survey.latest_slack,
-    )
+    journal, latest, n = reduced.journal, survey.latest_slack, cost.size
     fill(latest[n:], -1.0)
     for j in range(n):
         if alive[j] == 0.0 or survey.degree[j] > 1.0 or lower[j] == upper[j]:
             continue
-        if abs(cost[j]) <= _ROUNDING * survey.terms[j]:
+        if abs(cost[j]) <= 2.0 * SUM_ROUNDING * survey.terms[j]:
             cost[j] = 0.0
         row = int(survey.partner[j])
         if survey.degree[j] == 0.0:
             nearest = clip(0.0, lower[j], upper[j])
             best = lower[j] if cost[j] > 0.0 else upper[j] if cost[j] < 0.0 else nearest
             if math.isinf(best):
-                hint[j], tally.ray, best = math.copysign(1.0, best), True, nearest
-            _remove(reduced, FIX, j, j, 1.0, best, best)
+                reduced.hint[j], reduced.found[RAY] = math.copysign(1.0, best), True
+            _fix(reduced, j, nearest if math.isinf(best) else best)
         elif alive[row] != 0.0 and (cost[j] == 0.0 or lower[row] == upper[row]):
             # The variable is the row's slack. Its cost moves to the rest of the row.
             a = entry_of(A, row - n, j)
-            steps[tally.steps].price = price = cost[j] / a
-            if price != 0.0:
-                add_row(A, row - n, -price, cost, survey.terms)
-            if latest[row] >= 0.0:
-                steps[int(latest[row])].chained = True
-            latest[row] = tally.steps
-            _absorb(reduced, SLACK, j, row, -a)
+            if latest[row] >= 0.0:  # That slack is restored from what this one leaves, without a pass.
+                journal.row_list[int(latest[row])] = NO_LIST
+            latest[row] = journal.steps[0]
+            _absorb(reduced, SUBSTITUTED, j, row, -a)
+            if cost[j] != 0.0:
+                add_row(A, row - n, -cost[j] / a, cost, survey.terms)
 
 
 @kernel
@@ -242,14 +235,14 @@ def _find_parallel(
 
 @kernel
 def _differ(a: float, b: float) -> bool:
-    return not abs(a - b) <= _ROUNDING * abs(a)
+    return not abs(a - b) <= 2.0 * SUM_ROUNDING * abs(a)
 
 
 @kernel
 def _merge_rows(A: Rows, reduced: Reduced, survey: _Survey, original: Indices) -> None:
     alive, n = reduced.alive, reduced.cost.size
     for row in range(n, alive.size):
-        if original[row] < 0 or reduced.tally[0].conflict:
+        if original[row] < 0 or reduced.found[CONFLICT]:
             continue
         ratio = 0.0
         for k in range(A.starts[row - n], A.starts[row - n + 1]):
@@ -281,7 +274,7 @@ def _merge_columns(A: Rows, reduced: Reduced, survey: _Survey, original: Indices
                 original[j] = -1
     for j in range(n):
         if original[j] >= 0 and not _differ(cost[j], ratio[j] * cost[original[j]]):
-            _absorb(reduced, MERGE, j, original[j], ratio[j])
+            _absorb(reduced, MERGED, j, original[j], ratio[j])
 
 
 @kernel
@@ -292,7 +285,7 @@ def _fix_columns(A: Rows, reduced: Reduced, survey: _Survey) -> None:
         values[j] = 0.0
         if alive[j] != 0.0 and lower[j] == upper[j]:
             values[j] = lower[j]
-            _remove(reduced, FIX, j, j, 1.0, lower[j], lower[j])
+            _fix(reduced, j, lower[j])
     if magnitude(values) != 0.0:
         for row in range(n, alive.size):
             shift, size = row_dot(A, row - n, values)
@@ -303,27 +296,25 @@ def _fix_columns(A: Rows, reduced: Reduced, survey: _Survey) -> None:
 
 @kernel
 def _reduce(A: Rows, reduced: Reduced, survey: _Survey, table: Indices, original: Indices) -> None:
-    alive, tally, n = reduced.alive, reduced.tally[0], reduced.cost.size
+    alive, steps, n = reduced.alive, reduced.journal.steps, reduced.cost.size
     for k in range(alive.size):
         survey.label[k] = k
         survey.probe[k] = probe(k)
     _fix_columns(A, reduced, survey)
     for _ in range(_MAX_ROUNDS):
-        before = tally.steps
+        before = steps[0]
         _survey(A, n, alive, survey)
         _reduce_rows(A, reduced, survey)
-        if not tally.conflict:
+        if not reduced.found[CONFLICT]:
             _reduce_columns(A, reduced, survey)
-        quiet = tally.steps == before and not tally.conflict
-        if quiet and _find_parallel(alive, survey, n, alive.size, table, original):
+        if steps[0] == before and _find_parallel(alive, survey, n, alive.size, table, original):
             _merge_rows(A, reduced, survey, original)
-        quiet = tally.steps == before and not tally.conflict
-        if quiet and _find_parallel(alive, survey, 0, n, table, original):
+        if reduced.found[CONFLICT]:
+            return
+        if steps[0] == before and _find_parallel(alive, survey, 0, n, table, original):
             _merge_columns(A, reduced, survey, original)
-        if tally.steps == before and not tally.conflict:
-            for j in range(n):
-                reduced.parallel.original[j] = original[j]
-        if tally.steps == before or tally.conflict:
+        if steps[0] == before:
+            copy_integers(reduced.parallel.original, original[:n])
             return
         _fix_columns(A, reduced, survey)
 
@@ -339,8 +330,8 @@ def presolve(problem: Problem) -> Reduced:
         degree=zeros(size),
         hint=zeros(size),
         parallel=no_parallel(n),
-        steps=_new_steps(size),
-        tally=_new_tally(1),
+        journal=new_journal(size, problem.A),
+        found=integers(2),
     )
     fill(reduced.alive, 1.0)
     survey = _Survey(

@@ -10,7 +10,17 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from ..compiler.arrays import assign, duplicate, fill_integers, integers, marked, scratch, unset, zeros
+from ..compiler.arrays import (
+    assign,
+    duplicate,
+    fill_integers,
+    integer_scratch,
+    integers,
+    marked,
+    scratch,
+    unset,
+    zeros,
+)
 from ..compiler.jit import allocating, kernel
 from ..compiler.linking import entry
 from ..compiler.simd import larger, smaller
@@ -18,15 +28,16 @@ from ..linalg.rows import Rows
 from ..linalg.watch import Watch, goes_on
 from ..problem.problem import INFINITE_BOUND, Problem
 from ..problem.scaling import Units
+from ..problem.tolerances import SUM_ROUNDING
 from ..records import Indices, Vector
-from .journal import DROPPED, FIXED, FOLDED, FORCING, SUBSTITUTED, Journal, Reduction, new_journal
+from .journal import DROPPED, FIXED, FOLDED, FORCING, SUBSTITUTED, Journal, add_step, image, new_journal
 from .linked_matrix import Linked, find_entry, insert_entry, link_matrix, remove_entry
-from .presolve import image
+from .postsolve import Reduction
 
 # Each round visits the lines that have changed. The cap keeps a long chain from taking one for each link.
 _MAX_ROUNDS = 40
-# A difference below this share of its terms is rounding; bounds that cross by the second are taken to meet.
-_ROUNDING, _CROSSING = 1e-15, 1e-12
+# Bounds that cross by this share of their terms are taken to meet.
+_CROSSING = 1e-12
 # A pivot is at least this share of its row, in natural units.
 _THRESHOLD = 0.01
 # A substitution may add this many entries more than it removes.
@@ -62,7 +73,7 @@ class _Work(NamedTuple):
 @kernel
 def _less(value: float, amount: float, terms: float) -> float:
     """value - amount, or 0 if that is only the rounding of such terms."""
-    return 0.0 if abs(value - amount) <= _ROUNDING * terms else value - amount
+    return 0.0 if abs(value - amount) <= SUM_ROUNDING * terms else value - amount
 
 
 @kernel
@@ -81,10 +92,13 @@ def _touch_neighbours(work: _Work, line: int) -> None:
 
 @kernel
 def _record(work: _Work, kind: int, line: int, row: int, j: int) -> int:
-    """Begin a step that removes `line`, with the entries of a row and of a column, if they are not -1."""
+    """Begin a step that removes `line`, with the entries of a row and of a column, if they are not -1.
+
+    Step k has the lists 2k and 2k + 1.
+    """
     journal, entries, matrix = work.journal, work.journal.entries, work.matrix
-    k = journal.steps[0]
-    journal.kind[k], journal.line[k], journal.steps[0], end = kind, line, k + 1, entries.starts[2 * k]
+    k = add_step(journal, kind, line, 2 * journal.steps[0], 2 * journal.steps[0] + 1)
+    end = entries.starts[2 * k]
     for part, owner in enumerate((row, j)):
         link = matrix.first[owner] if owner >= 0 else -1
         while link >= 0:
@@ -133,7 +147,7 @@ def _fold(work: _Work, row: int) -> None:
     size = smaller(abs(lower), abs(upper)) + work.terms[row] / abs(a)
     if not (lower - upper <= _CROSSING * size and lower < INFINITE_BOUND and upper > -INFINITE_BOUND):
         return
-    if upper - lower <= _ROUNDING * size < math.inf:
+    if upper - lower <= SUM_ROUNDING * size < math.inf:
         lower = upper = upper if gives_lower else lower
     k = _record(work, FOLDED, row, row, -1)
     journal.partner[k], journal.pivot[k] = j, a
@@ -192,16 +206,19 @@ def _visit_row(work: _Work, row: int) -> None:
     least_size, most_size = _measure(work, row)
     least = -math.inf if work.least.endless[row] else work.least.finite[row]
     most = math.inf if work.most.endless[row] else work.most.finite[row]
-    holds_below, holds_above = least >= lower - _ROUNDING * least_size, most <= upper + _ROUNDING * most_size
+    holds_below, holds_above = (
+        least >= lower - SUM_ROUNDING * least_size,
+        most <= upper + SUM_ROUNDING * most_size,
+    )
     if not least_size + most_size < math.inf:
         work.changed[row] = True  # Its ranges have overflowed, and say nothing.
     elif holds_below and holds_above:
         _drop_row(work, row)
     elif work.matrix.degree[row] == 1:
         _fold(work, row)
-    elif -_ROUNDING * least_size <= least - upper <= _CROSSING * least_size:
+    elif -SUM_ROUNDING * least_size <= least - upper <= _CROSSING * least_size:
         _force(work, row, -1.0)
-    elif -_ROUNDING * most_size <= lower - most <= _CROSSING * most_size:
+    elif -SUM_ROUNDING * most_size <= lower - most <= _CROSSING * most_size:
         _force(work, row, 1.0)
     elif lower < upper:
         work.lower[row], work.upper[row] = (
@@ -238,7 +255,7 @@ def _is_implied_free(work: _Work, j: int) -> bool:
 def _subtract_row(work: _Work, k: int, row: int, factor: float) -> None:
     """Subtract a multiple of the equality of step k from a row."""
     entries, matrix = work.journal.entries, work.matrix
-    _shift_row(work, row, factor * work.journal.side[k])
+    _shift_row(work, row, factor * work.journal.old_lower[k])
     for at in range(entries.starts[2 * k], entries.starts[2 * k + 1]):
         j, amount = entries.columns[at], factor * entries.values[at]
         link = find_entry(matrix, row, j)
@@ -258,7 +275,8 @@ def _substitute(work: _Work, link: int, free: bool) -> None:
     side, price = work.lower[row], work.cost[j] / pivot
     remove_entry(matrix, link)
     k = _record(work, SUBSTITUTED, j, row, j)
-    journal.partner[k], journal.pivot[k], journal.side[k] = row, pivot, side
+    journal.partner[k], journal.pivot[k] = row, pivot
+    journal.old_lower[k] = journal.old_upper[k] = side
     _remove_line(work, j)
     for at in range(entries.starts[2 * k + 1], entries.starts[2 * k + 2]):
         _subtract_row(work, k, entries.columns[at], entries.values[at] / pivot)
@@ -377,6 +395,7 @@ def _what_is_left(work: _Work, units: Units) -> Reduction:
 @entry("the presolve of sparse problems")
 def presolve_sparse(problem: Problem, units: Units, watch: Watch) -> Reduction:
     n, size, matrix = problem.c.size, problem.lower.size, link_matrix(problem.A, problem.c.size, _SPARE)
+    room = 2 * matrix.values.size
     work = _Work(
         matrix=matrix,
         lower=duplicate(problem.lower),
@@ -389,7 +408,7 @@ def presolve_sparse(problem: Problem, units: Units, watch: Watch) -> Reduction:
         least=_Range(zeros(size), integers(size)),
         most=_Range(zeros(size), integers(size)),
         largest=zeros(size),
-        journal=new_journal(size, 2 * matrix.values.size),
+        journal=new_journal(size, Rows(scratch(room), integers(2 * size + 1), integer_scratch(room))),
     )
     assign(work.cost, problem.c)
     fill_integers(work.alive, 1)

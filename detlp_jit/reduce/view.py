@@ -13,8 +13,8 @@ from ..problem.proposal import Ending, Proposal, new_proposal, put_point
 from ..problem.run import COLUMNS, FIGURES, ITERATE, ITERATIONS, SHOWN, Run, remember
 from ..problem.scaling import Units
 from ..problem.verdict import rank_of
-from .journal import Reduction, undo_presolve
 from .mixing import Mixture, undo_mixing
+from .postsolve import Reduction, undo_presolve
 
 
 class View(NamedTuple):
