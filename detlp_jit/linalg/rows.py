@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ..compiler.arrays import counting, flat, integer_scratch, integers, no_integers, scratch, zeros
 from ..compiler.jit import allocating, kernel
@@ -116,12 +116,36 @@ def reduced_costs(A: Rows, c: Vector, weight: float, y: Vector, s: Vector, size:
 
 
 @kernel
-def leader_of(group: Indices, k: int) -> int:
+def _leader_of(group: Indices, k: int) -> int:
     """The root of k in a forest of connected lines."""
     while group[k] != k:
         group[k] = group[group[k]]
         k = group[k]
     return k
+
+
+@kernel
+def connect(A: Rows, rows: Any, columns: Vector, group: Indices) -> None:
+    """Give one leader to each set of lines that non-zeros connect. Those with a 0 here take no part."""
+    n, apart = columns.size, 0
+    for k in range(group.size):
+        group[k] = k
+    for weight in columns:
+        apart += weight != 0.0
+    for i in range(rows.size):
+        leader = -1
+        for k in range(A.starts[i], A.starts[i + 1] if rows[i] else 0):
+            if A.values[k] != 0.0 and columns[column_of(A, i, k)] != 0.0:
+                other = _leader_of(group, column_of(A, i, k))
+                if leader < 0:
+                    group[n + i] = leader = other
+                elif other != leader:
+                    group[other] = leader
+                    apart -= 1
+                if apart == 1:
+                    break
+    for k in range(group.size):
+        group[k] = _leader_of(group, k)
 
 
 @allocating

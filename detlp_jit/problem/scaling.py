@@ -25,7 +25,7 @@ from ..compiler.simd import (
     splat,
     total,
 )
-from ..linalg.rows import Rows, column_of, leader_of
+from ..linalg.rows import Rows, connect
 from ..records import Indices, Vector
 from .problem import Problem
 
@@ -136,28 +136,6 @@ def _balance(A: Rows, n: int, unit: Vector, other: Vector, sums: Vector, counts:
 
 
 @kernel
-def _connect(A: Rows, n: int, group: Indices) -> None:
-    """Give one leader to each set of rows and columns that non-zeros connect."""
-    for k in range(group.size):
-        group[k] = k
-    apart = n
-    for i in range(group.size - n):
-        leader = -1
-        for k in range(A.starts[i], A.starts[i + 1]):
-            if A.values[k] != 0.0:
-                other = leader_of(group, column_of(A, i, k))
-                if leader < 0:
-                    group[n + i] = leader = other
-                elif other != leader:
-                    group[other] = leader
-                    apart -= 1
-                if apart == 1:
-                    break
-    for k in range(group.size):
-        group[k] = leader_of(group, k)
-
-
-@kernel
 def _anchor_by_bounds(problem: Problem, logs: Vector, group: Indices, anchors: _Anchors) -> None:
     """Average the logarithms of each block's bounds."""
     n, top = problem.c.size, anchors.top
@@ -199,7 +177,7 @@ def find_units(problem: Problem) -> Units:
     c, n, size = problem.c, problem.c.size, problem.lower.size
     unit, logs, group = zeros(size), zeros(size), integers(size)
     _balance(problem.A, n, unit, other=zeros(size), sums=zeros(size), counts=zeros(size))
-    _connect(problem.A, n, group)
+    connect(problem.A, unit[n:], unit[:n], group)
     for k in range(size):
         logs[k] = _log2(unit[k])
     anchors = _Anchors(sum=zeros(size), weight=zeros(size), top=scratch(size))
