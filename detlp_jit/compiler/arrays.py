@@ -95,51 +95,36 @@ def single_scratch(typing: Any, shape: Any) -> Any:
     return _allocation(types.float32, shape, clear=False)
 
 
+def _view(context: Any, builder: Any, kind: Any, source: Any, shape: list[Any]) -> Any:
+    """The memory of an array under this type and shape, of one or two dimensions."""
+    view = context.make_array(kind)(context, builder)
+    strides = [*(builder.mul(extent, source.itemsize) for extent in shape[1:]), source.itemsize]
+    context.populate_array(
+        view, data=source.data, shape=shape, strides=strides, itemsize=source.itemsize, meminfo=source.meminfo
+    )
+    return impl_ret_borrowed(context, builder, kind, view._getvalue())
+
+
 @intrinsic
 def flat(typing: Any, matrix: Any) -> Any:
     """A C-ordered matrix viewed as a vector."""
-    kind = matrix.copy(ndim=1)
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        source, view = (
-            context.make_array(matrix)(context, builder, args[0]),
-            context.make_array(kind)(context, builder),
-        )
-        context.populate_array(
-            view,
-            data=source.data,
-            shape=[source.nitems],
-            strides=[source.itemsize],
-            itemsize=source.itemsize,
-            meminfo=source.meminfo,
-        )
-        return impl_ret_borrowed(context, builder, kind, view._getvalue())
+        source = context.make_array(matrix)(context, builder, args[0])
+        return _view(context, builder, signature.return_type, source, [source.nitems])
 
-    return kind(matrix), generate
+    return matrix.copy(ndim=1)(matrix), generate
 
 
 @intrinsic
 def as_matrix(typing: Any, vector: Any, rows: Any, columns: Any) -> Any:
     """The front of a vector, viewed as a C-ordered matrix."""
-    kind = vector.copy(ndim=2)
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        source, view = (
-            context.make_array(vector)(context, builder, args[0]),
-            context.make_array(kind)(context, builder),
-        )
-        strides = [builder.mul(args[2], source.itemsize), source.itemsize]
-        context.populate_array(
-            view,
-            data=source.data,
-            shape=args[1:],
-            strides=strides,
-            itemsize=source.itemsize,
-            meminfo=source.meminfo,
-        )
-        return impl_ret_borrowed(context, builder, kind, view._getvalue())
+        source = context.make_array(vector)(context, builder, args[0])
+        return _view(context, builder, signature.return_type, source, list(args[1:]))
 
-    return kind(vector, types.int64, types.int64), generate
+    return vector.copy(ndim=2)(vector, types.int64, types.int64), generate
 
 
 def record_array(layout: list[tuple[str, str]]) -> Any:

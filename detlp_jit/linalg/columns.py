@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from ..compiler.arrays import add_scaled, fill, fill_integers, flat, integers, padded, scratch, zeros
+from ..compiler.arrays import add_scaled, fill, flat, integers, padded, scratch, unset, zeros
 from ..compiler.jit import allocating, kernel
 from ..compiler.lapack import PLAIN, TRANSPOSED, dgemv
 from ..compiler.simd import blocks, fma, if_positive, larger, parts, positions, smaller, splat, total
@@ -34,9 +34,7 @@ class Parallel(NamedTuple):
 
 @allocating
 def no_parallel(n: int) -> Parallel:
-    parallel = Parallel(integers(n), zeros(n))
-    fill_integers(parallel.original, -1)
-    return parallel
+    return Parallel(unset(n), zeros(n))
 
 
 class Columns(NamedTuple):

@@ -15,7 +15,17 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from ..compiler.arrays import add_scaled, assign, clip, fill, fill_integers, flat, integers, marked, scratch
+from ..compiler.arrays import (
+    add_scaled,
+    assign,
+    clip,
+    fill,
+    flat,
+    integers,
+    marked,
+    scratch,
+    unset,
+)
 from ..compiler.jit import allocating, kernel
 from ..compiler.simd import larger, smaller
 from ..linalg.rows import column_of, entry_of, row_dot
@@ -58,9 +68,9 @@ class Dual(NamedTuple):
 def find_structure(problem: Problem) -> Structure:
     """It stops as soon as every column is known to link, which for a dense A is at once."""
     A, n = problem.A, problem.c.size
-    degree, first_row, second_row, links = integers(n), integers(n), integers(n), 0
-    fill_integers(first_row, -1)
-    fill_integers(second_row, -1)
+    first_row, second_row = unset(n), unset(n)
+    degree = integers(n)
+    links = 0
     for i in range(A.starts.size - 1):
         for k in range(A.starts[i], A.starts[i + 1]):
             j = column_of(A, i, k)

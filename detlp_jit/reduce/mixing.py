@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from ..compiler.arrays import copy_integers, duplicate, fill_integers, integers, zeros
+from ..compiler.arrays import copy_integers, duplicate, integers, unset, zeros
 from ..compiler.jit import allocating, kernel
 from ..compiler.linking import entry
 from ..linalg.mixing import ILL, MIXED, REDUNDANT, Side, growth, mix_rows, unmix
@@ -26,13 +26,6 @@ class Mixture(NamedTuple):
     column_mixing: Rows
     row_mixing: Rows
     pairs: Pairs
-
-
-@allocating
-def _no_pairs(size: int) -> Pairs:
-    pairs = Pairs(integers(size), zeros(size))
-    fill_integers(pairs.partner, -1)
-    return pairs
 
 
 @kernel
@@ -71,7 +64,8 @@ def _with_own_bounds(problem: Problem) -> Problem:
 def _mixable_growth(problem: Problem, units: Units, columns: bool) -> float:
     n, joined = problem.c.size, _with_own_bounds(problem)
     lines = transpose(problem.A, n) if columns else problem.A
-    join_pairs(problem, lines, 0 if columns else n, joined.lower, joined.upper, _no_pairs(problem.lower.size))
+    pairs = Pairs(unset(joined.lower.size), zeros(joined.lower.size))
+    join_pairs(problem, lines, 0 if columns else n, joined.lower, joined.upper, pairs)
     return growth(_free_columns(joined, units, lines) if columns else _equality_rows(joined, units))
 
 
@@ -84,7 +78,9 @@ def needs_mixing(problem: Problem, units: Units, columns: bool) -> bool:
 @entry("the orthogonal mixing")
 def mix(problem: Problem, units: Units) -> Mixture:
     n, m = problem.c.size, problem.lower.size - problem.c.size
-    joined, pairs, by_columns = _with_own_bounds(problem), _no_pairs(n + m), transpose(problem.A, n)
+    joined = _with_own_bounds(problem)
+    pairs = Pairs(unset(n + m), zeros(n + m))
+    by_columns = transpose(problem.A, n)
     lower, upper = joined.lower, joined.upper
     join_pairs(problem, by_columns, 0, lower, upper, pairs)
     join_pairs(problem, problem.A, n, lower, upper, pairs)
