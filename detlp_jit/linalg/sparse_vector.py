@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from ..compiler.arrays import integers, lowest_bit, zeros
+from ..compiler.arrays import integers, lowest_bit, no_floats, no_integers, zeros
 from ..compiler.jit import allocating, kernel
 from ..compiler.simd import blocks, larger, splat, total
 from ..records import Indices, Vector
@@ -84,8 +84,16 @@ def _holds_any(values: Vector, word: int) -> bool:
 
 
 @kernel
-def list_nonzeros(vector: SparseVector) -> int:
-    """Returns their number."""
+def _is_wanted(values: Vector, k: int, factors: Vector, places: Indices) -> bool:
+    if factors.size == 0:
+        return abs(values[k]) > NEGLIGIBLE
+    value = values[k] = values[k] * factors[k]
+    return (abs(value) > NEGLIGIBLE) & (places[k] < 0)
+
+
+@kernel
+def scale_and_list(vector: SparseVector, factors: Vector, places: Indices) -> int:
+    """With factors: multiply by them, and list only the non-zeros whose place is negative."""
     values, listed, count = vector.values, vector.listed, 0
     for word in range(vector.marks.size):
         bits = vector.marks[word]
@@ -94,32 +102,16 @@ def list_nonzeros(vector: SparseVector) -> int:
                 continue
             for k in range(64 * word, 64 * word + 64):
                 listed[count] = k
-                count += abs(values[k]) > NEGLIGIBLE
+                count += _is_wanted(values, k, factors, places)
             continue
         while bits:
-            k = vector.listed[count] = 64 * word + lowest_bit(bits)
-            count += abs(vector.values[k]) > NEGLIGIBLE
+            k = listed[count] = 64 * word + lowest_bit(bits)
+            count += _is_wanted(values, k, factors, places)
             bits &= bits - 1
     return count
 
 
 @kernel
-def scale_and_list(vector: SparseVector, factors: Vector, places: Indices) -> int:
-    """Multiply by the factors, and list only the non-zeros whose place is negative. Returns their number."""
-    values, listed, count = vector.values, vector.listed, 0
-    for word in range(vector.marks.size):
-        bits = vector.marks[word]
-        if bits == -1:
-            if not _holds_any(values, word):
-                continue
-            for k in range(64 * word, 64 * word + 64):
-                value = values[k] = values[k] * factors[k]
-                listed[count] = k
-                count += (abs(value) > NEGLIGIBLE) & (places[k] < 0)
-            continue
-        while bits:
-            k = listed[count] = 64 * word + lowest_bit(bits)
-            value = values[k] = values[k] * factors[k]
-            count += (abs(value) > NEGLIGIBLE) & (places[k] < 0)
-            bits &= bits - 1
-    return count
+def list_nonzeros(vector: SparseVector) -> int:
+    """Returns their number."""
+    return scale_and_list(vector, no_floats(), no_integers())
