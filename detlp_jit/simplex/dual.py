@@ -168,12 +168,11 @@ def _most_violated(basis: Basis, vertex: Vertex) -> int:
 
 
 @kernel
-def _score_violations(basis: Basis, vertex: Vertex) -> bool:
-    """At values that are computed afresh. Returns whether there are any."""
+def _most_violated_afresh(basis: Basis, vertex: Vertex) -> int:
     find_values(basis, vertex)
     for at in range(basis.line.size):
         _rescore(basis, vertex, at)
-    return _most_violated(basis, vertex) >= 0
+    return _most_violated(basis, vertex)
 
 
 @kernel
@@ -212,9 +211,7 @@ def dual_method(basis: Basis, vertex: Vertex, run: Run) -> Ending:
     state, tally = basis.state[0], vertex.tally[0]
     fresh, stalled = True, 0
     while True:
-        if fresh:
-            _score_violations(basis, vertex)
-        position = _most_violated(basis, vertex)
+        position = _most_violated_afresh(basis, vertex) if fresh else _most_violated(basis, vertex)
         if position < 0:
             return Ending.OPTIMUM
         if not may_move(basis, vertex, run):
@@ -290,7 +287,7 @@ def find_dual_start(basis: Basis, vertex: Vertex, run: Run) -> None:
     """
     find_reduced_costs(basis, vertex)
     wrong = _count_wrong_signs(basis, vertex)
-    if wrong == 0 or (wrong < _FEW_WRONG * basis.line.size and not _score_violations(basis, vertex)):
+    if wrong == 0 or (wrong < _FEW_WRONG * basis.line.size and _most_violated_afresh(basis, vertex) < 0):
         return
     for k in range(vertex.value.size):
         lacks_lower, lacks_upper = vertex.lower[k] == -math.inf, vertex.upper[k] == math.inf
