@@ -49,7 +49,7 @@ from ..problem.run import (
     with_view,
 )
 from ..problem.scaling import Units, is_balanced, uniform_units, write_units
-from ..problem.verdict import Lines, as_result, judge, rank_of
+from ..problem.verdict import Lines, as_result, is_vertex, judge, rank_of
 from ..records import Indices, Matrix, Options, Result, Status, Vector, Work
 from ..simplex.few import solve_few
 from ..simplex.kept import UNLIMITED, Kept, forget, has_solver, keep_basis, kept_units
@@ -221,7 +221,11 @@ def _solve(
         if ending not in (Ending.UNSUITED, Ending.ILL_CONDITIONED):
             status, figures = judge(problem, units, proposal, ending, options.tol)
             proved = status not in (Status.NUMERICAL, Status.ITERATION_LIMIT)
-            if proved and not (status == Status.OPTIMAL and options.vertex and not proposal.has[BASIS]):
+            if status == Status.OPTIMAL and options.vertex:
+                proposal.has[BASIS] = is_vertex(problem, proposal)
+                if proposal.has[BASIS]:
+                    return status, figures
+            elif proved:
                 return status, figures
             remember(run, proposal, problem.c.size, _PROVED if proved else rank_of(figures))
         while stage <= _Stage.PRECISE_FROM_SLACKS and not _has_work(stage, problem, ending, proposal):

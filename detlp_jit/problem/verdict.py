@@ -11,7 +11,7 @@ from ..compiler.simd import larger, smaller
 from ..records import Indices, Result, Status, Vector, Work
 from .figures import Certificate, Figures, dual_spread, measure, measure_certificate, primal_spread
 from .problem import Problem, crossed_bounds
-from .proposal import LOW_WORDS, Ending, Proposal
+from .proposal import BASIS, LOW_WORDS, Ending, Proposal
 from .scaling import Units
 from .tolerances import (
     DATA_SLACK,
@@ -116,6 +116,19 @@ def judge(
         if closes_gap and _is_bounded(problem, units, proposal, figures, tol):
             return Status.OPTIMAL, figures
     return Status.ITERATION_LIMIT if ending == Ending.STOPPED else Status.NUMERICAL, figures
+
+
+@kernel
+def is_vertex(problem: Problem, proposal: Proposal) -> bool:
+    """Whether there is a basis, and no variable outside it lies between its bounds, unless it has none."""
+    if not proposal.has[BASIS]:
+        return False
+    misplaced = 0
+    for j in range(problem.c.size):
+        lower, upper = problem.lower[j], problem.upper[j]
+        is_between = (lower < proposal.primal[j]) & (proposal.primal[j] < upper)
+        misplaced += (proposal.basic[j] == 0) & is_between & ((lower > -math.inf) | (upper < math.inf))
+    return misplaced == 0
 
 
 def judge_sums(certificate: Certificate) -> Status:

@@ -280,15 +280,6 @@ def _mark_basis(
 
 
 @kernel
-def _rests_on_bounds(problem: Problem, structure: Structure, basic: Indices, x: Vector) -> bool:
-    """A degenerate dual basis may hold the slack of an equality, which leaves its linking column at 0."""
-    for j in structure.linking:
-        if not basic[j] and finite_bounds(problem, j) > 0 and problem.lower[j] < x[j] < problem.upper[j]:
-            return False
-    return True
-
-
-@kernel
 def from_dual(problem: Problem, structure: Structure, dual: Dual, answer: Proposal, point: Proposal) -> None:
     """From a proposal for the dual, to one for the problem."""
     origins, n, x, vertex = dual.origins, problem.c.size, point.primal, answer.has[BASIS]
@@ -304,7 +295,6 @@ def from_dual(problem: Problem, structure: Structure, dual: Dual, answer: Propos
         )
     if vertex:
         _mark_basis(problem, structure, dual, answer, basic, x)
-        point.has[BASIS] = _rests_on_bounds(problem, structure, basic, x)
     for q in range(dual.c.size):
         k, j = origins.line[q], origins.shared[q]
         point.dual[k] += answer.primal[q]
