@@ -46,7 +46,8 @@ def _find_bounds(A: Any, b: Vector, equalities: int) -> tuple[Indices, Indices, 
     limits[(signs > 0.0).astype(int), columns] = b[rows]
     # Bounds that cross stay rows, for they may do so by less than the tolerance.
     crossed = -limits[0] > limits[1]
-    limits[:, crossed], apart = np.inf, ~crossed[columns]
+    limits[:, crossed] = np.inf
+    apart = ~crossed[columns]
     return rows[apart], columns[apart], signs[apart], 0.0 - limits[0], limits[1]
 
 
@@ -90,7 +91,9 @@ class DetLP(ConicSolver):
         if unknown := sorted(set(given) - set(known)):
             raise ValueError(f"unknown option(s) {unknown}; DetLP takes {[*known, 'time_limit']}")
         given = {name.removeprefix("lp_"): value for name, value in given.items()}
-        began, A, b = time.perf_counter(), scipy.sparse.csr_array(data[settings.A]), data[settings.B]
+        began = time.perf_counter()
+        A = scipy.sparse.csr_array(data[settings.A])
+        b = data[settings.B]
         row_lower = np.where(np.arange(b.size) < data[self.DIMS].zero, b, -np.inf)
         rows, columns, signs, lower, upper = _find_bounds(A, b, data[self.DIMS].zero)
         kept = np.setdiff1d(np.arange(b.size), rows, assume_unique=True)

@@ -71,7 +71,8 @@ class Cache(caching.NullCache):
     @functools.cached_property
     def _files(self) -> tuple[list[Any], list[Any]]:
         """Those to write, if any, and those that are only read."""
-        (writable, read_only), name = _folders(), stamp(self.function, self.settings)
+        writable, read_only = _folders()
+        name = stamp(self.function, self.settings)
         own = [_files_in(writable, self.function, name)] if writable else []
         return own, [_files_in(folder, self.function, name) for folder in read_only]
 

@@ -110,10 +110,8 @@ def frame_type(context: Any, signature: Any) -> Any:
 
 def fill_frame(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     """A pointer to a new frame that holds the arguments."""
-    kind, frame = (
-        types.BaseTuple.from_types(signature.args),
-        cgutils.alloca_once(builder, frame_type(context, signature)),
-    )
+    kind = types.BaseTuple.from_types(signature.args)
+    frame = cgutils.alloca_once(builder, frame_type(context, signature))
     arguments = _without_owners(context, builder, kind, context.make_tuple(builder, kind, args))
     builder.store(arguments, cgutils.gep_inbounds(builder, frame, 0, 0))
     return frame

@@ -35,7 +35,8 @@ def _sample_units(wide: Wide, unit: Vector) -> float:
 
     It is the largest there, with which the judge's floor under a reduced cost is lowest.
     """
-    (m, n), columns = wide.A.shape, integers(smaller(_SAMPLE, wide.c.size))
+    m, n = wide.A.shape
+    columns = integers(smaller(_SAMPLE, wide.c.size))
     for k in range(columns.size):
         columns[k] = sampled(k, n / columns.size)
     found = find_units(restricted(wide, columns, zeros(m)))

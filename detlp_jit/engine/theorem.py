@@ -58,7 +58,9 @@ def conclude(
 ) -> Result:
     """Judge x by the theorem, with whichever guess at y gives the best bound on the optimum."""
     problem, n = standard_form(dense_rows(A), b, c), c.size
-    units, point, norm = find_units(problem), new_proposal(n + b.size), 0.0
+    units = find_units(problem)
+    point = new_proposal(n + b.size)
+    norm = 0.0
     for j in range(n):
         point.primal[j] = x[j]
         norm += x[j]

@@ -154,7 +154,8 @@ def _measure_columns(A: Matrix, squares: Vector, length: Vector) -> None:
 @allocating
 def restricted(wide: Wide, columns: Indices, shift: Vector) -> Problem:
     """The problem in these columns, with the shift taken off the bounds of the rows."""
-    (m, n), count = wide.A.shape, columns.size
+    m, n = wide.A.shape
+    count = columns.size
     A, c, lower, upper = scratch((m, count)), scratch(count), scratch(count + m), scratch(count + m)
     for at in range(count):
         c[at], lower[at], upper[at] = wide.c[columns[at]], wide.lower[columns[at]], wide.upper[columns[at]]
@@ -168,13 +169,19 @@ def restricted(wide: Wide, columns: Indices, shift: Vector) -> Problem:
 @allocating
 def _hold_evenly(wide: Wide, state: _Set) -> Vector:
     """Put x on its bounds, with boxed columns at the share of their range that fits best. Returns Ax."""
-    (m, n), lower, upper, x, ranges = wide.A.shape, wide.lower, wide.upper, state.x, state.reduced
+    m, n = wide.A.shape
+    lower = wide.lower
+    upper = wide.upper
+    x = state.x
+    ranges = state.reduced
     for j in parts(0, n):
         x[j] = if_positive(
             lower[j] + INFINITE_BOUND, lower[j], if_positive(INFINITE_BOUND - upper[j], upper[j], 0.0)
         )
         ranges[j] = if_positive(INFINITE_BOUND - (upper[j] - lower[j]), upper[j] - lower[j], 0.0)
-    activity, reach, squares = zeros(m), zeros(m), state.squares
+    activity = zeros(m)
+    reach = zeros(m)
+    squares = state.squares
     for values, out in ((x, activity), (ranges, reach)):
         if magnitude(values) > 0.0:
             _multiply(wide.A, values, out, squares)
@@ -193,8 +200,11 @@ def _hold_evenly(wide: Wide, state: _Set) -> Vector:
 @allocating
 def _sample_problem(wide: Wide, state: _Set, activity: Vector, size: int) -> tuple[Problem, Indices]:
     """Columns that stand for all. They have to make up their share of what x leaves the rows short of."""
-    (m, n), pinned = wide.A.shape, wide.pinned
-    stride, columns, shift = (n - pinned) / size, integers(pinned + size), zeros(m)
+    m, n = wide.A.shape
+    pinned = wide.pinned
+    stride = (n - pinned) / size
+    columns = integers(pinned + size)
+    shift = zeros(m)
     for k in range(columns.size):
         columns[k] = k if k < pinned else pinned + sampled(k - pinned, stride)
     problem = restricted(wide, columns, shift)
@@ -278,7 +288,9 @@ class _Round(NamedTuple):
 
 @allocating
 def _solve_within(problem: Problem, options: Options, start: Start, budget: float, run: Run) -> _Round:
-    proposal, width, before = new_proposal(problem.lower.size), problem.c.size, run.counts[ITERATIONS]
+    proposal = new_proposal(problem.lower.size)
+    width = problem.c.size
+    before = run.counts[ITERATIONS]
     allow_iterations(run, int(smaller(options.max_iter, budget / width)))
     ending = solve_reduced(problem, find_units(problem), options, start, False, proposal, with_view(run, 0))
     return _Round(
@@ -317,7 +329,8 @@ def _write_whole(columns: Indices, inner: Proposal, n: int, whole: Proposal) -> 
 @entry("the working sets")
 def solve_wide(wide: Wide, options: Options, estimate: Vector, whole: Proposal, run: Run) -> Ending:
     """Proposes an optimum, or gives up as SPENT. `estimate` is of y, or empty."""
-    (m, n), threaded = wide.A.shape, run.host.threaded
+    m, n = wide.A.shape
+    threaded = run.host.threaded
     boxed = count_boxed(wide.lower[:n], wide.upper[:n])
     size, budget = first_size(m, boxed), _BUDGET * _ITERATIONS * n
     state = _Set(
@@ -345,7 +358,9 @@ def solve_wide(wide: Wide, options: Options, estimate: Vector, whole: Proposal, 
     _measure_columns(wide.A, state.squares, state.length)
     _price(wide, y, 1.0, state.reduced, threaded)
     _hold_by_sign(wide, state)
-    objectors, count, last = _find_margins(wide, state)[0], size, no_floats()
+    objectors = _find_margins(wide, state)[0]
+    count = size
+    last = no_floats()
     while math.isfinite(magnitude(state.reduced)):
         _admit(state, count, objectors)
         columns, final = marked(state.member), objectors <= _FEW * m

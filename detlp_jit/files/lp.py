@@ -146,7 +146,9 @@ def _column(draft: _Draft, section: str = "") -> int:
 
 def _expression(draft: _Draft, one_line: bool = False) -> tuple[dict[int, float], float]:
     """The coefficients of a sum, which may be empty, and its constant. Repeated terms add up."""
-    tokens, terms, constant = draft.tokens, dict[int, float](), 0.0
+    tokens = draft.tokens
+    terms = dict[int, float]()
+    constant = 0.0
     more = tokens[0].kind not in ("relation", "label", "end") and not _section(draft)
     while more:
         factor, numbered = _sign(tokens), tokens[0].kind == "number"
@@ -184,7 +186,9 @@ def _end_statement(draft: _Draft) -> None:
 
 
 def _read_row(draft: _Draft) -> None:
-    tokens, bounds, labelled = draft.tokens, dict[str, float](), draft.tokens[0].kind == "label"
+    tokens = draft.tokens
+    bounds = dict[str, float]()
+    labelled = draft.tokens[0].kind == "label"
     label = tokens.popleft().text if labelled else ""
     if tokens[0].text.upper() in ("S1", "S2") and tokens[1].text == ":":
         raise ValueError("SOS constraints: not a linear program")
@@ -205,7 +209,9 @@ def _read_row(draft: _Draft) -> None:
 
 
 def _read_bound(draft: _Draft) -> None:
-    tokens, bounds, opening = draft.tokens, dict[str, float](), draft.tokens[0]
+    tokens = draft.tokens
+    bounds = dict[str, float]()
+    opening = draft.tokens[0]
     if tokens[0].kind != "name" or (_leading_value(tokens) and tokens[2].kind == "name"):
         value = _value(tokens)
         _limit(bounds, _MIRRORED[_relation(tokens)], value)

@@ -128,7 +128,8 @@ def _bounds(
     )
     at = _places(tokens, b"v", first, end)
     left, right = at[tokens.letters[at - 1] == b"r"], at[tokens.letters[at + 1] == b"r"]
-    free, (signs, sides) = at[tokens.letters[at + 1] == b"f"], _sides(tokens, right + 1)
+    free = at[tokens.letters[at + 1] == b"f"]
+    signs, sides = _sides(tokens, right + 1)
     _expect((tokens.signs[tokens.ids[left - 1]] > 0.0).all())
     columns = tokens.columns[tokens.ids[np.r_[left, right[signs <= 0.0], free]]].tolist()
     lows = np.r_[_numbers(tokens, left - 1), sides[signs <= 0.0], np.full(free.size, -np.inf)]
@@ -162,10 +163,8 @@ def _read(lines: list[str]) -> Bulk:
     _expect(
         len(costs) == priced.size and constants.size <= 1 and (rows_end > objective_end or end == rows_end)
     )
-    labels, terms = (
-        _places(tokens, b"l", objective_end, rows_end),
-        _places(tokens, b"v", objective_end, rows_end),
-    )
+    labels = _places(tokens, b"l", objective_end, rows_end)
+    terms = _places(tokens, b"v", objective_end, rows_end)
     signs, sides = _sides(tokens, _places(tokens, b"r", objective_end, rows_end))
     row_lower, row_upper = np.where(signs > 0.0, -np.inf, sides), np.where(signs < 0.0, np.inf, sides)
     lower, upper = _bounds(tokens, rows_end, end, sections[2])

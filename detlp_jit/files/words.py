@@ -15,7 +15,9 @@ _MASKS = np.array([256**k - 1 for k in range(9)], np.uint64)
 def _first_equal(keys: Any) -> Any:
     """For each key, where it first occurs. Those that lose their slot in a hash table try another one."""
     firsts, waiting = np.empty(keys.size, np.int32), np.arange(keys.size, dtype=np.int32)
-    bits, left, mixed = max(keys.size.bit_length() - 1, 1), keys, keys
+    bits = max(keys.size.bit_length() - 1, 1)
+    left = keys
+    mixed = keys
     while waiting.size:
         mixed = mixed * _MIXER
         slots, table = (mixed >> np.uint64(64 - bits)).view(np.int64), np.full(1 << bits, keys.size, np.int32)

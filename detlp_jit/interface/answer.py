@@ -85,7 +85,9 @@ def _without_traces(values: Vector, partners: Vector, at_vertex: bool) -> Vector
 
 def _optimum(answer: Answer) -> Iterator[_Table]:
     model, result, ranges = answer.model, answer.result, answer.ranges
-    (rows, columns), at_vertex, activity = line_names(model), result.basis.size > 0, model.A @ result.x
+    rows, columns = line_names(model)
+    at_vertex = result.basis.size > 0
+    activity = model.A @ result.x
     slack = _slacks(model, result.x)
     room = np.minimum(result.x - model.lower, model.upper - result.x)
     x = np.where(room == np.abs(result.x), _without_traces(result.x, result.s, at_vertex), result.x)
@@ -97,10 +99,8 @@ def _optimum(answer: Answer) -> Iterator[_Table]:
 
     header, cells = ["name", "value", "reduced cost"], [x, s]
     if ranges:
-        header, cells = (
-            [*header, "cost", "from", "to"],
-            [*cells, model.c, ranges.cost_lower, ranges.cost_upper],
-        )
+        header = [*header, "cost", "from", "to"]
+        cells = [*cells, model.c, ranges.cost_lower, ranges.cost_upper]
     shown = np.flatnonzero(x != 0.0)
     yield _Table("non-zero variables", header, [[columns[j], *(part[j] for part in cells)] for j in shown])
     if ranges:
@@ -138,7 +138,9 @@ def _conflict(model: Model, conflict: Conflict) -> _Table:
 
 def as_report(answer: Answer, full: bool) -> str:
     """Empty for a result without a verdict. A conflict is never cut short: a part of it says nothing."""
-    model, result, tables = answer.model, answer.result, list[_Table]()
+    model = answer.model
+    result = answer.result
+    tables = list[_Table]()
     if result.status == Status.OPTIMAL:
         tables = list(_optimum(answer))
     elif answer.conflict:

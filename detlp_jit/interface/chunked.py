@@ -78,7 +78,9 @@ def _tasks(job: _Job, task: Callable[..., Any], places: Indices, values: Any = N
 
 def _pass(job: _Job, task: Callable[..., Any], places: Indices, most: int) -> tuple[Picked, Vector]:
     """The lines that the chunks pick, and their sums, which are exact and so the same in any order."""
-    tasks, picked, sums = _tasks(job, task, places), [], []
+    tasks = _tasks(job, task, places)
+    picked = []
+    sums = []
     job.passes.append(places.size)
     if job.verbose:
         print(f"pass {len(job.passes)}: {places.size:,} {_long_lines(job)} in memory", flush=True)
@@ -119,7 +121,8 @@ def _sample_model(job: _Job, sample: Picked, is_heavy: Any, sums: Vector) -> Mod
     """
     if not job.chunks.is_wide:
         return _model(job, sample)
-    (squares, activity, reach), frame = sums.reshape(3, -1), job.frame
+    squares, activity, reach = sums.reshape(3, -1)
+    frame = job.frame
     wanted = np.clip(activity + 0.5 * reach, frame.row_lower, frame.row_upper) - activity
     weighed = reach / np.where(squares > 0.0, squares, 1.0)
     share = np.clip(weighed @ wanted / (weighed @ reach + 1e-300), 0.0, 1.0)
@@ -247,7 +250,8 @@ def _rounds(job: _Job, boxed: int, states: list[_State]) -> None:
 
 
 def _whole_result(job: _Job, state: _State) -> Result:
-    (members, question, result, held_costs), chunks = state, job.chunks
+    members, question, result, held_costs = state
+    chunks = job.chunks
     has_long_ray = result.status == (Status.UNBOUNDED if chunks.is_wide else Status.INFEASIBLE)
     names = [*(("x", "s") if chunks.is_wide else ("y",)), *(("ray",) if has_long_ray else ())]
     values = np.array([getattr(result, name) for name in names])
@@ -300,7 +304,8 @@ def solve_chunked(
     """
     as_request(options)
     limit = as_time_limit(time_limit)
-    (m, n), none = shape_of(A), np.zeros(0)
+    m, n = shape_of(A)
+    none = np.zeros(0)
     if m < n:
         if np.ndim(c) == 0:
             raise ValueError("c must have 1 dimension(s), not 0")
@@ -314,10 +319,8 @@ def solve_chunked(
     is_one_sided = any(
         np.ndim(side) == 0 and abs(as_floats(side, 0, "a bound")) >= INFINITE_BOUND for side in (lower, upper)
     )
-    job, states = (
-        _Job(chunks, checked_model(frame), options, working_clock() + limit, verbose, []),
-        list[_State](),
-    )
+    job = _Job(chunks, checked_model(frame), options, working_clock() + limit, verbose, [])
+    states = list[_State]()
     try:
         _rounds(job, n if m < n and not is_one_sided else 0, states)
         result = _whole_result(job, states[-1])

@@ -84,7 +84,9 @@ def shape_of(A: Any) -> tuple[int, int]:
 def cut_up(A: Any, vectors: dict[str, Any]) -> Chunks:
     """`vectors` are the costs and the bounds along the long side, by name. A number stands for all."""
     m, n = shape_of(A)
-    is_wide, short, long = m < n, min(m, n), max(m, n)
+    is_wide = m < n
+    short = min(m, n)
+    long = max(m, n)
     arrays = [_sliceable(A, 2, "A"), *(_sliceable(value, 1, name) for name, value in vectors.items())]
     for name, vector in zip(vectors, arrays[1:], strict=True):
         if vector.shape not in ((), (long,)):

@@ -150,7 +150,8 @@ def _filter(
             continue
         trial = solver_solve(solver) if time_left() != 0.0 else None
         if trial is not None and trial.status == Status.INFEASIBLE:
-            dropped[k], weights = True, trial.ray
+            dropped[k] = True
+            weights = trial.ray
             continue
         solver.row_lower[k] = system.row_lower[k]
         undecided += trial is None or trial.status != Status.OPTIMAL

@@ -62,7 +62,8 @@ def _to_floats(A: Any, b: Any, c: Any) -> tuple[Any, Any, Any]:
 
 def _floating_basis(model: Model) -> tuple[list[int], list[float]]:
     """The basic lines and all values: at an optimum, or else where the rows are violated least."""
-    (m, n), vertex = model.A.shape, Options(vertex=True)
+    m, n = model.A.shape
+    vertex = Options(vertex=True)
     result = solve_model(model, vertex)
     if result.basis.size == m:
         return result.basis.tolist(), np.r_[result.x, model.A @ result.x].tolist()
@@ -103,7 +104,9 @@ def solve_exact(A: Any, b: Any = None, c: Any = None, *, relax: bool = False) ->
     Entries are integers, Fractions or floats. A float counts as the binary fraction that it is, so 0.1 is
     not 1/10. `ray` proves INFEASIBLE or UNBOUNDED, as in a `Result`; `objective` is then None.
     """
-    flint, sense, offset = import_extra("flint", "exact"), 1, Fraction(0)
+    flint = import_extra("flint", "exact")
+    sense = 1
+    offset = Fraction(0)
     if not isinstance(A, Model):
         rational, rounded = _standard_form(A, b, c)
     elif b is not None or c is not None:

@@ -111,7 +111,9 @@ def _first_bounds(flint: Any, problem: Rational, basis: list[int], guess: list[f
 def _pivot(
     flint: Any, problem: Rational, fixed: dict[int, Any]
 ) -> tuple[Status, list[Any], list[Any], list[Any]]:
-    n, lines, stalled = len(problem.c), range(len(problem.lower)), False
+    n = len(problem.c)
+    lines = range(len(problem.lower))
+    stalled = False
     zeros = [0] * (len(lines) - n)
     sizes = [sum(map(abs, column.values())) or 1 for column in problem.columns] + [1] * len(zeros)
     while True:
@@ -139,7 +141,8 @@ def _pivot(
             return Status.UNBOUNDED, values[:n], zeros, edge[:n]
         step, leaving, bound = block
         del fixed[entering]
-        fixed[leaving], stalled = bound, step == 0
+        fixed[leaving] = bound
+        stalled = step == 0
 
 
 def pivot_to_verdict(

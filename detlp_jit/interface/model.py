@@ -96,7 +96,9 @@ def solve_followed(
     n = vectors[2].size
     sense, offset = -1.0 if model.maximize else 1.0, float(model.offset)
     reporting = verbose or callback is not None
-    began, shown, logged = working_clock(), 0, 0.0
+    began = working_clock()
+    shown = 0
+    logged = 0.0
 
     def look(window: Vector) -> bool:
         nonlocal shown, logged

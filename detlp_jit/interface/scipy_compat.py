@@ -142,10 +142,8 @@ def linprog(
         raise ValueError("c must have at least one entry")
     if x0 is not None and _vector(x0, "x0").size != c.size:
         raise ValueError(f"x0 must have {c.size} entries, as c has")
-    (A_ub, b_ub), (A_eq, b_eq) = (
-        _constraints(A_ub, b_ub, "ub", c.size),
-        _constraints(A_eq, b_eq, "eq", c.size),
-    )
+    A_ub, b_ub = _constraints(A_ub, b_ub, "ub", c.size)
+    A_eq, b_eq = _constraints(A_eq, b_eq, "eq", c.size)
     lower, upper = _bounds(bounds, c.size)
     if scipy.sparse.issparse(A_ub) or scipy.sparse.issparse(A_eq):
         A = scipy.sparse.vstack([scipy.sparse.coo_array(A_ub), scipy.sparse.coo_array(A_eq)])

@@ -44,7 +44,9 @@ def sensitivity(model: Model, result: Result) -> Ranges:
     lower, upper = np.r_[model.lower, model.row_lower], np.r_[model.upper, model.row_upper]
     value = np.r_[result.x, model.A @ result.x]
     reduced = np.r_[result.s, result.y] * (-1.0 if model.maximize else 1.0)
-    on_lower, equal, free = value - lower <= upper - value, lower == upper, np.isinf(lower) & np.isinf(upper)
+    on_lower = value - lower <= upper - value
+    equal = lower == upper
+    free = np.isinf(lower) & np.isinf(upper)
 
     # The room of a basic line is to its bounds, and that of another to where its reduced cost changes sign.
     falls = np.where(~equal & (on_lower | free), np.minimum(-reduced, 0.0), -np.inf)

@@ -111,7 +111,9 @@ class Solver(NamedTuple):
 @allocating
 def new_solver(form: Form, B: Columns, layout: Layout, lazy: bool, rounds: int, watch: Watch) -> Solver:
     """If it is given `rounds` of conjugate gradients, those take the place of the factor."""
-    order, sparse, state = layout.order, layout.sparse, _new_state(1)
+    order = layout.order
+    sparse = layout.sparse
+    state = _new_state(1)
     factored = rounds == 0
     rank = max_rank(B, order) if lazy and factored and sparse.order.size == 0 else 0
     state[0].lazy = rank > 0

@@ -72,7 +72,8 @@ def _live_columns(A: Rows, place: Indices, unit: Vector, rows: int, columns: int
         if place[j] >= 0:
             for k in range(whole.starts[j], whole.starts[j + 1]):
                 at = live.columns[count] = whole.columns[k]
-                live.values[count], count = whole.values[k] * unit[j] / unit[n + source[at]], count + 1
+                live.values[count] = whole.values[k] * unit[j] / unit[n + source[at]]
+                count += 1
             live.starts[place[j] + 1] = count
     return live
 
@@ -98,9 +99,12 @@ def _way(by_row: Rows, by_column: Rows, apart: bool) -> _Way:
     for j in range(node.size):
         length = float(by_column.starts[j + 1] - by_column.starts[j])
         if length > ordinary:
-            node[j], nodes, products = nodes, nodes + 1, products + length
+            node[j] = nodes
+            nodes += 1
+            products += length
         else:
-            products, clique = products + 0.5 * length * (length + 1.0), larger(clique, length)
+            products += 0.5 * length * (length + 1.0)
+            clique = larger(clique, length)
     least = _PRODUCT * products + _SPARSE_ENTRY * height
     for size in (clique, float(nodes - height)):
         least += size * size * (_SPARSE_FLOP * size / 6.0 + _SPARSE_ENTRY / 2.0)
@@ -140,7 +144,9 @@ def _analyse(way: _Way, to_beat: float, watch: Watch) -> _Analysis:
         order[t] = t
     parent = elimination_tree(graph, order)
     follow_subtrees(order, parent, height)
-    counts, entries, cost = row_counts(graph, order, parent, watch), 0.0, way.forming
+    counts = row_counts(graph, order, parent, watch)
+    entries = 0.0
+    cost = way.forming
     if counts.size < order.size:
         return _unfit(math.inf)
     for count in counts:
@@ -179,7 +185,10 @@ def plan_factor(
     bounds, order = scratch(len(ways)), by_row.starts.size - 1.0
     for k in range(bounds.size):
         bounds[k] = ways[k].least * (_OTHER_SIDE if k >= 2 else 1.0)
-    chosen, best, cost, entries = -1, _unfit(0.0), _dense_cost(by_row, by_column), order * order
+    chosen = -1
+    best = _unfit(0.0)
+    cost = _dense_cost(by_row, by_column)
+    entries = order * order
     least = cost
     for bound in bounds:
         least = smaller(least, bound)
@@ -192,7 +201,8 @@ def plan_factor(
         hopeful = _PROMISING * bounds[k] < cost and _WORTH_ANALYSING * ways[k].forming < cost
         if not (bounds[k] < cost and (chosen < 0 or hopeful)):
             break
-        handicap, bounds[k] = _OTHER_SIDE if k >= 2 else 1.0, math.inf
+        handicap = _OTHER_SIDE if k >= 2 else 1.0
+        bounds[k] = math.inf
         analysis = _analyse(ways[k], cost / handicap, watch)
         if handicap * analysis.cost < cost:
             chosen, best, cost, entries = k, analysis, handicap * analysis.cost, analysis.entries

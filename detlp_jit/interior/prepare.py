@@ -96,7 +96,8 @@ def _fill_form(reduced: Reduced, units: Units, place: Indices, form: Form) -> No
         if reduced.lower[k] > -math.inf:
             form.sign[at], form.bound[at] = 1.0, lower
             if reduced.upper[k] < math.inf:
-                form.boxed[boxed], at = at, form.cost.size + boxed
+                form.boxed[boxed] = at
+                at = form.cost.size + boxed
                 boxed += 1
         if reduced.upper[k] < math.inf:
             form.sign[at], form.bound[at] = -1.0, -upper

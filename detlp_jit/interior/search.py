@@ -266,7 +266,8 @@ def _improved(case: _Case, solver: Solver, tol: float) -> bool:
     )
     for k in range(records.size):
         if measures[k] < _PROGRESS * records[k]:
-            records[k], improved = measures[k], True
+            records[k] = measures[k]
+            improved = True
     return improved
 
 

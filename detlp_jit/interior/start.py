@@ -82,7 +82,9 @@ def _settle(solver: Solver) -> None:
 @kernel
 def _shift_inside(point: Vectors, live: Vector) -> None:
     """Mehrotra's shifts: make p and z positive, then keep their products from being lopsided."""
-    p, z, far = point.p, point.z, _FAR * (1.0 + magnitude(point.v))
+    p = point.p
+    z = point.z
+    far = _FAR * (1.0 + magnitude(point.v))
     below_p = below_z = splat(_LEAST_SHIFT)
     for k in blocks(0, p.size):
         below_p, below_z = larger(below_p, -_OVERSHOOT * p[k]), larger(below_z, -_OVERSHOOT * z[k])

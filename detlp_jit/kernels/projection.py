@@ -54,7 +54,9 @@ def _assign(target: Vector, source: Vector) -> None:
 def independent_rows(A: Matrix) -> Indices:
     """The rows that do not depend on earlier ones, by Gram-Schmidt with reorthogonalisation."""
     d, n = A.shape
-    Q, kept, rank = np.empty((min(d, n), n)), np.empty(d, np.int64), 0
+    Q = np.empty((min(d, n), n))
+    kept = np.empty(d, np.int64)
+    rank = 0
     for i in range(d):
         size = np.abs(A[i]).max()
         if size == 0.0 or rank == n:

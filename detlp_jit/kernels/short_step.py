@@ -54,7 +54,8 @@ def embed(
     ┌ A    0   b/R − A·1 ┐ x = ┌  b/R  ┐      with the costs (γ·c/‖c‖∞, 0, 1)
     └ 1ᵀ   1       0     ┘     └ n − 1 ┘
     """
-    (d, columns), n = A.shape, c.size + 2
+    d, columns = A.shape
+    n = c.size + 2
     gamma, t_final = path_ends(n, delta, schedule.lam, least)
     matrix, sides = np.zeros((d + 1, n)), np.empty(d + 1)
     for i in range(d):

@@ -95,7 +95,9 @@ def _transpose(
     A: Rows, n: int, place: Indices, unit: Vector, original: Indices, height: int, B: Columns
 ) -> None:
     """`_copy` for a dense A whose columns are all dense. A band of rows is read at a time."""
-    starts, factors, dense = integers(padded(height)), zeros(padded(height)), B.dense
+    starts = integers(padded(height))
+    factors = zeros(padded(height))
+    dense = B.dense
     for row in range(n, place.size):
         if place[row] >= 0:
             starts[place[row]], factors[place[row]] = A.starts[row - n], 1.0 / unit[row]
@@ -118,7 +120,9 @@ def gather_columns(
     threaded: bool,
 ) -> Columns:
     """B from A in its units. Line k goes to place[k], or nowhere if that is -1."""
-    (height, width), (original, multiple), n = shape, parallel, place.size - A.starts.size + 1
+    height, width = shape
+    original, multiple = parallel
+    n = place.size - A.starts.size + 1
     counts, ratio, slot = zeros(place.size), zeros(width), integers(width)
     lengths, starts = integers(width), integers(width + 1)  # A length of -1 marks a dense column.
     _count(A, n, place, counts)
@@ -131,10 +135,8 @@ def gather_columns(
     if full:
         for k in range(n):
             if place[k] >= 0 and original[k] >= 0:
-                slot[place[k]], ratio[place[k]] = (
-                    place[original[k]],
-                    multiple[k] * unit[k] / unit[original[k]],
-                )
+                slot[place[k]] = place[original[k]]
+                ratio[place[k]] = multiple[k] * unit[k] / unit[original[k]]
     dense, ends = 0, integers(width)
     for j in range(width):
         if ratio[j] != 0.0:

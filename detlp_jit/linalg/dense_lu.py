@@ -92,13 +92,17 @@ def _try_column(lu: LU, left: Remainder, j: int, square: Matrix, least: float) -
 def factor_square(lu: LU, left: Remainder, least: float, threaded: bool) -> None:
     """Finish the factor, with pivots above `least`. Row i falls back on the column n + i, which is -e[i]."""
     m, first = lu.row.size, lu.counts[STEPS]
-    lu.counts[SQUARE], order, at = first, m - first, first
+    lu.counts[SQUARE] = first
+    order = m - first
+    at = first
     if order * order > lu.square.size:
         lu.counts[CRAMPED] = True
         return
     for i in range(m):
         if lu.step_of_row[i] < 0:
-            lu.row[at], lu.step_of_row[i], at = i, at, at + 1
+            lu.row[at] = i
+            lu.step_of_row[i] = at
+            at += 1
     square = as_matrix(lu.square, order, order)
     taken = 0
     if threaded and smaller(left.wanted.size, order) >= _LAPACK_ORDER:
@@ -109,5 +113,6 @@ def factor_square(lu: LU, left: Remainder, least: float, threaded: bool) -> None
             note_work(lu, order * (lu.counts[STEPS] - first) // LANES)
     for t in range(lu.counts[STEPS] - first, order):
         fill(square[t], 0.0)
-        square[t, t], i = -1.0, lu.row[first + t]
+        square[t, t] = -1.0
+        i = lu.row[first + t]
         take_pivot(lu, i, lu.step_of_column.size - m + i, 1.0)

@@ -86,7 +86,8 @@ def _take_out(lists: _Lists, k: int, item: int) -> float:
         at += 1
     lists.items[at], lists.ends[k] = lists.items[last], last
     if lists.values.size:
-        value, lists.values[at] = lists.values[at], lists.values[last]
+        value = lists.values[at]
+        lists.values[at] = lists.values[last]
     return value
 
 
@@ -114,11 +115,14 @@ def _take_singletons(
 ) -> None:
     n, queued, done = lu.step_of_column.size - lu.row.size, 0, 0
     for j in wanted:
-        queue[queued], queued = j, queued + (count[j] == 1)
+        queue[queued] = j
+        queued += count[j] == 1
     for k in range(n, count.size):
-        queue[queued], queued = k, queued + (count[k] == 1)
+        queue[queued] = k
+        queued += count[k] == 1
     while done < queued:
-        line, done = queue[done], done + 1
+        line = queue[done]
+        done += 1
         if count[line] != 1:
             continue
         i, j, pivot, largest = line - n, line, 0.0, 0.0
@@ -137,10 +141,12 @@ def _take_singletons(
         count[j] = count[n + i] = 0
         for other in rows.items[rows.starts[i] : rows.ends[i]]:
             count[other] -= 1
-            queue[queued], queued = other, queued + (count[other] == 1)
+            queue[queued] = other
+            queued += count[other] == 1
         for other in columns.columns[columns.starts[j] : columns.starts[j + 1]]:
             count[n + other] -= 1
-            queue[queued], queued = n + other, queued + (count[n + other] == 1)
+            queue[queued] = n + other
+            queued += count[n + other] == 1
 
 
 @kernel
@@ -185,7 +191,8 @@ def _search(active: _Active, left: int, least: float) -> tuple[int, int]:
                 cost = (length - 1) * (rows.ends[i] - rows.starts[i] - 1)
                 if share >= _THRESHOLD and (cost < best_cost or (cost == best_cost and share > best_share)):
                     best, best_place, best_cost, best_share = j, k, cost, share
-            j, searched = active.buckets.following[j], searched + 1
+            j = active.buckets.following[j]
+            searched += 1
             if searched == smaller(_SEARCHED, left) or best_cost < length:
                 return best, best_place
     return best, best_place
@@ -198,7 +205,8 @@ def _update_column(active: _Active, j: int, value: float, targets: Indices, stam
     for k in range(columns.starts[j], columns.ends[j]):
         i = columns.items[k]
         columns.values[k] -= active.multiplier[i] * value
-        active.met[i], new = stamp, new - (active.multiplier[i] != 0.0)
+        active.met[i] = stamp
+        new -= active.multiplier[i] != 0.0
     if new > 0 and not _reserve(columns, j, new):
         return False
     for i in targets[: targets.size if new > 0 else 0]:
@@ -270,7 +278,8 @@ def _take_nucleus(lu: LU, active: _Active, wanted: Indices, least: float) -> int
     _fill_empty_rows(lu, active.rows)
     left = 0
     for j in wanted:
-        wanted[left], left = j, left + (columns.ends[j] > columns.starts[j])
+        wanted[left] = j
+        left += columns.ends[j] > columns.starts[j]
     return left
 
 

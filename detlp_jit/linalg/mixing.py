@@ -94,7 +94,8 @@ def _mix_block(side: Side, blocks: Blocks, b: int, draft: _Draft, used: int) -> 
     """Write a block's new rows to the draft, if it is ill-conditioned. Returns the pool's new end."""
     rows = blocks.rows[blocks.row_starts[b] : blocks.row_starts[b + 1]]
     columns = blocks.columns[blocks.column_starts[b] : blocks.column_starts[b + 1]]
-    (X, scale), width = _extract(side, blocks, b), columns.size
+    X, scale = _extract(side, blocks, b)
+    width = columns.size
     found = orthogonalise(X, width)
     if not _growth(found) > ILL:
         return used
@@ -130,7 +131,9 @@ def _append(out: Rows, i: int, value: float, column: int) -> None:
 
 @allocating
 def mix_rows(side: Side) -> Mixed:
-    A, m, blocks = side.A, side.wanted.size, find_blocks(side.A, side.wanted, side.weight)
+    A = side.A
+    m = side.wanted.size
+    blocks = find_blocks(side.A, side.wanted, side.weight)
     room = 0
     for b in range(blocks.row_starts.size - 1):
         width = blocks.column_starts[b + 1] - blocks.column_starts[b]

@@ -150,7 +150,8 @@ def _update_neighbours(graph: _Quotient, pivot: int, nodes: Indices) -> int:
         graph.degree[v] = smaller(graph.degree[v], beyond)
         graph.next_alike[v], graph.first_alike[graph.signature[v]] = graph.first_alike[graph.signature[v]], v
     for v in nodes:
-        alike, graph.first_alike[graph.signature[v]] = graph.first_alike[graph.signature[v]], -1
+        alike = graph.first_alike[graph.signature[v]]
+        graph.first_alike[graph.signature[v]] = -1
         while alike >= 0:
             _merge_alike(graph, pivot, alike)
             alike = graph.next_alike[alike]
@@ -182,7 +183,8 @@ def _eliminate_all(
         size = graph.size[pivot] = _update_neighbours(graph, pivot, nodes)
         member = pivot
         while member >= 0:
-            order[done], member = member, graph.next_member[member]
+            order[done] = member
+            member = graph.next_member[member]
             done, left, entries = done + 1, left - 1, entries + size
         if entries + 0.5 * size * size > limit:
             return entries + 0.5 * size * size
@@ -191,7 +193,9 @@ def _eliminate_all(
                 weight = graph.weight[v] = -graph.weight[v]
                 graph.degree[v] = smaller(graph.degree[v] + size, left) - weight
                 file_under(graph.buckets, v, graph.degree[v])
-                least, graph.pool[free], free = smaller(least, graph.degree[v]), v, free + 1
+                least = smaller(least, graph.degree[v])
+                graph.pool[free] = v
+                free += 1
         graph.length[pivot] = free - graph.start[pivot]
     return entries
 

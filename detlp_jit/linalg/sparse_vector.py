@@ -64,7 +64,8 @@ def add_entries(vector: SparseVector, factor: float, lists: Rows, k: int, all_ma
 @kernel
 def clear(vector: SparseVector) -> None:
     for word in range(vector.marks.size):
-        bits, vector.marks[word] = vector.marks[word], 0
+        bits = vector.marks[word]
+        vector.marks[word] = 0
         if bits == -1:
             for k in blocks(64 * word, 64 * word + 64):
                 vector.values[k] = 0.0

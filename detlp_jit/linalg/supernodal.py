@@ -180,11 +180,9 @@ def _subtract(factor: SparseFactor, earlier: int, s: int, threaded: bool) -> int
         return end
     by_blas = threaded and depth * (end - first) * (width - first) >= _BLAS_WORK
     for top in range(first, end, MAX_STEPS if by_blas else _STRIP):
-        rows, length, side = (
-            smaller(end - top, MAX_STEPS if by_blas else _STRIP),
-            padded(width - top),
-            panel[top:],
-        )
+        rows = smaller(end - top, MAX_STEPS if by_blas else _STRIP)
+        length = padded(width - top)
+        side = panel[top:]
         if by_blas:
             dgemm(
                 PLAIN,

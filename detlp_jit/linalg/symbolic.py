@@ -107,7 +107,8 @@ def elimination_tree(graph: Graph, order: Indices) -> Indices:
         for neighbour in graph.neighbours[graph.starts[order[t]] : graph.starts[order[t] + 1]]:
             below = step[neighbour]
             while 0 <= below < t:
-                above, ancestor[below] = ancestor[below], t
+                above = ancestor[below]
+                ancestor[below] = t
                 if above < 0:
                     parent[below] = t
                 below = above
@@ -149,14 +150,18 @@ def row_counts(graph: Graph, order: Indices, parent: Indices, watch: Watch) -> I
             below = step[neighbour]
             while below < t and seen[below] != t:
                 counts[below] += 1
-                seen[below], below = t, parent[below]
+                seen[below] = t
+                below = parent[below]
     return counts
 
 
 @allocating
 def _group_steps(parent: Indices, counts: Indices, height: int) -> tuple[Indices, Indices]:
     """The supernode of each step, and the first step of each supernode."""
-    of_step, first, count, filled = integers(parent.size), integers(parent.size + 1), 0, 0
+    of_step = integers(parent.size)
+    first = integers(parent.size + 1)
+    count = 0
+    filled = 0
     for t in range(parent.size):
         joins = t > 0 and t != height and parent[t - 1] == t
         if joins:
@@ -164,8 +169,11 @@ def _group_steps(parent: Indices, counts: Indices, height: int) -> tuple[Indices
             stored = steps * counts[t] + steps * (steps - 1) // 2
             joins = steps <= MAX_STEPS and stored - filled - counts[t] <= _ZERO_SHARE * stored + _FREE_ZEROS
         if not joins:
-            first[count], count, filled = t, count + 1, 0
-        of_step[t], filled = count - 1, filled + counts[t]
+            first[count] = t
+            count += 1
+            filled = 0
+        of_step[t] = count - 1
+        filled += counts[t]
     first[count] = parent.size
     return of_step, first[: count + 1]
 
@@ -175,7 +183,8 @@ def find_supernodes(
     graph: Graph, order: Indices, parent: Indices, counts: Indices, height: int
 ) -> Supernodes:
     """The nodes of long columns, from `height` on, share none with rows."""
-    (of_step, first), step = _group_steps(parent, counts, height), inverse_order(order)
+    of_step, first = _group_steps(parent, counts, height)
+    step = inverse_order(order)
     starts, offsets, seen = integers(first.size), integers(first.size), unset(first.size)
     for s in range(first.size - 1):
         own = first[s + 1] - first[s]
@@ -184,10 +193,14 @@ def find_supernodes(
     steps, ends = integers(starts[first.size - 1]), duplicate_integers(starts)
     for t in range(order.size):
         s = of_step[t]
-        steps[ends[s]], ends[s], seen[s] = t, ends[s] + 1, t
+        steps[ends[s]] = t
+        ends[s] += 1
+        seen[s] = t
         for neighbour in graph.neighbours[graph.starts[order[t]] : graph.starts[order[t] + 1]]:
             s = of_step[smaller(step[neighbour], t)]
             while seen[s] != t:
-                steps[ends[s]], ends[s], seen[s] = t, ends[s] + 1, t
+                steps[ends[s]] = t
+                ends[s] += 1
+                seen[s] = t
                 s = of_step[parent[first[s + 1] - 1]]
     return Supernodes(first, of_step, starts, steps, offsets)

@@ -186,7 +186,9 @@ def measure(problem: Problem, units: Units, proposal: Proposal) -> Figures:
 @kernel
 def primal_spread(problem: Problem, units: Units, proposal: Proposal) -> float:
     """In natural units: the largest x over the least bound."""
-    unit, least, largest = units.primal, splat(math.inf), splat(0.0)
+    unit = units.primal
+    least = splat(math.inf)
+    largest = splat(0.0)
     for k in parts(0, unit.size):
         lower, upper = abs(problem.lower[k]), abs(problem.upper[k])
         bound = smaller(if_positive(lower, lower, math.inf), if_positive(upper, upper, math.inf))
@@ -199,7 +201,9 @@ def primal_spread(problem: Problem, units: Units, proposal: Proposal) -> float:
 @kernel
 def dual_spread(problem: Problem, units: Units, proposal: Proposal) -> float:
     """The largest y over the least cost."""
-    unit, least, largest = units.primal, splat(math.inf), splat(0.0)
+    unit = units.primal
+    least = splat(math.inf)
+    largest = splat(0.0)
     for k in parts(problem.c.size, unit.size):
         largest = larger(largest, abs(proposal.dual[k]) * unit[k])
     for j in parts(0, problem.c.size):

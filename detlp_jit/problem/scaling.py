@@ -95,7 +95,8 @@ def _sweep(
         mean = total(row) / larger(total(count), 1.0)
         if not geometric:
             mean = clip(mean, 1.0 / _MAX_UNIT, _MAX_UNIT) if mean > 0.0 else 1.0
-        unit[n + i], inverse = mean, 1.0 / mean
+        unit[n + i] = mean
+        inverse = 1.0 / mean
         measure += total(count) * _log2(mean)
         for k in parts(first, end):
             a, j = abs(A.values[k]), positions(A.columns, k, first)
@@ -164,7 +165,8 @@ def _mean_cost(c: Vector, logs: Vector, group: Indices, anchors: _Anchors) -> fl
             if averaging:
                 mean += larger(cost, top - _SPAN) / count
             else:
-                top, count = larger(top, cost), count + 1.0
+                top = larger(top, cost)
+                count += 1.0
     return mean
 
 

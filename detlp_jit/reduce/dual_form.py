@@ -127,7 +127,9 @@ def _add_linking(problem: Problem, structure: Structure, i: int, factor: float, 
 def _tie(problem: Problem, structure: Structure, dual: Dual, q: int, i: int, j: int, a: float) -> bool:
     """Free column j has a·y + a'·y' = c[j] for row i and a second, whose y' is so eliminated."""
     n, other, width = problem.c.size, structure.second_row[j], dual.c.size
-    lower, upper, partner = problem.lower[n + other], problem.upper[n + other], entry_of(problem.A, other, j)
+    lower = problem.lower[n + other]
+    upper = problem.upper[n + other]
+    partner = entry_of(problem.A, other, j)
     rises = lower > -math.inf
     if (
         math.isfinite(lower) == math.isfinite(upper)
@@ -221,7 +223,10 @@ def finite_bounds(problem: Problem, k: int) -> int:
 def dual_form(problem: Problem, structure: Structure) -> tuple[Dual, bool]:
     """The dual, and whether the problem has that form."""
     n, m, height = problem.c.size, problem.lower.size - problem.c.size, structure.linking.size
-    privates, second, width, fits = integers(m), integers(m), 0, True
+    privates = integers(m)
+    second = integers(m)
+    width = 0
+    fits = True
     for j in range(n):
         if structure.place[j] >= 0:
             width += finite_bounds(problem, j)

@@ -229,7 +229,8 @@ def _find_parallel(
         if table[slot] < 0:
             table[slot] = k
         elif survey.degree[table[slot]] == survey.degree[k]:
-            original[k], found = table[slot], True
+            original[k] = table[slot]
+            found = True
     return found
 
 

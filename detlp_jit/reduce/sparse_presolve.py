@@ -87,7 +87,8 @@ def _shift_row(work: _Work, row: int, amount: float) -> None:
 def _touch_neighbours(work: _Work, line: int) -> None:
     link = work.matrix.first[line]
     while link >= 0:
-        work.changed[work.matrix.other[link]], link = True, work.matrix.following[link]
+        work.changed[work.matrix.other[link]] = True
+        link = work.matrix.following[link]
 
 
 @kernel
@@ -103,7 +104,8 @@ def _record(work: _Work, kind: int, line: int, row: int, j: int) -> int:
         link = matrix.first[owner] if owner >= 0 else -1
         while link >= 0:
             entries.columns[end], entries.values[end] = matrix.other[link], matrix.values[link >> 1]
-            link, end = matrix.following[link], end + 1
+            link = matrix.following[link]
+            end += 1
         entries.starts[2 * k + part + 1] = end
     if j >= 0:
         journal.cost[k], journal.lower[k], journal.upper[k] = work.cost[j], work.lower[j], work.upper[j]
@@ -187,13 +189,13 @@ def _measure(work: _Work, row: int) -> tuple[float, float]:
         low, high = _ends(work, j, a)
         below, above = below + math.isinf(low), above + math.isinf(high)
         low, high = 0.0 if math.isinf(low) else low, 0.0 if math.isinf(high) else high
-        least, most, least_size, most_size = (
-            least + low,
-            most + high,
-            least_size + abs(low),
-            most_size + abs(high),
-        )
-        largest, work.changed[j], link = larger(largest, abs(a) * work.unit[j]), True, matrix.following[link]
+        least += low
+        most += high
+        least_size += abs(low)
+        most_size += abs(high)
+        largest = larger(largest, abs(a) * work.unit[j])
+        work.changed[j] = True
+        link = matrix.following[link]
     work.least.finite[row], work.least.endless[row] = least, below
     work.most.finite[row], work.most.endless[row] = most, above
     work.largest[row], work.changed[row] = largest, False
@@ -206,10 +208,8 @@ def _visit_row(work: _Work, row: int) -> None:
     least_size, most_size = _measure(work, row)
     least = -math.inf if work.least.endless[row] else work.least.finite[row]
     most = math.inf if work.most.endless[row] else work.most.finite[row]
-    holds_below, holds_above = (
-        least >= lower - SUM_ROUNDING * least_size,
-        most <= upper + SUM_ROUNDING * most_size,
-    )
+    holds_below = least >= lower - SUM_ROUNDING * least_size
+    holds_above = most <= upper + SUM_ROUNDING * most_size
     if not least_size + most_size < math.inf:
         work.changed[row] = True  # Its ranges have overflowed, and say nothing.
     elif holds_below and holds_above:
@@ -221,10 +221,8 @@ def _visit_row(work: _Work, row: int) -> None:
     elif -SUM_ROUNDING * most_size <= lower - most <= _CROSSING * most_size:
         _force(work, row, 1.0)
     elif lower < upper:
-        work.lower[row], work.upper[row] = (
-            -math.inf if holds_below else lower,
-            math.inf if holds_above else upper,
-        )
+        work.lower[row] = -math.inf if holds_below else lower
+        work.upper[row] = math.inf if holds_above else upper
 
 
 @kernel
@@ -361,18 +359,18 @@ def _reduce(work: _Work, watch: Watch) -> None:
 
 @allocating
 def _what_is_left(work: _Work, units: Units) -> Reduction:
-    matrix, n, live = work.matrix, work.cost.size - 1, marked(work.alive)
+    matrix = work.matrix
+    n = work.cost.size - 1
+    live = marked(work.alive)
     columns = entries = 0
     for j in live:
         columns, entries = columns + (j < n), entries + matrix.degree[j] * (j < n)
     size, place = live.size + 1, integers(work.alive.size)
-    source, lower, upper, unit, c = (
-        unset(size),
-        scratch(size),
-        scratch(size),
-        scratch(size),
-        scratch(columns + 1),
-    )
+    source = unset(size)
+    lower = scratch(size)
+    upper = scratch(size)
+    unit = scratch(size)
+    c = scratch(columns + 1)
     lower[columns], upper[columns], unit[columns], c[columns] = 1.0, 1.0, 1.0, work.cost[n]
     # One entry more keeps the matrix from looking like a dense one, which has no columns listed.
     A = Rows(zeros(entries + 1), integers(size - columns + 1), integers(entries + 1))
@@ -383,18 +381,22 @@ def _what_is_left(work: _Work, units: Units) -> Reduction:
             place[k] = at - columns + 1
             A.starts[place[k] + 1] = A.starts[place[k]] + matrix.degree[k]
     for at in range(columns):
-        link, c[at] = matrix.first[live[at]], work.cost[live[at]]
+        link = matrix.first[live[at]]
+        c[at] = work.cost[live[at]]
         while link >= 0:
             i = place[matrix.other[link]]
             A.columns[A.starts[i]], A.values[A.starts[i]] = at, matrix.values[link >> 1]
-            A.starts[i], link = A.starts[i] + 1, matrix.following[link]
+            A.starts[i] += 1
+            link = matrix.following[link]
     problem = Problem(Rows(A.values, A.starts[: size - columns], A.columns), c, lower, upper)
     return Reduction(problem, Units(unit, units.objective), source, work.journal)
 
 
 @entry("the presolve of sparse problems")
 def presolve_sparse(problem: Problem, units: Units, watch: Watch) -> Reduction:
-    n, size, matrix = problem.c.size, problem.lower.size, link_matrix(problem.A, problem.c.size, _SPARE)
+    n = problem.c.size
+    size = problem.lower.size
+    matrix = link_matrix(problem.A, problem.c.size, _SPARE)
     room = 2 * matrix.values.size
     work = _Work(
         matrix=matrix,

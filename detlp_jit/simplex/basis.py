@@ -131,7 +131,9 @@ def new_basis(
     problem: Problem, units: Units, columns: Rows, position: Indices, room: int, host: Host
 ) -> Basis:
     """Of the lines whose `position` is not -1, which may be any number. It has yet to be factored."""
-    size, m, state = position.size, position.size - problem.c.size, _new_state(1)
+    size = position.size
+    m = position.size - problem.c.size
+    state = _new_state(1)
     state[0].due, state[0].threaded = True, host.threaded
     most = _MOST_UPDATES + m // _ROWS_PER_UPDATE
     return Basis(
@@ -173,9 +175,11 @@ def factor_basis(basis: Basis, least: float) -> bool:
         if position[k] >= 0 and k >= n:
             take_pivot(lu, k - n, k, -1.0)
         elif position[k] >= 0:
-            basis.wanted[count], count = k, count + 1
+            basis.wanted[count] = k
+            count += 1
             entries += columns.starts[k + 1] - columns.starts[k]
-    lu.counts[UNCHANGED], wanted = lu.counts[STEPS], basis.wanted[:count]
+    lu.counts[UNCHANGED] = lu.counts[STEPS]
+    wanted = basis.wanted[:count]
     if count > 0 and entries >= _DENSE * count * basis.line.size and fills_square(lu, count):
         remainder = Remainder(wanted, columns.starts, columns.starts[1:], columns.columns, columns.values)
         factor_square(lu, remainder, least, state.threaded)
@@ -293,13 +297,11 @@ def pivot_row(basis: Basis, position: int) -> int:
 @kernel
 def exchange(basis: Basis, entering: int, position: int, count: int) -> None:
     """Pivot, given `basis.column` and the number of its non-zeros."""
-    updates, rest, column, state, m = (
-        basis.updates,
-        basis.updates.rest,
-        basis.column,
-        basis.state[0],
-        basis.line.size,
-    )
+    updates = basis.updates
+    rest = basis.updates.rest
+    column = basis.column
+    state = basis.state[0]
+    m = basis.line.size
     k, end = state.updates, rest.starts[state.updates]
     if count > _DENSE_ENTRY * m:
         assign(rest.values[end:], column.values)
@@ -308,12 +310,15 @@ def exchange(basis: Basis, entering: int, position: int, count: int) -> None:
         state.load += _DENSE_ENTRY * m
     else:
         for at in column.listed[:count]:
-            rest.columns[end], rest.values[end], end = at, column.values[at], end + (at != position)
+            rest.columns[end] = at
+            rest.values[end] = column.values[at]
+            end += at != position
         state.load += count
     updates.position[k], updates.pivot[k], rest.starts[k + 1] = position, column.values[position], end
     basis.position[basis.line[position]] = -1
     basis.line[position], basis.position[entering] = entering, position
-    state.updates, state.spent = k + 1, state.spent + 2.0 * state.load
+    state.updates = k + 1
+    state.spent += 2.0 * state.load
     basis.lu.work[0] += int(2 * state.load) + m // _SCANNED_LINES
     is_full = k + 1 == updates.position.size or end + m >= rest.values.size
     state.due |= is_full or state.spent > _factor_cost(basis)

@@ -50,14 +50,14 @@ _FEW_WRONG = 0.02
 @kernel
 def _blocking_lines(basis: Basis, vertex: Vertex, count: int, sign: float) -> int:
     """List as candidates those whose reduced costs head for the wrong sign as they lose sign·row."""
-    row, least, found = basis.row, least_pivot(basis.row, count), 0
-    rates, values, lower, upper, candidates = (
-        row.values,
-        vertex.value,
-        vertex.lower,
-        vertex.upper,
-        vertex.candidates,
-    )
+    row = basis.row
+    least = least_pivot(basis.row, count)
+    found = 0
+    rates = row.values
+    values = vertex.value
+    lower = vertex.lower
+    upper = vertex.upper
+    candidates = vertex.candidates
     for k in row.listed[:count]:
         rate, value = sign * rates[k], values[k]
         candidates[found] = k
@@ -87,7 +87,8 @@ def _pass_many(
         if middle == first:
             break
         if slope - loss > vertex.tally[0].tolerance:
-            first, slope = middle, slope - loss
+            first = middle
+            slope -= loss
         else:
             end = middle
     return first, slope
@@ -116,7 +117,9 @@ def dual_ratio_test(basis: Basis, vertex: Vertex, count: int, sign: float, slope
         for at in range(passed, found):
             k = candidates[at]
             if reduced[k] * math.copysign(1.0, sign * row[k]) <= reach * abs(row[k]) * _JUST_OVER:
-                candidates[at], candidates[passed], passed = candidates[passed], k, passed + 1
+                candidates[at] = candidates[passed]
+                candidates[passed] = k
+                passed += 1
                 goal = vertex.upper[k] if sign * row[k] > 0.0 else vertex.lower[k]
                 slope -= abs(row[k] * (goal - vertex.value[k]))
                 if abs(row[k]) > size:
@@ -242,11 +245,13 @@ def dual_method(basis: Basis, vertex: Vertex, run: Run) -> Ending:
             vertex.reduced[entering], vertex.reduced[leaving] = 0.0, -step
             distance = (vertex.value[leaving] - goal) / basis.column.values[position]
             shift_values(basis, vertex, basis.column, in_column, distance)
-            vertex.value[entering], vertex.value[leaving] = vertex.value[entering] + distance, goal
+            vertex.value[entering] += distance
+            vertex.value[leaving] = goal
             exchange(basis, entering, position, in_column)
             for at in basis.column.listed[:in_column]:
                 _rescore(basis, vertex, at)
-            tally.pivots, stalled = tally.pivots + 1, stalled + 1 if abs(step) <= tally.tolerance else 0
+            tally.pivots += 1
+            stalled = stalled + 1 if abs(step) <= tally.tolerance else 0
         elif state.updates == 0:
             return Ending.STALLED
         else:

@@ -223,7 +223,9 @@ def _find_point(few: Few) -> float:
 @kernel
 def _most_violated(few: Few, slack: float) -> int:
     """Fill in the activities at x. Returns -1 if no line is violated."""
-    columns, x, worst = few.columns, few.x, splat(0.0)
+    columns = few.columns
+    x = few.x
+    worst = splat(0.0)
     for k in blocks(0, few.activity.size):
         activity = splat(0.0)
         for j in range(columns.shape[0]):

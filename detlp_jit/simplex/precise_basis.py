@@ -79,7 +79,9 @@ def _new_twofold(size: int) -> Twofold:
 
 @allocating
 def new_precise_basis(problem: Problem, units: Units) -> PreciseBasis:
-    lines, columns, state = problem.lower.size, scaled_columns(problem, units), _new_state(1)
+    lines = problem.lower.size
+    columns = scaled_columns(problem, units)
+    state = _new_state(1)
     m = lines - problem.c.size
     state[0].floor = smaller(1.0, 1.0 / units.objective)
     room = smaller(m * (smaller(m, problem.c.size) + 2), 4 * columns.values.size + MAX_ENTRIES // 20)

@@ -55,7 +55,9 @@ def primal_ratio_test(
     for at in column.listed[: count if reach < step else 0]:
         rate = sign * column.values[at]
         if abs(rate) > least and _room(vertex, basis.line[at], rate > 0.0) / abs(rate) <= reach:
-            position, least, step = at, abs(rate), _room(vertex, basis.line[at], rate > 0.0) / abs(rate)
+            position = at
+            least = abs(rate)
+            step = _room(vertex, basis.line[at], rate > 0.0) / abs(rate)
     return position, step
 
 

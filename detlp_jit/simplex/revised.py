@@ -94,10 +94,8 @@ def _load(units: Units, proposal: Proposal, vertex: Vertex, position: Indices) -
     """From a measured proposal. With a basis, each other line goes to its nearer bound, if it has one."""
     for k in range(position.size):
         lower, upper = vertex.lower[k], vertex.upper[k]
-        value, reduced = (
-            proposal.primal[k] / units.primal[k],
-            proposal.dual[k] * units.primal[k] / units.objective,
-        )
+        value = proposal.primal[k] / units.primal[k]
+        reduced = proposal.dual[k] * units.primal[k] / units.objective
         value = clip(value if math.isfinite(value) else 0.0, lower, upper)
         nearer = lower if value - lower <= upper - value else upper
         if proposal.has[BASIS] and proposal.basic[k]:

@@ -80,7 +80,9 @@ def at(table: Tableau, i: int, j: int) -> int:
 @kernel
 def read_column(table: Tableau, q: int, top: int, bottom: int) -> None:
     """In the rows from `top` to `bottom`."""
-    T, column, first = table.T, table.basic.column, at(table, 0, q)
+    T = table.T
+    column = table.basic.column
+    first = at(table, 0, q)
     for i in range(top, bottom):
         column[i] = T[first + LANES * i]
 
@@ -225,7 +227,9 @@ def freeze(table: Tableau) -> None:
 @kernel
 def spread_multipliers(table: Tableau, costs: Vector, multipliers: Vector) -> None:
     """Write reduced costs to their lines. Frozen columns first catch up on the pivots that they missed."""
-    T, lines, width = table.T, table.nonbasic.line, smaller(table.counts[WIDTH], table.n)
+    T = table.T
+    lines = table.nonbasic.line
+    width = smaller(table.counts[WIDTH], table.n)
     for q in range(width):
         multipliers[lines[q]] = costs[q]
     if width == table.n:

@@ -83,7 +83,9 @@ def _first_to_block(table: Tableau, lines: Indices, count: int, slack: float, bl
 
     With the slack in the denominator, the largest pivot wins among those that block at once.
     """
-    change, room, best = table.change, table.room, splat(0.0)
+    change = table.change
+    room = table.room
+    best = splat(0.0)
     for k in blocks(0, count):
         ratio = if_positive(change[k] - TABLEAU_NOISE, change[k] / (room[k] + slack), 0.0)
         best = larger(best, tagged(ratio, k))
@@ -132,7 +134,10 @@ def _goes_on(table: Tableau, run: Run, done: int) -> bool:
 @kernel
 def _most_violated(table: Tableau, bland: bool) -> int:
     """The basic line that is farthest outside its bounds, in the length of its row; or -1."""
-    side, violation, T, worst = table.basic, table.change, table.T, splat(0.0)
+    side = table.basic
+    violation = table.change
+    T = table.T
+    worst = splat(0.0)
     slack = 4.0 * _SLACK * table.sizes[VALUE_SIZE]
     for i in blocks(0, table.m):
         violation[i] = larger(side.lower[i] - side.value[i], side.value[i] - side.upper[i])
@@ -142,7 +147,10 @@ def _most_violated(table: Tableau, bland: bool) -> int:
     if bland:
         fill(table.room, 0.0)
         return _lowest_line(side.line, table.m, violation, table.room, slack, 0.0)
-    chosen, best, end, stride = -1, 0.0, at(table, 0, padded(table.counts[WIDTH])), table.stride
+    chosen = -1
+    best = 0.0
+    end = at(table, 0, padded(table.counts[WIDTH]))
+    stride = table.stride
     for r in range(table.m):
         square = violation[r] * abs(violation[r])
         if square > best and violation[r] > slack:  # The length is at least 1.
@@ -205,7 +213,10 @@ def dual_method(table: Tableau, run: Run) -> Ending:
 
 @kernel
 def _steepest_edge(table: Tableau, bland: bool) -> int:
-    side, gains, best, width = table.nonbasic, table.change, splat(0.0), table.counts[WIDTH]
+    side = table.nonbasic
+    gains = table.change
+    best = splat(0.0)
+    width = table.counts[WIDTH]
     flat = _FLAT * table.sizes[COST_SIZE]
     for j in blocks(0, width):
         gains[j] = gain = larger(side.reduced[j] * side.falls[j], 0.0 - side.reduced[j] * side.rises[j])
@@ -258,7 +269,8 @@ def primal_method(table: Tableau, run: Run) -> Ending:
         if math.isnan(step) or not _goes_on(table, run, done):
             break
         if step == math.inf and abs(side.reduced[q]) < _NO_RAY * table.sizes[COST_SIZE]:
-            side.reduced[q], ending = 0.0, Ending.UNSURE
+            side.reduced[q] = 0.0
+            ending = Ending.UNSURE
         elif step == math.inf:
             fill(side.row, 0.0)
             side.row[q] = sign
@@ -299,7 +311,9 @@ def has_faint_entry(entries: Vector, count: int) -> bool:
 @kernel
 def ties_are_harmless(table: Tableau) -> bool:
     """A slope or a violation that hides in the rounding matters only if a faint entry lets it run far."""
-    side, basic, width = table.nonbasic, table.basic, smaller(table.counts[WIDTH], table.n)
+    side = table.nonbasic
+    basic = table.basic
+    width = smaller(table.counts[WIDTH], table.n)
     flat, tight = TIE * table.sizes[COST_SIZE], TIE * table.sizes[VALUE_SIZE]
     has_costs = magnitude(table.cost[: table.n]) > 0.0
     for q in range(width if has_costs else 0):

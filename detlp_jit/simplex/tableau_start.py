@@ -136,7 +136,9 @@ def _eliminate(table: Tableau, preference: Vector) -> bool:
             if not abs(table.basic.column[r]) > 10.0 * LEAST_PIVOT:
                 return False
             exchange_lines(table, r, q, top, bottom)
-            liking[q], pivoted[r - top], changed = 0.0, q, True
+            liking[q] = 0.0
+            pivoted[r - top] = q
+            changed = True
         if changed and table.m > LANES:
             catch_up(table, top, pivoted, table.factors)
     return True

@@ -72,7 +72,9 @@ class Vertex(NamedTuple):
 
 @allocating
 def new_vertex(problem: Problem, units: Units, budget: int, effort: float) -> Vertex:
-    size, given, tally = problem.lower.size, scaled(problem, units), _new_tally(1)
+    size = problem.lower.size
+    given = scaled(problem, units)
+    tally = _new_tally(1)
     tally[0].budget = budget
     tally[0].effort = effort
     weight = scratch(size)
