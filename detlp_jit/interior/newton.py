@@ -28,7 +28,7 @@ from typing import NamedTuple
 from ..compiler.arrays import add_scaled, assign, clip, dot, magnitude, scratch, zeros
 from ..compiler.jit import allocating, kernel
 from ..compiler.simd import LANES, blocks, fma, if_positive, larger, peak, splat
-from ..linalg.columns import Columns, multiply, multiply_both_ways, multiply_transposed
+from ..linalg.columns import Columns, multiply, multiply_transposed
 from ..linalg.watch import goes_on
 from ..records import Matrix, Vector
 from .lazy import Weights
@@ -83,6 +83,7 @@ class System(NamedTuple):
     r: Vector
     uncapped: Vector  # 1 for a long unknown whose weight is 1/H
     long: Vector
+    weighted: Vector
     missing: Vector  # this and the next two are the vectors of conjugate gradients, on the short side
     solved: Vector
     search: Vector
@@ -124,6 +125,7 @@ def new_system(form: Form) -> tuple[Residuals, System]:
         r=zeros(rows),
         uncapped=zeros(long),
         long=zeros(long),
+        weighted=zeros(long),
         missing=zeros(short),
         solved=zeros(short),
         search=zeros(short),
@@ -274,10 +276,11 @@ def correct(
         progress = dot(solved, missing)
         for k in blocks(0, s.size):
             search[k] = fma(progress / previous, search[k], solved[k])
-        if tolerance == math.inf:
-            multiply_transposed(B, search, long)
-        else:
-            multiply_both_ways(B, weights.stale, search, long, solved)
+        multiply_transposed(B, search, long)
+        if tolerance < math.inf:
+            for k in blocks(0, a.size):
+                system.weighted[k] = weights.stale[k] * long[k]
+            multiply(B, system.weighted, solved)
             for k in blocks(0, s.size):
                 solved[k] = fma(J[k], search[k], solved[k])
             curvature = dot(search, solved)

@@ -229,20 +229,6 @@ def multiply_transposed(B: Columns, y: Vector, out: Vector) -> None:
 
 
 @kernel
-def multiply_both_ways(B: Columns, weights: Vector, y: Vector, middle: Vector, out: Vector) -> None:
-    """middle = Bᵀy, and out = B·(weights·middle). A sparse column is read once for both."""
-    fill(out, 0.0)
-    starts, rows, values = B.starts, B.rows, B.values
-    for j in range(B.slot.size):
-        value = B.ratio[j] * row_product(B.dense, B.slot[j], y, 0) if B.slot[j] >= 0 else 0.0
-        for k in range(starts[j], starts[j + 1]):
-            value += values[k] * y[rows[k]]
-        middle[j] = value
-        if weights[j] != 0.0:
-            add_column(B, j, weights[j] * value, out)
-
-
-@kernel
 def add_row_squares(B: Columns, weights: Vector, out: Vector) -> None:
     """Add the diagonal of B·diag(weights)·Bᵀ."""
     for j in range(B.slot.size):
