@@ -108,7 +108,7 @@ def _without_factor(
 ) -> Ending:
     """Interior-point iterations by conjugate gradients. The proposal takes their point, unless UNSUITED."""
     n, found = problem.c.size, new_proposal(problem.lower.size)
-    terms = Terms(False, False, 0.0, int(effort / _round_effort(problem)))
+    terms = Terms(mixed=False, dearest=0.0, rounds=int(effort / _round_effort(problem)))
     ending = search(problem, units, options, no_start(), terms, found, run)
     allow_iterations(run, options.max_iter)
     if ending in (Ending.UNSUITED, Ending.ILL_CONDITIONED, Ending.SPENT):
@@ -151,8 +151,7 @@ def _by_turns(
             if is_claim(ending) or ending in (Ending.UNSURE, Ending.STOPPED):
                 return ending
             for_pivots = larger(for_pivots, _NEXT_TURN * effort / _PIVOT_SHARE)
-        # Mostly loose bounds stall a presolved problem, which pivots handle better than restarts.
-        terms = Terms(False, False, smaller(for_pivots, for_gradients), 0)
+        terms = Terms(mixed=False, dearest=smaller(for_pivots, for_gradients), rounds=0)
         ending = _by_interior(problem, units, options, start, terms, proposal, run)
         if ending != Ending.TOO_DEAR:
             return ending
@@ -193,14 +192,9 @@ def _solve_mixed(problem: Problem, units: Units, options: Options, proposal: Pro
     vertex = options.vertex or allowed_residual(options.tol) <= ROUNDING
     settings = Options(options.tol, options.max_iter, options.lazy, vertex, options.method)
     viewed = _viewed(run, address_on_stack(View(problem, units, 0, address_on_stack(mixture))))
+    terms = Terms(mixed=True, dearest=math.inf, rounds=0)
     ending = _by_interior(
-        mixture.problem,
-        find_units(mixture.problem),
-        settings,
-        no_start(),
-        Terms(True, True, math.inf, 0),
-        inner,
-        viewed,
+        mixture.problem, find_units(mixture.problem), settings, no_start(), terms, inner, viewed
     )
     undo_mixing(problem, mixture, inner, ending, proposal)
     return ending
@@ -220,7 +214,8 @@ def solve_reduced(
     if presolving:
         return _solve_presolved(problem, units, options, start, proposal, run)
     viewed = _viewed(run, address_on_stack(View(problem, units, 0, 0)))
-    ending = _by_interior(problem, units, options, start, Terms(False, True, math.inf, 0), proposal, viewed)
+    terms = Terms(mixed=False, dearest=math.inf, rounds=0)
+    ending = _by_interior(problem, units, options, start, terms, proposal, viewed)
     if ending == Ending.ILL_CONDITIONED:
         return _solve_mixed(problem, units, options, proposal, run)
     return ending

@@ -20,14 +20,11 @@ from ..problem.tolerances import EPSILON
 from ..records import Vector
 from .lazy import Weights, follow_weights, max_rank, new_weights
 from .newton import (
-    ETA,
-    TAU,
     Residuals,
     System,
     Vectors,
     correct,
     find_residuals,
-    gap_defect,
     multiply_out,
     new_system,
     new_vectors,
@@ -52,9 +49,7 @@ _SLOPPINESS, _BEARABLE = 0.01, 30.0
 _LONG_ENOUGH = 1.8
 # If stale weights cause a larger error than this, fewer columns are left out from then on.
 _STALE_LIMIT = 1.0
-# Conjugate gradients around a factor take at most this many rounds in a solve.
-_ROUNDS_WITH_FACTOR = 20
-# Without one they may leave this share of the gap in the residuals, and of this gap at the most.
+# Conjugate gradients may leave this share of the gap in the residuals, and of this gap at the most.
 _INEXACT, _WIDE_GAP = 0.3, 0.1
 # Their rounds grow as the gap closes. A step may take this share of all of them, and this many at the most,
 _STEP_SHARE, _STEP_ROUNDS = 0.125, 500
@@ -68,7 +63,6 @@ class Accuracy(enum.IntEnum):
     ROUGH = 0  # a factor in single precision, or with a Woodbury update
     PARTIAL = 1  # a fresh factor, from which settled columns are left out
     EXACT = 2  # a factor of all columns
-    ITERATED = 3  # conjugate gradients around that factor
 
 
 _STATE = [
@@ -81,7 +75,6 @@ _STATE = [
     ("dual_objective", "f8"),
     ("gap", "f8"),
     ("omission", "f8"),  # scales the weight up to which a column may be left out
-    ("homogeneous", "?"),
     ("lazy", "?"),
     ("fresh_products", "?"),  # whether Ax and Aᵀy are computed anew after each step, or only updated
     ("accuracy", "i8"),
@@ -104,7 +97,6 @@ class Solver(NamedTuple):
     system: System
     step: Vectors
     spare: Vector  # the step before a corrector that may be taken back
-    tau_step: Vector  # the response of a step to dτ = 1
     state: np.ndarray
 
 
@@ -121,16 +113,16 @@ def new_solver(form: Form, B: Columns, layout: Layout, lazy: bool, rounds: int, 
     length = layout.entries / larger(order, 1)
     if factored:
         state[0].correctors = 1 if length < 40 else 2 if length < 400 else 3
-        state[0].most_rounds = _ROUNDS_WITH_FACTOR
+        state[0].most_rounds = 1
     else:
         state[0].most_rounds = smaller(int(_STEP_SHARE * rounds), _STEP_ROUNDS) // 2
         state[0].rounds_left = rounds
         state[0].inexactness = _INEXACT * _WIDE_GAP
     residuals, system = new_system(form)
-    point, step, spare, tau_step = new_vectors(form), new_vectors(form), new_vectors(form), new_vectors(form)
+    point, step, spare = new_vectors(form), new_vectors(form), new_vectors(form)
     normal = new_normal(B, order, factored, sparse, rank, watch)
     weights = new_weights(B, lazy=rank > 0)
-    return Solver(form, B, normal, weights, point, residuals, system, step, spare.all, tau_step.all, state)
+    return Solver(form, B, normal, weights, point, residuals, system, step, spare.all, state)
 
 
 @kernel
@@ -163,15 +155,9 @@ def _raise_accuracy(solver: Solver) -> bool:
     """Go to the next level that applies. Returns False if there is none."""
     state = solver.state[0]
     distrust(solver.normal)
-    if state.accuracy == Accuracy.ROUGH and state.lazy:
-        state.accuracy = Accuracy.PARTIAL
-    elif state.accuracy < Accuracy.EXACT:
-        state.accuracy = Accuracy.EXACT
-    # Conjugate gradients can inflate y along dependent rows, so they wait until a run has failed.
-    elif state.accuracy == Accuracy.EXACT and state.homogeneous:
-        state.accuracy = Accuracy.ITERATED
-    else:
+    if state.accuracy == Accuracy.EXACT:
         return False
+    state.accuracy = Accuracy.PARTIAL if state.accuracy == Accuracy.ROUGH and state.lazy else Accuracy.EXACT
     return True
 
 
@@ -187,15 +173,10 @@ def _allowed_errors(solver: Solver) -> tuple[float, float]:
 
 @kernel
 def solve_newton(solver: Solver) -> None:
-    form, state = solver.form, solver.state[0]
-    tolerance = math.inf
-    if not solver.normal.state[0].factored:
-        tolerance = state.inexactness
-    elif state.accuracy == Accuracy.ITERATED:
-        primal, dual = _allowed_errors(solver)
-        tolerance = dual if form.transposed else primal
+    state = solver.state[0]
+    tolerance = math.inf if solver.normal.state[0].factored else state.inexactness
     rounds = correct(
-        form,
+        solver.form,
         solver.B,
         solver.normal,
         solver.weights,
@@ -223,19 +204,16 @@ def begin_polish(solver: Solver) -> None:
     """Aim `solve_newton` at the residuals alone. The factor and the weights are those of the last step."""
     fill(solver.system.target, 0.0)
     fill(solver.step.all, 0.0)
-    solver.step.scalars[ETA] = 1.0
     solver.state[0].inexactness = EPSILON
 
 
 @kernel
-def _reach(system: System, step: Vectors, homogeneous: bool) -> tuple[float, float]:
+def _reach(system: System, step: Vectors) -> tuple[float, float]:
     """The primal and dual step lengths that reach the boundary, at most 2."""
     primal = dual = splat(0.5)
     for k in blocks(0, step.p.size):
         primal = larger(primal, 0.0 - step.p[k] * system.over_p[k])
         dual = larger(dual, 0.0 - step.z[k] * system.over_z[k])
-    if homogeneous:
-        primal = dual = larger(primal, dual)
     return 1.0 / peak(primal), 1.0 / peak(dual)
 
 
@@ -248,19 +226,15 @@ def _products_after(point: Vectors, step: Vectors, primal: float, dual: float) -
 
 
 @kernel
-def _improve(solver: Solver, tau_defect: float) -> tuple[float, float]:
+def _improve(solver: Solver) -> tuple[float, float]:
     """Correct the step towards the current target, and return the lengths it allows, at most 1."""
-    state = solver.state[0]
     solve_newton(solver)
-    if tau_defect != 0.0:
-        defect = gap_defect(solver.form, state.cost_weight, solver.point, solver.step)
-        add_scaled(solver.step.all, -defect / tau_defect, solver.tau_step)
-    primal, dual = _reach(solver.system, solver.step, state.homogeneous)
+    primal, dual = _reach(solver.system, solver.step)
     return smaller(primal, 1.0), smaller(dual, 1.0)
 
 
 @kernel
-def _refine(solver: Solver, tau_defect: float) -> bool:
+def _refine(solver: Solver) -> bool:
     """Correct the step until it is accurate enough, or stops improving. Returns whether it will do."""
     step, spare, previous = solver.step, solver.spare, math.inf
     primal_allowed, dual_allowed = _allowed_errors(solver)
@@ -275,22 +249,10 @@ def _refine(solver: Solver, tau_defect: float) -> bool:
             break
         previous = excess
         assign(spare, step.all)
-        _improve(solver, tau_defect)
+        _improve(solver)
     if attempt > 0 or excess > 1.0:
         distrust(solver.normal)
     return excess <= _BEARABLE
-
-
-@kernel
-def _solve_for_tau(solver: Solver) -> float:
-    """Find the response to dτ = 1, and return its defect in the gap equation."""
-    fill(solver.system.target, 0.0)
-    fill(solver.step.all, 0.0)
-    solver.step.scalars[TAU] = 1.0
-    solve_newton(solver)
-    _refine(solver, 0.0)
-    assign(solver.tau_step, solver.step.all)
-    return gap_defect(solver.form, solver.state[0].cost_weight, solver.point, solver.step)
 
 
 @kernel
@@ -298,24 +260,19 @@ def _find_step(solver: Solver) -> bool:
     """Predictor, corrector and centrality correctors. Returns whether the result is accurate."""
     point, step, state = solver.point, solver.step, solver.state[0]
     target, live = solver.system.target, solver.system.live
-    tau_defect = _solve_for_tau(solver) if state.homogeneous else 0.0
 
     fill(step.all, 0.0)
-    step.scalars[ETA] = 1.0
     for k in blocks(0, target.size):
         target[k] = 0.0 - point.p[k] * point.z[k]
-    primal, dual = _improve(solver, tau_defect)
+    primal, dual = _improve(solver)
 
     shrink = _products_after(point, step, primal, dual) / (state.mu * state.pairs)
-    centring = clip(shrink**4, 1e-8, 0.9)
-    aim = centring * state.mu
-    if state.homogeneous:
-        step.scalars[ETA] = 1.0 - centring
+    aim = clip(shrink**4, 1e-8, 0.9) * state.mu
     # Where the predictor is blocked almost at once, its second-order term is no guide.
     trust = smaller(1.0, 10.0 * smaller(primal, dual))
     for k in blocks(0, target.size):
         target[k] += live[k] * aim - trust * step.p[k] * step.z[k]
-    primal, dual = _improve(solver, tau_defect)
+    primal, dual = _improve(solver)
 
     for _ in range(state.correctors):
         if primal + dual > _LONG_ENOUGH:
@@ -327,7 +284,7 @@ def _find_step(solver: Solver) -> bool:
             product = fma(far_primal, step.p[k], point.p[k]) * fma(far_dual, step.z[k], point.z[k])
             pull = smaller(larger(product, _LOW * aim), _HIGH * aim) - product
             target[k] += live[k] * larger(pull, -_HIGH * aim)
-        new_primal, new_dual = _improve(solver, tau_defect)
+        new_primal, new_dual = _improve(solver)
         gain = new_primal + new_dual - primal - dual
         if not gain > 0.0:
             assign(step.all, solver.spare)
@@ -335,7 +292,7 @@ def _find_step(solver: Solver) -> bool:
         if not gain > 0.1 * _AMBITION:
             break
         primal, dual = new_primal, new_dual
-    return not solver.normal.state[0].factored or _refine(solver, tau_defect)
+    return not solver.normal.state[0].factored or _refine(solver)
 
 
 @kernel
@@ -368,28 +325,23 @@ def _note_moves(form: Form, point: Vectors, system: System, step: Vectors, weigh
 
 @kernel
 def _move(point: Vectors, step: Vectors, primal: float, dual: float) -> None:
-    rescale = 1.0 / (1.0 + primal * step.scalars[TAU])
-    for k in blocks(0, point.p.size):
-        point.v[k] = fma(primal * rescale, step.v[k], point.v[k])
-        point.p[k] = rescale * fma(primal, step.p[k], point.p[k])
-        point.z[k] = rescale * fma(dual, step.z[k], point.z[k])
-    add_scaled(point.Ax, primal * rescale, step.Ax)
-    add_scaled(point.y, dual * rescale, step.y)
-    add_scaled(point.Aty, dual * rescale, step.Aty)
+    for moved, change in ((point.v, step.v), (point.p, step.p), (point.Ax, step.Ax)):
+        add_scaled(moved, primal, change)
+    for moved, change in ((point.y, step.y), (point.z, step.z), (point.Aty, step.Aty)):
+        add_scaled(moved, dual, change)
 
 
 @kernel
 def advance(solver: Solver) -> None:
     """Take one step."""
     form, point, step, state = solver.form, solver.point, solver.step, solver.state[0]
-    if state.accuracy != Accuracy.ITERATED:  # A run that has needed those keeps them.
-        state.accuracy = Accuracy.PARTIAL if state.lazy else Accuracy.EXACT
+    state.accuracy = Accuracy.PARTIAL if state.lazy else Accuracy.EXACT
     state.rounds = 0
     state.inexactness = _INEXACT * smaller(state.gap, _WIDE_GAP) + EPSILON
     factorise(solver)
     while not _find_step(solver) and _raise_accuracy(solver):
         factorise(solver)
-    primal, dual = _reach(solver.system, step, state.homogeneous)
+    primal, dual = _reach(solver.system, step)
     shrink = _products_after(point, step, smaller(primal, 1.0), smaller(dual, 1.0)) / (state.mu * state.pairs)
     share = 1.0 - clip(_CLEARANCE * shrink, 1e-6, 0.1)
     if state.lazy:

@@ -1,9 +1,9 @@
 """The Newton system of a long step.
 
-With residuals r_p, r_b, r_d, a share η of them to remove, and a target T for each pair:
+With residuals r_p, r_b, r_d and a target T for each pair:
 
-    A·dx - dw = η·r_p          dp = sign·dv + η·r_b
-    Kᵀdy + Σ sign·dz = η·r_d   z·dp + p·dz = T                 where K = [A, -I].
+    A·dx - dw = r_p            dp = sign·dv + r_b
+    Kᵀdy + Σ sign·dz = r_d     z·dp + p·dz = T                 where K = [A, -I].
 
 Eliminating dp, dz and dw leaves, with D = Σ z/p for x and E = 1/D for w,
 
@@ -15,9 +15,6 @@ One of dx and dy is the *long* unknown a, which is eliminated too, and the other
 
 `correct` improves a direction by solving for what it still misses. So every corrector also
 refines away the error left by stale weights, single precision and regularisation.
-
-In the homogeneous embedding τ is kept at 1 by rescaling. A direction then adds dτ times the
-current point to what is stored in its v and y, which turns η into η + dτ and T into T - 2·dτ·p·z.
 """
 
 from __future__ import annotations
@@ -27,7 +24,7 @@ from typing import NamedTuple
 
 from ..compiler.arrays import add_scaled, assign, clip, dot, magnitude, scratch, zeros
 from ..compiler.jit import allocating, kernel
-from ..compiler.simd import LANES, blocks, fma, if_positive, larger, peak, splat
+from ..compiler.simd import blocks, fma, if_positive, larger, peak, splat
 from ..linalg.columns import Columns, multiply, multiply_transposed
 from ..linalg.watch import goes_on
 from ..records import Matrix, Vector
@@ -39,14 +36,11 @@ from .prepare import Form, fold, spread
 # variables a finite weight. Larger values need less refinement, and cost digits in G.
 _WEIGHT_CAP, _SINGLE_CAP = 1e3, 10.0
 
-# Conjugate gradients stop in a direction where G is this much flatter than its factor. There the rows are
+# Conjugate gradients stop in a direction where G is this much flatter than its diagonal. There the rows are
 # dependent, and a step would only amplify rounding.
 _FLAT = 1e-8
 # The watcher gets a turn after so many of their rounds.
 _ROUNDS_PER_TURN = 32
-
-# Entries of `Vectors.scalars`.
-ETA, TAU = 0, 1
 
 
 class Vectors(NamedTuple):
@@ -59,7 +53,6 @@ class Vectors(NamedTuple):
     Aty: Vector
     p: Vector
     z: Vector
-    scalars: Vector
 
 
 class Residuals(NamedTuple):
@@ -94,8 +87,7 @@ class System(NamedTuple):
 def new_vectors(form: Form) -> Vectors:
     pairs, m = form.sign.size, form.b.size
     y, Aty = 3 * pairs, 3 * pairs + 2 * m
-    end = Aty + form.split
-    whole = zeros(end + LANES)
+    whole = zeros(Aty + form.split)
     return Vectors(
         all=whole,
         v=whole[:pairs],
@@ -103,8 +95,7 @@ def new_vectors(form: Form) -> Vectors:
         z=whole[2 * pairs : y],
         y=whole[y : y + m],
         Ax=whole[y + m : Aty],
-        Aty=whole[Aty:end],
-        scalars=whole[end:],
+        Aty=whole[Aty:],
     )
 
 
@@ -189,19 +180,13 @@ def weigh(form: Form, point: Vectors, mu: float, single: bool, system: System, u
 
 
 @kernel
-def _right_sides(form: Form, point: Vectors, residuals: Residuals, system: System, step: Vectors) -> None:
-    f, r, tau = system.f, system.r, step.scalars[TAU]
-    eta = step.scalars[ETA] + tau
+def _right_sides(form: Form, point: Vectors, residuals: Residuals, system: System) -> None:
+    f, r = system.f, system.r
     for k in blocks(0, f.size):
-        z = point.z[k]
-        f[k] = form.sign[k] * (
-            (eta * z * residuals.bounds[k] - system.target[k]) * system.over_p[k] + 2.0 * tau * z
-        )
+        f[k] = form.sign[k] * ((point.z[k] * residuals.bounds[k] - system.target[k]) * system.over_p[k])
     fold(form, f)
-    for k in blocks(0, form.cost.size):
-        f[k] = fma(eta, residuals.dual[k], f[k])
-    for k in blocks(0, r.size):
-        r[k] = eta * residuals.primal[k]
+    add_scaled(f, 1.0, residuals.dual[: form.cost.size])
+    assign(r, residuals.primal)
     w_f = f[form.split :]
     for k in blocks(0, form.cost.size - form.split):
         r[k] -= system.E[k] * w_f[k]
@@ -214,13 +199,12 @@ def _expand(form: Form, point: Vectors, residuals: Residuals, system: System, st
     As in the paper, the error of a stale weight goes into complementarity, where the next
     step centres it away, and never into feasibility.
     """
-    split, sign, defect, tau = form.split, form.sign, system.defect, step.scalars[TAU]
-    eta = step.scalars[ETA] + tau
+    split, sign, defect = form.split, form.sign, system.defect
     dw, w_f, w_defect = step.v[split:], system.f[split:], defect[split:]
     for k in blocks(0, form.cost.size - split):
         dw[k] = 0.0 - system.E[k] * (step.y[k] + w_f[k])
         if form.transposed:
-            w_defect[k] = system.uncapped[k] * (step.Ax[k] - eta * residuals.primal[k] - dw[k])
+            w_defect[k] = system.uncapped[k] * (step.Ax[k] - residuals.primal[k] - dw[k])
             dw[k] += w_defect[k]
     if not form.transposed:
         for k in blocks(0, split):
@@ -230,7 +214,7 @@ def _expand(form: Form, point: Vectors, residuals: Residuals, system: System, st
     spread(form, defect)
     for k in blocks(0, sign.size):
         z = point.z[k]
-        step.p[k] = dp = sign[k] * step.v[k] + eta * residuals.bounds[k] + tau * point.p[k]
+        step.p[k] = dp = sign[k] * step.v[k] + residuals.bounds[k]
         step.z[k] = (system.target[k] + z * (sign[k] * defect[k] - dp)) * system.over_p[k]
 
 
@@ -247,12 +231,11 @@ def correct(
     tolerance: float,
     most_rounds: int,
 ) -> int:
-    """Move `step` to the solution for its η and dτ and the system's target. Returns the number of rounds.
+    """Move `step` to the solution for the system's target. Returns the number of rounds.
 
-    With an infinite tolerance, that is one solve with the factor. Otherwise the factor
-    preconditions conjugate gradients, which apply B itself and so recover digits that G has lost.
+    With an infinite tolerance, that is one solve with the factor. Otherwise it is conjugate gradients.
     """
-    _right_sides(form, point, residuals, system, step)
+    _right_sides(form, point, residuals, system)
     a, s = sides(form, step.v, step.y)
     Bts, Ba = sides(form, step.Aty, step.Ax)
     H, J = sides(form, system.D, system.E)
@@ -303,7 +286,7 @@ def step_errors(
     form: Form, B: Columns, point: Vectors, residuals: Residuals, system: System, step: Vectors
 ) -> tuple[float, float]:
     """Complete the step's products, and return its errors in the primal and dual equations."""
-    _right_sides(form, point, residuals, system, step)
+    _right_sides(form, point, residuals, system)
     a, s = sides(form, step.v, step.y)
     Bts, Ba = sides(form, step.Aty, step.Ax)
     H, J = sides(form, system.D, system.E)
@@ -316,14 +299,3 @@ def step_errors(
     for k in blocks(0, a.size):
         long = larger(long, (1.0 - system.uncapped[k]) * abs(F[k] - Bts[k] + sigma * H[k] * a[k]))
     return (peak(long), peak(short)) if form.transposed else (peak(short), peak(long))
-
-
-@kernel
-def gap_defect(form: Form, cost_weight: float, point: Vectors, step: Vectors) -> float:
-    """By how much a step misses the embedding's equation: dual objective - primal objective = κ."""
-    tau, kappa = step.scalars[TAU], form.cost.size + form.boxed.size
-    now = dot(form.b, point.y) - cost_weight * dot(form.cost, point.v)
-    change = dot(form.b, step.y) - cost_weight * dot(form.cost, step.v)
-    bounds = dot(form.bound, point.z) - point.z[kappa]
-    change += dot(form.bound, step.z) - step.z[kappa] - tau * bounds
-    return change + (step.scalars[ETA] + tau) * (now + bounds)

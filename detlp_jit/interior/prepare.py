@@ -5,8 +5,8 @@
 Inequality rows come first, and only they have an entry of w.
 
 Each finite bound is a *pair* of a slack p and its multiplier z. Pair k belongs to v[k], and has sign
-0 if that is free. The upper bounds of boxed variables follow, then one pair (τ, κ) for the
-homogeneous embedding. Every section is padded to whole blocks with pairs of sign 0.
+0 if that is free. The upper bounds of boxed variables follow. Every section is padded to whole blocks
+with pairs of sign 0.
 """
 
 from __future__ import annotations
@@ -135,7 +135,7 @@ def lay_out(A: Rows, reduced: Reduced, units: Units, dearest: float, watch: Watc
 @allocating
 def new_form(reduced: Reduced, units: Units, layout: Layout) -> Form:
     variables = padded(layout.columns) + padded(layout.inequalities)
-    pairs = variables + padded(layout.boxed + 1)
+    pairs = variables + padded(layout.boxed)
     form = Form(
         cost=zeros(variables),
         b=zeros(padded(layout.rows)),

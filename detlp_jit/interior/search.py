@@ -3,9 +3,10 @@
 Runs follow each other until one ends in a claim, within one budget of iterations:
 
 1. warm, if there is a start;
-2. cold, with separate primal and dual step lengths, which is the fastest;
-3. in the homogeneous self-dual embedding, which also converges where there is no optimum;
-4. the same without costs. An improving ray needs this feasible point, or it proves nothing.
+2. cold;
+3. without costs, once there is an improving ray. That needs a feasible point, or it proves nothing.
+
+If they stall, the best iterate is proposed, and pivots go on from there.
 """
 
 from __future__ import annotations
@@ -48,7 +49,7 @@ from .long_step import Solver, advance, begin_polish, needs_factor, new_solver, 
 from .prepare import Layout, lay_out, new_form
 from .start import start_cold, start_warm
 
-_WARM, _COLD, _HOMOGENEOUS, _FEASIBILITY = range(4)
+_WARM, _COLD, _FEASIBILITY = range(3)
 # A run ends after this many steps in which nothing improved by `_PROGRESS`,
 _PATIENCE, _PROGRESS = 8, 0.8
 # or when its iterate passes this size.
@@ -85,7 +86,6 @@ _new_tally = record_array(_TALLY)
 
 class Terms(NamedTuple):
     mixed: bool  # if the problem is so already, it is not examined for ill conditioning
-    persist: bool  # if not, a cold run that stalls is the last
     dearest: float  # the most that an iteration on a sparse matrix may cost
     rounds: int  # if not 0, so many of conjugate gradients take the place of the factor
 
@@ -204,7 +204,7 @@ def _test_optimum(case: _Case, solver: Solver, options: Options, score: float) -
     state, tally, tol = solver.state[0], case.tally[0], options.tol
     state.fresh_products = True
     polishing = larger(state.primal_error, state.dual_error) > allowed_residual(tol)
-    polishing &= not options.vertex and state.rounds > 0
+    polishing &= not options.vertex and state.rounds > 0  # Before the first step there is no factor to use.
     figures = (
         _propose_polished(case, solver, tol) if polishing else _propose(case, solver.point.v, solver.point.y)
     )
@@ -235,7 +235,7 @@ def _inspect(case: _Case, solver: Solver, options: Options) -> Ending:
     # The solver's own errors only say when it is worth measuring the iterate.
     if state.cost_weight == 0.0:
         if primal_error <= tol and _propose(case, x, y).primal_residual <= allowed_residual(tol):
-            return Ending.RAY if tally.ray else Ending.UNSURE
+            return Ending.RAY
     elif score <= (100.0 * tol if state.fresh_products else tol):
         return _test_optimum(case, solver, options, score)
     costs = state.cost_weight * magnitude(solver.form.cost) + state.dual_error
@@ -327,7 +327,7 @@ def _is_ill_conditioned(case: _Case, solver: Solver) -> bool:
 
 
 @kernel
-def _search(case: _Case, solver: Solver, options: Options, start: Start, persist: bool, run: Run) -> Ending:
+def _search(case: _Case, solver: Solver, options: Options, start: Start, run: Run) -> Ending:
     tally, found = case.tally[0], case.reduced.found
     assign(case.proposal.ray, case.reduced.hint)
     if found[CONFLICT] and _certifies(case, Ending.CONFLICT):
@@ -336,8 +336,7 @@ def _search(case: _Case, solver: Solver, options: Options, start: Start, persist
     tally.ray = found[RAY] != 0 and _certifies(case, Ending.RAY)
     tally.score = math.inf
     for kind in range(_WARM if start.given else _COLD, _FEASIBILITY + 1):
-        wanted = kind == _FEASIBILITY if tally.ray else persist or kind <= _COLD
-        if not wanted:
+        if (kind == _FEASIBILITY) != tally.ray:
             continue
         if not pause(run):
             return Ending.STOPPED
@@ -346,7 +345,7 @@ def _search(case: _Case, solver: Solver, options: Options, start: Start, persist
             if not start_warm(solver):
                 continue
         else:
-            start_cold(solver, homogeneous=kind != _COLD, cost_weight=0.0 if kind == _FEASIBILITY else 1.0)
+            start_cold(solver, cost_weight=0.0 if kind == _FEASIBILITY else 1.0)
             if not pause(run):
                 return Ending.STOPPED
             if _is_ill_conditioned(case, solver):
@@ -410,7 +409,7 @@ def search(
         tally=_new_tally(1),
     )
     case.tally[0].examined = terms.mixed
-    ending = _search(case, solver, options, start, terms.persist, run)
+    ending = _search(case, solver, options, start, run)
     _conclude(case, solver, ending, run)
     if terms.rounds and ending == Ending.STALLED and not case.tally[0].score <= _NEAR:
         return Ending.UNSUITED

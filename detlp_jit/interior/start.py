@@ -9,7 +9,7 @@ from ..compiler.jit import kernel
 from ..compiler.simd import blocks, fma, if_positive, larger, peak, root, smaller, splat, total
 from ..records import Vector
 from .long_step import Accuracy, Solver, factorise, measure, solve_newton
-from .newton import ETA, Vectors, find_residuals, multiply_out
+from .newton import Vectors, find_residuals, multiply_out
 from .prepare import fold, spread
 
 # A bound this many times farther off than the size of v is left out of the averages.
@@ -24,18 +24,16 @@ _WARM_CENTRING = 15.0
 
 
 @kernel
-def _reset(solver: Solver, homogeneous: bool, cost_weight: float) -> None:
+def _reset(solver: Solver, cost_weight: float) -> None:
     sign, live, state = solver.form.sign, solver.system.live, solver.state[0]
     count = splat(0.0)
     for k in blocks(0, sign.size):
         live[k] = abs(sign[k])
         count += live[k]
-    state.pairs, state.mu = larger(total(count) + (1.0 if homogeneous else 0.0), 1.0), 1.0
-    state.homogeneous, state.cost_weight = homogeneous, cost_weight
+    state.pairs, state.mu = larger(total(count), 1.0), 1.0
+    state.cost_weight = cost_weight
     state.accuracy, state.omission = Accuracy.EXACT, 1.0
-    state.fresh_products = homogeneous or solver.B.values.size > 0 or not solver.normal.state[0].factored
-    state.lazy &= not homogeneous
-    solver.normal.state[0].single &= not homogeneous
+    state.fresh_products = solver.B.values.size > 0 or not solver.normal.state[0].factored
     solver.normal.state[0].breakdowns = 0
     fill(solver.weights.own_move, 1.0)
     fill(solver.weights.other_move, 1.0)
@@ -60,7 +58,7 @@ def _read_pairs(solver: Solver) -> None:
 @kernel
 def _settle(solver: Solver) -> None:
     """Let each variable with one bound follow its slack, and complete the iterate."""
-    form, point, state = solver.form, solver.point, solver.state[0]
+    form, point = solver.form, solver.point
     follows = solver.system.scratch[0]
     for k in blocks(0, form.sign.size):
         follows[k] = abs(form.sign[k])
@@ -73,10 +71,6 @@ def _settle(solver: Solver) -> None:
         point.v[k] = fma(follows[k] * form.sign[k], change, point.v[k])
     multiply_out(form, solver.B, point)
     measure(solver)
-    if state.homogeneous:
-        kappa = form.cost.size + form.boxed.size
-        solver.system.live[kappa], point.z[kappa] = 1.0, state.mu
-        measure(solver)
 
 
 @kernel
@@ -102,10 +96,10 @@ def _shift_inside(point: Vectors, live: Vector) -> None:
 
 
 @kernel
-def start_cold(solver: Solver, homogeneous: bool, cost_weight: float) -> None:
+def start_cold(solver: Solver, cost_weight: float) -> None:
     """Start from the v nearest to the origin's projection, and the y with the least reduced costs."""
     form, point, step, residuals = solver.form, solver.point, solver.step, solver.residuals
-    _reset(solver, homogeneous, cost_weight)
+    _reset(solver, cost_weight)
     fill(point.all, 0.0)
     for k in blocks(0, form.sign.size):
         point.v[k] = form.sign[k] * larger(form.bound[k], 0.0)
@@ -119,7 +113,6 @@ def start_cold(solver: Solver, homogeneous: bool, cost_weight: float) -> None:
     fill(solver.system.target, 0.0)
     for found, part in ((point.v, step.v), (point.y, step.y)):
         fill(step.all, 0.0)
-        step.scalars[ETA] = 1.0
         solve_newton(solver)
         add_scaled(found, 1.0, part)
         fill(residuals.primal, 0.0)
@@ -133,7 +126,7 @@ def start_cold(solver: Solver, homogeneous: bool, cost_weight: float) -> None:
 def start_warm(solver: Solver) -> bool:
     """Centre the x and y that the iterate holds. Returns False if they are of no use."""
     form, point, residuals = solver.form, solver.point, solver.residuals
-    _reset(solver, homogeneous=False, cost_weight=1.0)
+    _reset(solver, cost_weight=1.0)
     multiply_out(form, solver.B, point)
     w, w_sign = point.v[form.split :], form.sign[form.split :]
     for k in blocks(0, form.cost.size - form.split):
