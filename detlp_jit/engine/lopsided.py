@@ -50,7 +50,9 @@ def _by_columns(
     problem: Problem, options: Options, start: Start, unit: Vector, proposal: Proposal, run: Run
 ) -> Outcome:
     wide = Wide(_as_dense(problem.A, problem.c.size), problem.c, problem.lower, problem.upper, 0)
-    return Outcome(solve_wide(wide, options, start.y, proposal, run), _sample_units(wide, unit))
+    return Outcome(
+        solve_wide(wide, options, start.y, proposal, run), _sample_units(wide, unit), is_rough=True
+    )
 
 
 @entry("the working sets of rows")
@@ -113,4 +115,4 @@ def try_working_set(
             return _by_columns(problem, options, start, unit, proposal, run)
     elif _is_tall(problem) and _may_link(problem):
         ending = _by_rows(problem, options, start, proposal, run)
-    return Outcome(ending, write_units(problem, unit) if is_at_optimum(ending) else 1.0)
+    return Outcome(ending, write_units(problem, unit) if is_at_optimum(ending) else 1.0, is_rough=False)

@@ -97,7 +97,7 @@ def _try_pivots(
 ) -> Outcome:
     route, budget = choose_route(problem, options, start, kept, run.host, proposal)
     if route == Route.NO_PIVOTS:
-        return Outcome(Ending.UNSUITED, 1.0)
+        return Outcome(Ending.UNSUITED, 1.0, is_rough=True)
     if route == Route.FEW:
         outcome = solve_few(problem, options.vertex, start, unit, proposal, run)
         if outcome.ending != Ending.UNSUITED:
@@ -116,7 +116,7 @@ def _try_pivots(
         ending = solve_small(
             problem, units, Terms(balanced, options.vertex, budget), start, kept, proposal, run
         )
-    return Outcome(ending, units.objective)
+    return Outcome(ending, units.objective, is_rough=balanced or has_solver(kept))
 
 
 @kernel
@@ -126,7 +126,7 @@ def _try_fast_methods(
     outcome = _try_pivots(problem, options, start, kept, unit, proposal, run)
     keep_basis(kept, proposal)
     if outcome.ending == Ending.SPENT and kept.budget != UNLIMITED:
-        return Outcome(Ending.STOPPED, outcome.objective_unit)
+        return Outcome(Ending.STOPPED, outcome.objective_unit, outcome.is_rough)
     if outcome.ending not in (Ending.UNSUITED, Ending.SPENT):
         return outcome
     if takes_working_set(problem, options, run.host):
@@ -136,7 +136,7 @@ def _try_fast_methods(
         if is_at_optimum(outcome.ending):
             return outcome
     reset(proposal)
-    return Outcome(Ending.UNSUITED, write_units(problem, unit))
+    return Outcome(Ending.UNSUITED, write_units(problem, unit), is_rough=False)
 
 
 @kernel
@@ -213,8 +213,8 @@ def _solve(
         return judge(
             problem, Units(unit, uniform_units(problem, unit)), proposal, Ending.CONFLICT, options.tol
         )
-    ending, objective_unit = _try_fast_methods(problem, options, start, kept, unit, proposal, run)
-    units, has_own_units = Units(unit, objective_unit), ending == Ending.UNSUITED
+    ending, objective_unit, is_rough = _try_fast_methods(problem, options, start, kept, unit, proposal, run)
+    units = Units(unit, objective_unit)
     allow_iterations(run, options.max_iter)
     stage = _Stage.PRESOLVED.value
     while True:
@@ -232,8 +232,9 @@ def _solve(
             stage += 1
         if stage > _Stage.PRECISE_FROM_SLACKS or ending == Ending.STOPPED or not pause(run):
             return _judge_best(problem, units, options.tol, ending, proposal, run)
-        if not has_own_units and stage < _Stage.PRECISE:
-            units, has_own_units = Units(unit, write_units(problem, unit)), True
+        if is_rough and stage < _Stage.PRECISE:
+            units = Units(unit, write_units(problem, unit))
+            is_rough = False
         forget(kept)
         ending = _run_stage(stage, problem, units, options, start, ending, proposal, run)
         stage += 1

@@ -32,6 +32,7 @@ class Outcome(NamedTuple):
 
     ending: Ending
     objective_unit: float
+    is_rough: bool  # whether the other methods need better ones
 
 
 # The entries of `Proposal.has`: whether `basic` holds a basis; whether the low words count; and whether

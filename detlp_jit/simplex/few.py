@@ -353,7 +353,7 @@ def _solve_in(
     ending = _pivot(few, unit, proposal.ray, run)
     has_free_line = peak(few.tight[_RISES, block(0)] * few.tight[_FALLS, block(0)]) > 0.0
     if ending == Ending.UNSUITED or (ending == Ending.OPTIMUM and vertex and has_free_line):
-        return Outcome(Ending.UNSUITED, objective)
+        return Outcome(Ending.UNSUITED, objective, is_rough=True)
     _write_point(few, Units(unit, objective), proposal)
     if ending == Ending.OPTIMUM and not _ties_are_harmless(few, proposal):
         ending = Ending.UNSURE
@@ -361,7 +361,7 @@ def _solve_in(
     common = least_power(few.lower, few.upper)
     for k in parts(0, unit.size):
         unit[k] *= common
-    return Outcome(ending, objective * common * least_power(few.cost, few.cost))
+    return Outcome(ending, objective * common * least_power(few.cost, few.cost), is_rough=True)
 
 
 @entry("the simplex method for few variables", borrows=True)
