@@ -8,7 +8,6 @@ import cvxpy as cp
 import numpy as np
 import pytest
 import scipy.optimize
-import scipy.sparse
 import scipy.sparse as sp
 from oracle import INF, check_basis, check_feasible
 
@@ -317,8 +316,8 @@ def test_pivots_go_on_from_the_best_iterate_of_a_run_that_stalls():
     """A median fit in 14 split monomials. From a point that is only feasible, each sample takes a pivot."""
     t = np.linspace(0.0, 1.0, 20_000)
     y = np.sin(6.0 * t) + 0.1 * np.random.default_rng(0).standard_normal(t.size)
-    X, identity = np.vander(t, 14, increasing=True), scipy.sparse.eye_array(t.size)
-    A = scipy.sparse.hstack([scipy.sparse.csr_array(np.c_[X, -X]), identity, -identity])
+    X, identity = np.vander(t, 14, increasing=True), sp.eye_array(t.size)
+    A = sp.hstack([sp.csr_array(np.c_[X, -X]), identity, -identity])
     result = solve_model(Model(A, y, y, np.r_[np.zeros(28), np.ones(2 * t.size)], 0.0, np.inf))
     legendre = np.polynomial.legendre.legvander(2.0 * t - 1.0, 13)
     dual = scipy.optimize.linprog(y, A_eq=legendre.T, b_eq=np.zeros(14), bounds=(-1, 1), method="highs-ipm")
