@@ -8,9 +8,9 @@ from __future__ import annotations
 from typing import Any
 
 from ..compiler.jit import kernel
-from ..compiler.simd import HAS_FUSED, fused, parts, splat
+from ..compiler.simd import HAS_FUSED, LANES, block, fused, if_positive, numbers, parts, splat, total
 from ..records import Indices, Matrix, Vector
-from .rows import Rows, column_of
+from .rows import Rows
 
 _SPLITTER = 2.0**27 + 1.0
 # What is left of a sum is rounding below this share of its terms.
@@ -69,11 +69,27 @@ def divide(a: float, a_low: float, b: float, b_low: float) -> tuple[float, float
 
 
 @kernel
+def _precise_dot(a: Vector, x: Vector, x_low: Vector) -> tuple[float, float, float]:
+    highs = lows = sizes = splat(0.0)
+    for j in parts(0, a.size):
+        highs, lows = add_product(highs, lows, a[j], x[j], if_positive(abs(x[j]), x_low[j], 0.0))
+        sizes += abs(a[j] * x[j])
+    high, low = 0.0, total(lows)
+    for lane in range(LANES):
+        high, carry = exact_sum(high, total(if_positive(abs(numbers(block(0)) - lane), 0.0, highs)))
+        low += carry
+    high, low = exact_sum(high, low)
+    return high, low, total(sizes)
+
+
+@kernel
 def precise_row_dot(A: Rows, i: int, x: Vector, x_low: Vector) -> tuple[float, float, float]:
     """A[i]·(x + x_low) as two words, and |A[i]|·|x|."""
+    if A.columns.size == 0:
+        return _precise_dot(A.values[A.starts[i] : A.starts[i + 1]], x, x_low)
     high = low = size = 0.0
     for k in range(A.starts[i], A.starts[i + 1]):
-        j = column_of(A, i, k)
+        j = A.columns[k]
         if x[j] != 0.0:
             high, low = add_product(high, low, A.values[k], x[j], x_low[j])
             size += abs(A.values[k] * x[j])
