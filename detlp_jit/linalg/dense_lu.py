@@ -9,7 +9,7 @@ from ..compiler.jit import kernel
 from ..compiler.lapack import dgetrf
 from ..compiler.simd import LANES, parts, smaller
 from ..records import Indices, Matrix, Vector
-from .lu import CRAMPED, LU, SQUARE, STEPS, note_work, take_pivot
+from .lu import LU, SQUARE, STEPS, UNFINISHED, note_work, take_pivot
 
 # LAPACK is tried first from this order on. It cannot pass over a dependent column.
 _LAPACK_ORDER = 48
@@ -96,7 +96,7 @@ def factor_square(lu: LU, left: Remainder, least: float, threaded: bool) -> None
     order = m - first
     at = first
     if order * order > lu.square.size:
-        lu.counts[CRAMPED] = True
+        lu.counts[UNFINISHED] = True
         return
     for i in range(m):
         if lu.step_of_row[i] < 0:
@@ -108,7 +108,7 @@ def factor_square(lu: LU, left: Remainder, least: float, threaded: bool) -> None
     if threaded and smaller(left.wanted.size, order) >= _LAPACK_ORDER:
         taken = _by_lapack(lu, left, square, least)
     for j in left.wanted[taken:]:
-        if lu.counts[STEPS] < m and not lu.counts[CRAMPED]:
+        if lu.counts[STEPS] < m and not lu.counts[UNFINISHED]:
             _try_column(lu, left, j, square, least)
             note_work(lu, order * (lu.counts[STEPS] - first) // LANES)
     for t in range(lu.counts[STEPS] - first, order):

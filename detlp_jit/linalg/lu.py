@@ -37,7 +37,7 @@ _STEP = 6
 # Entries of `counts`: the steps so far; those that changed no entry; where the dense square begins; the
 # entries that have been put down; those of both triangles; whether the last attempt ran out of room or was
 # stopped; and its work since the watcher's last turn.
-STEPS, UNCHANGED, SQUARE, PUT_DOWN, ENTRIES, CRAMPED, UNWATCHED = range(7)
+STEPS, UNCHANGED, SQUARE, PUT_DOWN, ENTRIES, UNFINISHED, UNWATCHED = range(7)
 
 
 class LU(NamedTuple):
@@ -94,7 +94,7 @@ def note_work(lu: LU, work: int) -> None:
     lu.counts[UNWATCHED] += work
     if lu.counts[UNWATCHED] > STEPS_PER_TURN:
         lu.counts[UNWATCHED] = 0
-        lu.counts[CRAMPED] |= not goes_on(lu.watch)
+        lu.counts[UNFINISHED] |= not goes_on(lu.watch)
 
 
 @kernel
@@ -110,7 +110,7 @@ def put_down(lu: LU, i: int, j: int, value: float) -> None:
     """Keep an entry of L or U, by its row and column in the matrix."""
     at = lu.counts[PUT_DOWN]
     if at == lu.entry_value.size:
-        lu.counts[CRAMPED] = True
+        lu.counts[UNFINISHED] = True
     elif value != 0.0:
         lu.entry_row[at], lu.entry_column[at], lu.entry_value[at] = i, j, value
         lu.counts[PUT_DOWN] = at + 1

@@ -15,7 +15,7 @@ from ..compiler.simd import larger, smaller
 from ..records import Indices, Vector
 from .buckets import Buckets, file_under, new_buckets, withdraw
 from .dense_lu import Remainder, factor_square, fills_square
-from .lu import CRAMPED, LU, STEPS, UNCHANGED, note_work, put_down, take_pivot
+from .lu import LU, STEPS, UNCHANGED, UNFINISHED, note_work, put_down, take_pivot
 from .rows import Rows
 
 # A pivot is at least this share of its column. A larger one is more stable, and leaves less choice.
@@ -233,7 +233,7 @@ def _eliminate(lu: LU, active: _Active, j: int, i: int) -> int:
         value, stamp = _take_out(columns, other, i), lu.counts[STEPS] * columns.starts.size + other
         put_down(lu, i, other, value)
         if value != 0.0 and not _update_column(active, other, value, targets, stamp):
-            lu.counts[CRAMPED] = True
+            lu.counts[UNFINISHED] = True
         withdraw(active.buckets, other)
         file_under(active.buckets, other, columns.ends[other] - columns.starts[other])
         change += columns.ends[other] - columns.starts[other]
@@ -259,7 +259,7 @@ def _take_nucleus(lu: LU, active: _Active, wanted: Indices, least: float) -> int
         left += columns.ends[j] > columns.starts[j]
         entries += columns.ends[j] - columns.starts[j]
     _fill_empty_rows(lu, active.rows)
-    while left > 0 and not lu.counts[CRAMPED]:
+    while left > 0 and not lu.counts[UNFINISHED]:
         height = lu.row.size - lu.counts[STEPS]
         if (
             smaller(height, left) >= _LEAST_SQUARE
@@ -288,15 +288,15 @@ def factor_sparsely(lu: LU, columns: Rows, wanted: Indices, least: float, thread
     """Finish the factor as `factor_square` does. `wanted` is overwritten."""
     m, lines, room = lu.row.size, lu.step_of_column.size, lu.entry_value.size
     rows, count = _new_lists(m, room, with_values=False), integers(lines)
-    lu.counts[CRAMPED] = not _list_rows(lu, columns, wanted, rows, count)
-    if lu.counts[CRAMPED]:
+    lu.counts[UNFINISHED] = not _list_rows(lu, columns, wanted, rows, count)
+    if lu.counts[UNFINISHED]:
         return
     _take_singletons(lu, columns, wanted, rows, count, integer_scratch(lines + 1), least)
     lu.counts[UNCHANGED] = lu.counts[STEPS]
     lists = _new_lists(lines - m, room, with_values=True)
     active = _Active(lists, rows, new_buckets(lines - m, m), multiplier=zeros(m), met=integers(m))
-    lu.counts[CRAMPED] = not _load_active(lu, columns, wanted, count, active)
+    lu.counts[UNFINISHED] = not _load_active(lu, columns, wanted, count, active)
     left = _take_nucleus(lu, active, wanted, least)
-    if not lu.counts[CRAMPED]:
+    if not lu.counts[UNFINISHED]:
         remainder = Remainder(wanted[:left], lists.starts, lists.ends, lists.items, lists.values)
         factor_square(lu, remainder, least, threaded)

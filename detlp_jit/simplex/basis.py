@@ -24,12 +24,12 @@ from ..compiler.arrays import (
 from ..compiler.jit import allocating, kernel
 from ..linalg.dense_lu import Remainder, factor_square, fills_square
 from ..linalg.lu import (
-    CRAMPED,
     ENTRIES,
     LU,
     SQUARE,
     STEPS,
     UNCHANGED,
+    UNFINISHED,
     begin_factor,
     finish_factor,
     new_lu,
@@ -185,9 +185,9 @@ def factor_basis(basis: Basis, least: float) -> bool:
         factor_square(lu, remainder, least, state.threaded)
     else:
         factor_sparsely(lu, columns, wanted, least, state.threaded)
-    if not lu.counts[CRAMPED]:
+    if not lu.counts[UNFINISHED]:
         finish_factor(lu, columns)
-    if lu.counts[CRAMPED]:
+    if lu.counts[UNFINISHED]:
         return False
     copy_integers(basis.line, lu.column)
     copy_integers(position, lu.step_of_column)

@@ -14,7 +14,7 @@ import math
 
 from ..compiler.arrays import clip
 from ..compiler.jit import kernel
-from ..linalg.lu import CRAMPED, SINGULAR
+from ..linalg.lu import SINGULAR, UNFINISHED
 from ..problem.run import Run
 from ..records import Indices
 from .basis import Basis, exchange, factor_basis, pivot_column, pivot_row
@@ -82,7 +82,7 @@ def push_duals(basis: Basis, vertex: Vertex, run: Run) -> bool:
         reduced = vertex.reduced[k]
         if abs(reduced) > _LEAST_MULTIPLIER and basis.position[k] >= 0:
             step = _push_dual(basis, vertex, k, math.copysign(1.0, reduced), abs(reduced))
-            if basis.lu.counts[CRAMPED] or not may_move(basis, vertex, run):
+            if basis.lu.counts[UNFINISHED] or not may_move(basis, vertex, run):
                 return False
             if math.isnan(step):  # The simplex methods will see to it.
                 vertex.reduced[k] = 0.0

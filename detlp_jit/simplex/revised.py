@@ -9,7 +9,7 @@ from ..compiler.arrays import assign, clip, magnitude, unset
 from ..compiler.jit import allocating, kernel
 from ..compiler.linking import entry
 from ..compiler.simd import smaller
-from ..linalg.lu import CRAMPED, SINGULAR
+from ..linalg.lu import SINGULAR, UNFINISHED
 from ..problem.figures import measure
 from ..problem.problem import MAX_ENTRIES, Problem
 from ..problem.proposal import BASIS, EXHAUSTED, LOW_WORDS, Ending, Proposal, is_claim
@@ -177,7 +177,7 @@ def reach_vertex(
     while True:
         ending = _reach_vertex(problem, units, goal, basis, vertex, blur, proposal, run)
         room = _GROWTH * basis.lu.entry_value.size
-        if not basis.lu.counts[CRAMPED] or room > MAX_ENTRIES:
+        if not basis.lu.counts[UNFINISHED] or room > MAX_ENTRIES:
             return ending, basis
         if not pause(run):
             return Ending.STOPPED, basis
