@@ -89,7 +89,17 @@ def pascal(seed: int) -> Model:
     return _model(A, sides, sides if seed % 2 else sides + rng.integers(0, 2, m), rng.integers(-9, 10, m + 6))
 
 
+def beams(seed: int) -> Model:
+    """An even dose inside a target and a low one outside, from Gaussian beams that decay to nothing."""
+    rng = np.random.default_rng(seed)
+    places, aims = np.linspace(0, 1, rng.integers(15, 80)), np.linspace(0, 1, rng.integers(5, 24))
+    doses = np.exp(-(((places[:, None] - aims) / rng.uniform(0.02, 0.1)) ** 2))
+    inside = np.abs(places - 0.5) < 0.2
+    most = np.where(inside, rng.choice([60.006, 63, 90]), rng.choice([55, INF]))
+    return _model(doses, np.where(inside, 60, -INF), most, doses[~inside].sum(axis=0))
+
+
 FAMILIES = {
     family.__name__: family
-    for family in (chains, ranked_goals, arbitrage, ledger, compound_interest, signed_fit, pascal)
+    for family in (chains, ranked_goals, arbitrage, ledger, compound_interest, signed_fit, pascal, beams)
 }

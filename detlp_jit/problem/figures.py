@@ -22,6 +22,8 @@ from .tolerances import EPSILON, FAR, RAY_LEAK, ROUNDING, TIE
 
 # The share of Σ|c·x| that counts towards the size of the objective, to allow for cancellation.
 _CANCELLATION = 1e-6
+# A ray is measured at this multiple, so that its products with subnormal entries of A do not vanish.
+_LIFT = 2.0**128
 
 
 class Figures(NamedTuple):
@@ -214,12 +216,12 @@ def dual_spread(problem: Problem, units: Units, proposal: Proposal) -> float:
 
 @kernel
 def _may_underflow(coefficients: Vector, ray: Vector) -> bool:
-    """Whether a violation could vanish in a product of the two."""
+    """Whether a violation could vanish in a product of the two, or a weight when the ray is normalised."""
     least, size = splat(1.0), magnitude(ray)
     for part in parts(0, coefficients.size):
         least = smaller(least, if_positive(abs(coefficients[part]), abs(coefficients[part]), 1.0))
     for value in ray:
-        if value != 0.0 and peak(0.0 - least) * smaller(abs(value), abs(value) / size) == 0.0:
+        if value != 0.0 and (peak(0.0 - least) * value == 0.0 or value / size == 0.0):
             return True
     return False
 
@@ -270,11 +272,22 @@ def _measure_ray(problem: Problem, units: Units, proposal: Proposal) -> Certific
     return Certificate(margin if holds else 0.0, terms, tied_terms, wrong_sign)
 
 
+@kernel
+def _scale_ray(proposal: Proposal, factor: float) -> None:
+    for k in parts(0, proposal.ray.size):
+        proposal.ray[k] *= factor
+        proposal.ray_low[k] *= factor
+
+
 @entry()
 def measure_certificate(problem: Problem, units: Units, proposal: Proposal, claim: Ending) -> Certificate:
     """Give the ray its legal signs, and complete it. It must be exact for a matrix within rounding of A."""
     if not proposal.has[LOW_WORDS]:
         fill(proposal.ray_low, 0.0)
+    _scale_ray(proposal, _LIFT)
     if claim == Ending.CONFLICT:
-        return _measure_conflict(problem, units, proposal)
-    return _measure_ray(problem, units, proposal)
+        certificate = _measure_conflict(problem, units, proposal)
+    else:
+        certificate = _measure_ray(problem, units, proposal)
+    _scale_ray(proposal, 1.0 / _LIFT)
+    return certificate
