@@ -103,6 +103,33 @@ def test_a_row_that_repeats_others_but_for_rounding_adds_nothing(method):
     assert result.x == pytest.approx(np.linalg.matrix_power(P, 99)[0])
 
 
+def repeated_equations(seed, miss):
+    """Twelve equations of rank seven, of which the last misses by this share; and the seven that were meant."""
+    rng = np.random.default_rng(seed)
+    mixing, core = rng.standard_normal((12, 7)), rng.standard_normal((7, 20))
+    x, c = rng.random(20), rng.random(20)
+    b = mixing @ core @ x
+    b[-1] += miss * np.abs(b).max()
+    return Model(mixing @ core, b, b, c, 0, INF), Model(core, core @ x, core @ x, c, 0, INF)
+
+
+@pytest.mark.parametrize("miss", [1e-7, 1e-8, 1e-9, 1e-12, 1e-13, 1e-14])
+@pytest.mark.parametrize("seed", range(4))
+def test_equations_that_repeat_others_but_for_rounding_count_as_repeats(seed, miss):
+    model, meant = repeated_equations(seed, miss)
+    dual = Model(model.A.T, -INF, model.c, model.row_lower, -INF, INF, maximize=True)
+    optimum = pytest.approx(float(solve_exact(meant).objective), rel=1e-7)
+    for options in hard.WAYS.values():
+        results = solve_model(model, options), solve_model(dual, options)
+        if miss > 1e-10:
+            assert [result.status for result in results] == [Status.INFEASIBLE, Status.UNBOUNDED]
+        else:
+            assert [(result.status, result.objective) for result in results] == 2 * [
+                (Status.OPTIMAL, optimum)
+            ]
+    assert linprog(model.c, A_eq=model.A, b_eq=model.row_lower).status in (0, 2)
+
+
 @pytest.mark.parametrize("seed", range(6))
 def test_linprog_takes_an_equation_that_is_printed_in_two_ways_for_one(seed):
     rng = np.random.default_rng(seed)

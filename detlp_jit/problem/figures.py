@@ -18,7 +18,7 @@ from ..records import Vector
 from .problem import Problem
 from .proposal import LOW_WORDS, Ending, Proposal
 from .scaling import Units
-from .tolerances import EPSILON, FAR, RAY_LEAK, ROUNDING, TIE
+from .tolerances import DATA_ROUNDING, DATA_SLACK, EPSILON, FAR, RAY_LEAK, ROUNDING, TIE
 
 # The share of Σ|c·x| that counts towards the size of the objective, to allow for cancellation.
 _CANCELLATION = 1e-6
@@ -227,6 +227,13 @@ def _may_underflow(coefficients: Vector, ray: Vector) -> bool:
 
 
 @kernel
+def _allowed_leak(proposal: Proposal, margin: float, terms: float) -> float:
+    """Where lines repeat others but for rounding, no precision can bring the leak below that rounding."""
+    is_as_meant = proposal.has[LOW_WORDS] and margin > DATA_SLACK * terms
+    return margin * (DATA_ROUNDING / DATA_SLACK if is_as_meant else RAY_LEAK)
+
+
+@kernel
 def _measure_conflict(problem: Problem, units: Units, proposal: Proposal) -> Certificate:
     lower, upper, n = problem.lower, problem.upper, problem.c.size
     ray, low, size = proposal.ray, proposal.ray_low, proposal.size
@@ -247,7 +254,7 @@ def _measure_conflict(problem: Problem, units: Units, proposal: Proposal) -> Cer
         if abs(ray[k]) <= TIE * size[k]:
             tied_terms += size[k] * abs(proposal.primal[k])
     margin += carry
-    holds = leak <= RAY_LEAK * margin and not _may_underflow(problem.A.values, ray[n:])
+    holds = leak <= _allowed_leak(proposal, margin, terms) and not _may_underflow(problem.A.values, ray[n:])
     return Certificate(margin if holds else 0.0, terms, tied_terms, wrong_sign)
 
 
@@ -268,7 +275,7 @@ def _measure_ray(problem: Problem, units: Units, proposal: Proposal) -> Certific
             wrong_sign = larger(wrong_sign, error / size[k])
         if abs(ray[k]) <= TIE * size[k]:
             tied_terms += size[k] * abs(proposal.dual[k])
-    holds = leak <= RAY_LEAK * margin and not _may_underflow(problem.A.values, ray[:n])
+    holds = leak <= _allowed_leak(proposal, margin, terms) and not _may_underflow(problem.A.values, ray[:n])
     return Certificate(margin if holds else 0.0, terms, tied_terms, wrong_sign)
 
 

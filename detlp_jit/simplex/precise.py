@@ -22,7 +22,16 @@ from ..problem.problem import Problem
 from ..problem.proposal import BASIS, EXHAUSTED, LOW_WORDS, Ending, Proposal
 from ..problem.run import PIVOTS, Run, pause
 from ..problem.scaling import Units
-from ..problem.tolerances import DATA_ROUNDING, DATA_SLACK, EPSILON, PRECISE_EPSILON, ROUNDING, STRAINED, TIE
+from ..problem.tolerances import (
+    DATA_ROUNDING,
+    DATA_SLACK,
+    EPSILON,
+    PRECISE_EPSILON,
+    RAY_LEAK,
+    ROUNDING,
+    STRAINED,
+    TIE,
+)
 from ..problem.verdict import judge
 from ..records import Status, Vector
 from .precise_basis import (
@@ -252,6 +261,23 @@ def _enters_a_free_line(basis: PreciseBasis, notes: _Notes, turn: int) -> bool:
 
 
 @kernel
+def _is_made_by_rounding(basis: PreciseBasis, entering: int, sign: float) -> bool:
+    """Whether the ray at hand is not what was meant, however strained the basis.
+
+    Its slope is then rounding itself, or it is within the slack of the data and passes lines that would
+    block it but for theirs.
+    """
+    edge, slope = basis.edge.high, abs(basis.reduced.high[entering])
+    if slope > DATA_SLACK * basis.blur.dual[entering]:
+        return False
+    leak = 0.0
+    for k in range(edge.size):
+        if room_of(basis, k, math.copysign(1.0, sign * edge[k])) < math.inf:
+            leak += abs(edge[k])
+    return slope <= DATA_ROUNDING * _along(edge, basis.blur.dual) or leak > RAY_LEAK * slope
+
+
+@kernel
 def _primal_step(basis: PreciseBasis, notes: _Notes, entering: int, turn: int) -> _Step:
     reduced, edge = basis.reduced.high[entering], basis.edge.high
     find_edge(basis, entering)
@@ -259,13 +285,10 @@ def _primal_step(basis: PreciseBasis, notes: _Notes, entering: int, turn: int) -
     if slope <= error:
         notes.slope[entering] = error
         return _Step.EXCUSED
-    if _follow_edge(basis, notes, entering, -math.copysign(1.0, reduced), turn):
+    sign = -math.copysign(1.0, reduced)
+    if _follow_edge(basis, notes, entering, sign, turn):
         return _Step.MOVED
-    # However strained the basis, a ray that only rounding makes is not what was meant.
-    if (
-        slope <= DATA_ROUNDING * _along(edge, basis.blur.dual)
-        and slope <= DATA_SLACK * basis.blur.dual[entering]
-    ):
+    if _is_made_by_rounding(basis, entering, sign):
         notes.slope[entering] = 2.0 * slope
         return _Step.EXCUSED
     return _Step.BLOCKED
