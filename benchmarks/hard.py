@@ -71,6 +71,7 @@ def _highs(model: Model) -> tuple[int, float]:
     from .peers import highs_solver
 
     solver = highs_solver(model)
+    solver.setOptionValue("time_limit", 10.0)  # It cycles on a few.
     solver.run()
     name = solver.getModelStatus().name
     status = {"kOptimal": 0, "kInfeasible": 2, "kUnbounded": 3}.get(name, 4)
