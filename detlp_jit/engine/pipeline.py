@@ -61,9 +61,7 @@ from .lopsided import try_working_set
 from .reduced import solve_reduced, wants_iterations
 from .route import Route, choose_route, takes_working_set
 
-# With so few positions in A, pivots in twice the precision are faster than the main method.
-_TINY = 2000
-# With so few, they can afford to start without a basis.
+# With so few positions in A, pivots in twice the precision can afford to start without a basis.
 _SMALL = 50_000
 # With so few rows or variables, a basis goes to them without a look at the factor in doubles.
 _NARROW = 100
@@ -147,7 +145,7 @@ def _has_work(stage: int, problem: Problem, ending: Ending, proposal: Proposal) 
     if stage == _Stage.PRESOLVED:
         return not is_near and is_sparse(problem.A, n)
     if stage == _Stage.AS_GIVEN:
-        return not is_near and not (ending == Ending.STALLED and m * n <= _TINY)
+        return not is_near
     if stage == _Stage.VERTEX:
         return not proposal.has[BASIS] or not (proposal.has[EXHAUSTED] or smaller(m, n) <= _NARROW)
     return stage == _Stage.PRECISE or m * n <= _SMALL
