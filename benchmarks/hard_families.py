@@ -99,7 +99,30 @@ def beams(seed: int) -> Model:
     return _model(doses, np.where(inside, 60, -INF), most, doses[~inside].sum(axis=0))
 
 
+def julian_fit(seed: int) -> Model:
+    """A minimax polynomial in Julian days. The curve is odd, so only the faintest powers help."""
+    rng = np.random.default_rng(seed)
+    samples = int(rng.integers(30, 200))
+    X = np.vander(
+        2460000.5 + rng.choice([0.1, 1, 7]) * np.arange(samples), rng.integers(4, 7), increasing=True
+    )
+    X /= 2.0 ** np.round(np.log2(X[0]))
+    y = np.sin(rng.choice([3, 9]) * np.linspace(-1, 1, samples)) + rng.standard_normal(samples) / 1000
+    error = np.ones((samples, 1))
+    return _model(np.block([[X, -error], [-X, -error]]), -INF, np.r_[y, -y], np.eye(X.shape[1] + 1)[-1], -INF)
+
+
 FAMILIES = {
     family.__name__: family
-    for family in (chains, ranked_goals, arbitrage, ledger, compound_interest, signed_fit, pascal, beams)
+    for family in (
+        chains,
+        ranked_goals,
+        arbitrage,
+        ledger,
+        compound_interest,
+        signed_fit,
+        pascal,
+        beams,
+        julian_fit,
+    )
 }

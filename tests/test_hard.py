@@ -82,6 +82,17 @@ def test_a_ray_beyond_a_basis_that_doubles_have_lost_themselves_in(seed):
     assert {solve_model(model, options).status for options in hard.WAYS.values()} == {Status.UNBOUNDED}
 
 
+@pytest.mark.parametrize(
+    ("name", "seed"), [*(("julian_fit", seed) for seed in (38, 81, 89, 90)), ("beams", 22), ("beams", 75)]
+)
+def test_a_column_that_decays_to_rounding_or_to_subnormal_numbers_counts(name, seed):
+    model = FAMILIES[name](seed)
+    truth = solve_exact(model)
+    for options in hard.WAYS.values():
+        result = solve_model(model, options)
+        assert hard.outcome(model, truth, result.status, result.objective) == "right"
+
+
 def test_a_miss_of_one_in_a_trillion_is_not_shared_out_among_the_rows():
     assert solve_model(ledger(165), Options(method=Method.INTERIOR)).status == Status.INFEASIBLE
 
@@ -104,7 +115,7 @@ def test_a_row_that_repeats_others_but_for_rounding_adds_nothing(method):
 
 
 def repeated_equations(seed, miss):
-    """Twelve equations of rank seven, of which the last misses by this share; and the seven that were meant."""
+    """Twelve equations of rank seven, whose last misses by this share; and the seven that were meant."""
     rng = np.random.default_rng(seed)
     mixing, core = rng.standard_normal((12, 7)), rng.standard_normal((7, 20))
     x, c = rng.random(20), rng.random(20)

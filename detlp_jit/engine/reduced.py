@@ -197,7 +197,7 @@ def _solve_mixed(problem: Problem, units: Units, options: Options, proposal: Pro
         mixture.problem, find_units(mixture.problem), settings, no_start(), terms, inner, viewed
     )
     undo_mixing(problem, mixture, inner, ending, proposal)
-    return ending
+    return Ending.UNSURE if ending == Ending.OPTIMUM and mixture.is_doubtful else ending
 
 
 @entry()

@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from ..compiler.arrays import dot, duplicate, fill, integers, power_of_two, scratch, zeros
+from ..compiler.arrays import dot, duplicate, fill, integers, magnitude, power_of_two, scratch, zeros
 from ..compiler.jit import allocating, kernel
 from ..compiler.linking import entry
 from ..compiler.simd import larger, parts, smaller
@@ -42,6 +42,7 @@ class Mixed(NamedTuple):
     value: Vector
     mixing: Rows
     fate: Indices
+    strain: float  # the largest growth of a block whose rank is not full
 
 
 class _Draft(NamedTuple):
@@ -52,6 +53,7 @@ class _Draft(NamedTuple):
     spans: Indices  # three numbers for each row: the start, the middle and the end of its stretch
     value: Vector
     fate: Indices
+    strain: Vector  # for each row beyond the rank, the growth of its block
 
 
 @allocating
@@ -107,6 +109,7 @@ def _mix_block(side: Side, blocks: Blocks, b: int, draft: _Draft, used: int) -> 
             for p in range(count):
                 size += abs(factors[p] * X[terms[p], width])
             draft.fate[i] = REDUNDANT if abs(row[width]) <= _CONSISTENT * size else KEPT
+            draft.strain[i] = _growth(found)
             continue
         stretch = power_of_two(-math.log2(found.lengths[k]))
         draft.fate[i], draft.value[i] = MIXED, stretch * row[width]
@@ -145,6 +148,7 @@ def mix_rows(side: Side) -> Mixed:
         spans=integers(3 * m),
         value=duplicate(side.value),
         fate=integers(m),
+        strain=zeros(m),
     )
     used = 0
     for b in range(blocks.row_starts.size - 1):
@@ -164,7 +168,7 @@ def mix_rows(side: Side) -> Mixed:
             for k in range(A.starts[i], A.starts[i + 1]):
                 _append(new, i, A.values[k], column_of(A, i, k))
     new = Rows(new.values[: new.starts[m]], new.starts, new.columns)
-    return Mixed(new, draft.value, mixing, draft.fate)
+    return Mixed(new, draft.value, mixing, draft.fate, magnitude(draft.strain))
 
 
 @kernel

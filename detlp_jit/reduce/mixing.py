@@ -12,11 +12,13 @@ from typing import NamedTuple
 from ..compiler.arrays import copy_integers, duplicate, integers, unset, zeros
 from ..compiler.jit import allocating, kernel
 from ..compiler.linking import entry
+from ..compiler.simd import larger
 from ..linalg.mixing import ILL, MIXED, REDUNDANT, Side, growth, mix_rows, unmix
 from ..linalg.rows import Rows, transpose
 from ..problem.problem import Problem
 from ..problem.proposal import BASIS, EXHAUSTED, Ending, Proposal, reset
 from ..problem.scaling import Units, find_units
+from ..problem.tolerances import STRAINED
 from ..records import Vector
 from .pairs import Pairs, join_pairs, split_basis, split_multipliers, split_values
 
@@ -26,6 +28,8 @@ class Mixture(NamedTuple):
     column_mixing: Rows
     row_mixing: Rows
     pairs: Pairs
+    # Whether a line repeats others but for rounding, where that may be the next term of a decay.
+    is_doubtful: bool
 
 
 @kernel
@@ -97,7 +101,8 @@ def mix(problem: Problem, units: Units) -> Mixture:
             lower[n + i], upper[n + i] = -math.inf, math.inf
         elif rows.fate[i] == MIXED:
             lower[n + i] = upper[n + i] = rows.value[i]
-    return Mixture(Problem(rows.A, columns.value, lower, upper), columns.mixing, rows.mixing, pairs)
+    mixed = Problem(rows.A, columns.value, lower, upper)
+    return Mixture(mixed, columns.mixing, rows.mixing, pairs, larger(columns.strain, rows.strain) > STRAINED)
 
 
 @kernel

@@ -36,7 +36,7 @@ from ..problem.problem import Problem, Start
 from ..problem.proposal import BASIS, Ending, Outcome, Proposal
 from ..problem.run import PIVOTS, Run, pause
 from ..problem.scaling import Scaled, Units, least_power, rescale
-from ..problem.tolerances import TIE
+from ..problem.tolerances import STRAINED, TIE
 from ..records import Matrix, Vector
 from .tableau_methods import TABLEAU_NOISE, has_faint_entry
 
@@ -297,6 +297,15 @@ def _write_point(few: Few, units: Units, proposal: Proposal) -> None:
 
 
 @kernel
+def _is_strained(few: Few) -> bool:
+    """If so, an edge that seems to change no row may be the next term of a decay."""
+    largest = splat(0.0)
+    for j in range(few.inverse.shape[0]):
+        largest = larger(largest, abs(few.inverse[j, block(0)]))
+    return peak(largest) > STRAINED
+
+
+@kernel
 def _ties_are_harmless(few: Few, proposal: Proposal) -> bool:
     """As on a tableau. This overwrites x and the activities."""
     n, tight = few.inverse.shape[0], few.tight
@@ -318,7 +327,7 @@ def _ties_are_harmless(few: Few, proposal: Proposal) -> bool:
             for j in range(n):
                 few.x[j] = few.inverse[j, q]
             _most_violated(few, math.inf)
-            if has_faint_entry(few.activity, few.activity.size):
+            if has_faint_entry(few.activity, few.activity.size) or _is_strained(few):
                 return False
     return True
 
