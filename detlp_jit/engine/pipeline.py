@@ -230,7 +230,7 @@ def _solve(
             stage += 1
         if stage > _Stage.PRECISE_FROM_SLACKS or ending == Ending.STOPPED or not pause(run):
             return _judge_best(problem, units, options.tol, ending, proposal, run)
-        if is_rough and stage < _Stage.PRECISE:
+        if is_rough:
             units = Units(unit, write_units(problem, unit))
             is_rough = False
         forget(kept)

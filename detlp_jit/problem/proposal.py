@@ -28,7 +28,7 @@ class Ending(enum.IntEnum):
 
 
 class Outcome(NamedTuple):
-    """Of a method that has written units of its own, which will do for the judge and the finish."""
+    """Of a method that has written units of its own, which will do for the judge."""
 
     ending: Ending
     objective_unit: float
