@@ -222,3 +222,26 @@ def test_a_kernel_matrix_whose_rows_are_nearly_dependent(sharpness):
     assert result.objective == pytest.approx(3, rel=1e-6) and result.primal_residual <= 1e-6
     assert np.abs(K @ result.x - model.row_lower).max() <= 1e-6
     check(model, result)
+
+
+def blurred_spikes(seed):
+    """A few spikes seen through a smooth kernel. But for the rounding of b, they are a feasible point."""
+    rng = np.random.default_rng(seed)
+    m = rng.integers(10, 51)
+    n, sharpness = int(m * rng.uniform(1, 3)), 10 ** rng.uniform(1, 3.3)
+    distance = np.abs(np.linspace(-1, 1, m)[:, None] - np.linspace(-1, 1, n))
+    square = sharpness * distance**2
+    K = (np.exp(-square), 1 / (1 + square), np.exp(-np.sqrt(square)))[seed % 3]
+    spikes = np.zeros(n)
+    spikes[rng.choice(n, 3, replace=False)] = rng.uniform(0.5, 2, 3)
+    return K, K @ spikes, rng.uniform(1, 2, n), spikes
+
+
+@pytest.mark.parametrize("method", [Method.AUTO, Method.INTERIOR, Method.SIMPLEX])
+def test_spikes_are_found_from_their_rounded_image(method):
+    for seed in range(60):
+        K, b, c, spikes = blurred_spikes(seed)
+        result = solve(K, b, c, Options(method=method))
+        assert result.status == Status.OPTIMAL, seed
+        assert result.objective <= (1 + 1e-6) * (c @ spikes), seed
+        assert result.x.min() >= -1e-8 and np.abs(K @ result.x - b).max() <= 1e-7, seed

@@ -12,7 +12,7 @@ import enum
 import math
 from typing import NamedTuple
 
-from ..compiler.arrays import fill, magnitude, zeros
+from ..compiler.arrays import clip, fill, magnitude, zeros
 from ..compiler.jit import kernel
 from ..compiler.linking import entry
 from ..compiler.simd import larger, smaller
@@ -25,7 +25,6 @@ from ..problem.scaling import Units
 from ..problem.tolerances import (
     DATA_ROUNDING,
     DATA_SLACK,
-    EPSILON,
     PRECISE_EPSILON,
     RAY_LEAK,
     ROUNDING,
@@ -302,14 +301,15 @@ def _widen(basis: PreciseBasis, leaving: int) -> bool:
         if basis.place[k] != BASIC and row[k] != 0.0:
             violation += abs(row[k]) * basis.give[k]
     violation += basis.give[leaving] + larger(-room_of(basis, leaving, 1.0), -room_of(basis, leaving, -1.0))
-    share = larger(2.0 * violation / _along(row, basis.blur.primal), EPSILON)
+    blur, data = basis.blur.primal, basis.data
+    for k in range(row.size):  # A vertex that is not feasible may lie far out, where no solution does.
+        size = abs(clip(basis.value.high[k], data.lower[k], data.upper[k]))
+        blur[k] = smaller(blur[k], TIE / DATA_SLACK * (1.0 + size))
+    share = larger(2.0 * violation / _along(row, blur), DATA_ROUNDING)
     if not share <= DATA_SLACK:
         return False
     for k in range(row.size):
-        if share * basis.blur.primal[k] > TIE * (1.0 + abs(basis.value.high[k])):
-            return False
-    for k in range(row.size):
-        basis.meant[k] = larger(basis.meant[k], share * basis.blur.primal[k])
+        basis.meant[k] = larger(basis.meant[k], share * blur[k])
         basis.give[k] = larger(basis.give[k], basis.meant[k])
         if basis.place[k] != BASIC and basis.data.lower[k] == basis.data.upper[k]:
             basis.place[k] = AT_LOWER if basis.reduced.high[k] > 0.0 else AT_UPPER
