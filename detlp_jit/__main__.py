@@ -55,6 +55,7 @@ def _parse(arguments: Sequence[str] | None) -> argparse.Namespace:
     add("--vertex", action=argparse.BooleanOptionalAction, default=True, help="return a basic solution")
     add("--method", choices=[each.name.lower() for each in Method], default="auto", help="the first to try")
     add("--max-iter", type=int, default=Options().max_iter, metavar="N", help="of the interior-point method")
+    add("--exact-data", action="store_true", help="take every bit of the data as meant, and widen nothing")
     add("--full", action="store_true", help="print whole tables")
     add("--write", metavar="FILE", help="convert the model to MPS, and do not solve it")
     add("--sensitivity", action="store_true", help="add the ranges of costs and bounds; implies --vertex")
@@ -124,7 +125,9 @@ def _solve(model: Model, args: argparse.Namespace) -> Answer:
         history.append(progress._replace(x=np.zeros(0)))
 
     vertex, method = args.vertex or args.sensitivity, Method[args.method.upper()]
-    options = Options(tol=args.tol, max_iter=args.max_iter, vertex=vertex, method=method)
+    options = Options(
+        tol=args.tol, max_iter=args.max_iter, vertex=vertex, method=method, exact_data=args.exact_data
+    )
     callback = None if args.plot is None else follow
     result = solve_followed(model, options, None, False, args.time_limit, callback, not args.quiet)
     if args.plot is not None:

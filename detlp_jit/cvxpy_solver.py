@@ -9,8 +9,8 @@ import numpy as np
 import scipy.sparse
 
 from .extras import import_extra
+from .interface.model import solve_for_host
 from .interface.report import steps
-from .interface.tolerant import FEASIBILITY_TOLERANCE, solve_tolerantly
 from .records import Indices, Model, Options, Status, Vector
 
 cvxpy = import_extra("cvxpy", "cvxpy")
@@ -103,9 +103,7 @@ class DetLP(ConicSolver):
         start = earlier if warm_start and np.array_equal(kept, earlier_rows) else None
         if start is not None:  # More re-solves are likely to follow, and they gain most from a basis.
             given.setdefault("vertex", True)
-        result = solve_tolerantly(
-            model, Options(**given), FEASIBILITY_TOLERANCE, time_limit, start=start, verbose=verbose
-        )
+        result = solve_for_host(model, Options(**given), time_limit, verbose, start=start)
         if result.status == Status.OPTIMAL:
             cache[self.name()] = result, kept
         y = np.zeros(b.size)

@@ -5,7 +5,8 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 from .extras import import_extra
-from .interface.modelling import as_options, integer_refusal, model_from_rows, solve_for_host
+from .interface.model import solve_for_host
+from .interface.modelling import as_options, integer_refusal, model_from_rows
 from .records import Status
 
 if TYPE_CHECKING:

@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 
 from . import __version__
 from .extras import import_extra
-from .interface.modelling import as_options, integer_refusal, model_from_rows, solve_for_host
+from .interface.model import solve_for_host
+from .interface.modelling import as_options, integer_refusal, model_from_rows
 from .interface.report import log_verdict
 from .records import Model, Result, Status
 

@@ -43,6 +43,7 @@ class Options(NamedTuple):
     lazy: bool = True
     vertex: bool = False
     method: int = Method.AUTO  # a Method; jitted code holds its number, which can enter a prange
+    exact_data: bool = False
 
 
 class Schedule(NamedTuple):
@@ -81,6 +82,7 @@ class Result(NamedTuple):
     ray: Vector
     basis: Indices
     work: Work
+    widened: float = 0.0
 
 
 class BatchResult(NamedTuple):

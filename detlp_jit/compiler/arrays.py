@@ -22,8 +22,8 @@ from ..records import Indices, Vector
 from .jit import allocating, kernel
 from .simd import LANES, fma, larger, parts, peak, splat, total
 
-# Keeps the product of any three scale factors finite.
-MAX_EXPONENT = 330.0
+# Keeps a scale factor and its inverse finite.
+MAX_EXPONENT = 1000.0
 
 _CACHE_LINE, _HUGE_PAGE, _MADV_HUGEPAGE = 64, 2**21, 14
 

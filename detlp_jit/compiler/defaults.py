@@ -47,8 +47,8 @@ def _constructor(record: type) -> Any:
 _new_options, _new_schedule = _constructor(Options), _constructor(Schedule)
 
 
-def _options(tol: float, max_iter: int, lazy: bool, vertex: bool, method: int) -> Options:
-    return _new_options((tol, max_iter, lazy, vertex, method + 0))
+def _options(tol: float, max_iter: int, lazy: bool, vertex: bool, method: int, exact_data: bool) -> Options:
+    return _new_options((tol, max_iter, lazy, vertex, method + 0, exact_data))
 
 
 def _schedule(eps: float, eps_mp: float, lam: float, a: float, lazy: bool) -> Schedule:

@@ -231,20 +231,21 @@ def entry(
         *arguments, result = (numba_type(kind, function.__module__) for kind in kinds)
         signature = result(*(map(as_borrowed, arguments) if borrows else arguments))
         layout = _layout(types.Tuple([*arguments, result]))
-        key = f"detlp_jit.{name}.{hashlib.sha256(layout.encode()).hexdigest()[:8]}"
+        digest = hashlib.sha256(layout.encode()).hexdigest()[:8]
+        key, symbol = f"detlp_jit.{name}.{digest}", f"{name}_{digest}"  # A released layout shares its name.
         body, rebuild = allocating(function, borrows), _rebuilder(result)
 
         @_once
         def callee() -> Any:
             read, write = frame_access(signature)
             with announcing(title) if title else contextlib.nullcontext():
-                return _instantiate(_callee, name, (types.int64,), _body=body, _read=read, _write=write)
+                return _instantiate(_callee, symbol, (types.int64,), _body=body, _read=read, _write=write)
 
         @_once
         def python_caller() -> Any:
             kind = types.BaseTuple.from_types(arguments)
             return _instantiate(
-                _python_caller, f"call_{name}", (as_plain(kind),), _body=linked, _lend=lender(kind)
+                _python_caller, f"call_{symbol}", (as_plain(kind),), _body=linked, _lend=lender(kind)
             )
 
         @functools.wraps(function)

@@ -394,6 +394,19 @@ def leading_power(typing: Any, a: Any) -> Any:
     return kind(kind), generate
 
 
+@intrinsic
+def grain(typing: Any, a: Any) -> Any:
+    """The value of the last bit that is set, in lanes that are not negative."""
+
+    def build(builder: Any, a: Any) -> Any:
+        bits = builder.bitcast(a, _WORDS)
+        without_last = builder.bitcast(builder.and_(bits, builder.sub(bits, _WORDS([1] * LANES))), _DOUBLES)
+        is_power = builder.icmp_signed("==", builder.and_(bits, _WORDS([2**52 - 1] * LANES)), _WORDS(None))
+        return builder.select(is_power, a, builder.fsub(a, without_last))
+
+    return _lanewise(build, a)
+
+
 def _pick(builder: Any, comparison: str, a: Any, b: Any) -> Any:
     compare = builder.icmp_signed if a.type == _WORD else builder.fcmp_ordered
     return builder.select(compare(comparison, b, a), b, a)

@@ -28,7 +28,7 @@ from ..problem.problem import General, Request, Start, general_form
 from ..problem.run import unwatched
 from ..records import BatchResult, Matrix, Options, Status, Vector
 from ..simplex.kept import nothing_kept, shared_tableau
-from .pipeline import solve_problem
+from .widened import solve_problem
 
 # Members are handed out in runs of about this many flops, and Python sees Ctrl-C between runs.
 _RUN_FLOPS = 2e9
@@ -136,7 +136,7 @@ def _solve_members(address: int, first: int, end: int) -> None:
             out.objective[k], out.status[k] = math.nan, Status.INVALID_INPUT.value
             continue
         result = solve_problem(
-            general_form(A, vectors), job.options, batch.start, kept, unwatched(threaded=False)
+            general_form(A, vectors), job.options, 0.0, batch.start, kept, unwatched(threaded=False)
         )
         assign(out.x[k], result.x)
         assign(out.y[k], result.y)

@@ -11,7 +11,7 @@ from ..problem.problem import MAX_ENTRIES, General, Request, Start, general_form
 from ..problem.run import Host, unwatched
 from ..records import Matrix, Result, Vector
 from ..simplex.kept import nothing_kept
-from .pipeline import solve_problem
+from .widened import solve_problem
 
 
 @entry(from_python=True)
@@ -21,7 +21,7 @@ def solve_equations(A: Given, b: Vector, c: Vector, request: Request, start: Sta
     require_standard(b, c, A.m, A.n)
     require_start(start, A.m, A.n)
     problem = standard_form(as_rows(A), b, c)
-    return solve_problem(problem, options, start, nothing_kept(), unwatched(threaded=True))
+    return solve_problem(problem, options, request.absolute, start, nothing_kept(), unwatched(threaded=True))
 
 
 @entry(from_python=True)
@@ -30,7 +30,9 @@ def solve_bounded(A: Given, vectors: General, request: Request, start: Start, ho
     require_matrix(A)
     require_general(vectors, A.m, A.n)
     require_start(start, A.m, A.n)
-    return solve_problem(general_form(as_rows(A), vectors), options, start, nothing_kept(), host)
+    return solve_problem(
+        general_form(as_rows(A), vectors), options, request.absolute, start, nothing_kept(), host
+    )
 
 
 @entry(from_python=True)

@@ -3,13 +3,15 @@
     fast method → judge → main method → judge → vertex → judge → twice the precision → judge
 
 It ends at the first verdict, unless a vertex is wanted and still missing. A stage that has nothing to add to
-the proposal at hand is passed over.
+the proposal at hand is passed over. Unless the data are exact, an optimum that the judge refuses also ends
+it if that is one of a slightly wider problem.
 """
 
 from __future__ import annotations
 
 import enum
 import math
+from typing import NamedTuple
 
 from ..compiler.arrays import fill, fill_integers, integer_scratch, no_integers, scratch
 from ..compiler.borrow import copy_of
@@ -17,7 +19,7 @@ from ..compiler.jit import kernel
 from ..compiler.linking import entry
 from ..compiler.simd import larger, smaller
 from ..linalg.rows import is_sparse
-from ..problem.figures import Figures
+from ..problem.figures import Figures, measure
 from ..problem.problem import Problem, Start, crossed_bounds, no_start
 from ..problem.proposal import (
     BASIS,
@@ -33,6 +35,7 @@ from ..problem.proposal import (
     put_slack_basis,
     reset,
 )
+from ..problem.rounding import Fragility, fragility_of, widening_at_hand
 from ..problem.run import (
     BATCH_UPDATES,
     COLUMNS_UPDATED,
@@ -70,6 +73,18 @@ _NARROW = 100
 _WARM_SHAPE = 4
 # The score of a point that is proved, and only lacks its vertex.
 _PROVED = -1.0
+
+
+class Answer(NamedTuple):
+    result: Result
+    fragility: Fragility
+
+
+class _Verdict(NamedTuple):
+    status: Status
+    figures: Figures
+    widened: float
+    fragility: Fragility
 
 
 class _Stage(enum.IntEnum):
@@ -166,7 +181,7 @@ def _run_stage(
         put_slack_basis(problem, proposal)
         ending = Ending.UNSUITED
     if stage >= _Stage.PRECISE:
-        return finish_precisely(problem, units, options.tol, ending, proposal, run)
+        return finish_precisely(problem, units, ending, proposal, run)
     if stage == _Stage.VERTEX:
         return find_vertex(
             problem, units, Goal(options.tol, full_budget(problem), math.inf, False), proposal, run
@@ -181,19 +196,35 @@ def _run_stage(
 
 
 @kernel
-def _judge_best(
-    problem: Problem, units: Units, tol: float, ending: Ending, proposal: Proposal, run: Run
-) -> tuple[Status, Figures]:
-    """Go back to the best point so far, at the end of a run that has proved nothing better."""
+def _verdict_on(
+    problem: Problem, units: Units, options: Options, ending: Ending, proposal: Proposal
+) -> _Verdict:
+    judgement = judge(problem, units, proposal, ending, options.tol)
+    if judgement.status == Status.NUMERICAL and ending == Ending.OPTIMUM and not options.exact_data:
+        widened = widening_at_hand(problem, units, proposal, judgement, options.tol)
+        if widened > 0.0:
+            return _Verdict(Status.OPTIMAL, judgement.figures, widened, Fragility(0.0, 0.0))
+    return _Verdict(
+        judgement.status, judgement.figures, 0.0, fragility_of(problem, units, proposal, judgement)
+    )
+
+
+@kernel
+def _fall_back(
+    problem: Problem, units: Units, last: _Verdict, ending: Ending, proposal: Proposal, run: Run
+) -> _Verdict:
+    """To the best point so far, at the end of a run that has proved nothing better. `last` is its verdict."""
     n = problem.c.size
     if math.isnan(run.best[0]):
         reset(proposal)
     else:
         put_point(proposal, run.best[1 : 1 + n], run.best[1 + n :])
-    if run.best[0] == _PROVED:
-        return judge(problem, units, proposal, Ending.OPTIMUM, tol)
-    is_stopped = run.counts[STOPPED] or ending == Ending.STOPPED
-    return judge(problem, units, proposal, Ending.STOPPED if is_stopped else Ending.STALLED, tol)
+    figures = measure(problem, units, proposal)
+    if last.status == Status.OPTIMAL:
+        return copy_of(last)
+    if run.counts[STOPPED] or ending == Ending.STOPPED:
+        return _Verdict(Status.ITERATION_LIMIT, figures, 0.0, Fragility(0.0, 0.0))
+    return _Verdict(Status.NUMERICAL, figures, 0.0, Fragility(math.inf, 0.0))
 
 
 @kernel
@@ -202,34 +233,39 @@ def _solve(
     options: Options,
     start: Start,
     kept: Kept,
+    may_finish: bool,
     unit: Vector,
     proposal: Proposal,
     run: Run,
-) -> tuple[Status, Figures]:
+) -> _Verdict:
     if crossed_bounds(problem):
         fill(proposal.ray, 0.0)
-        return judge(
-            problem, Units(unit, uniform_units(problem, unit)), proposal, Ending.CONFLICT, options.tol
+        return _verdict_on(
+            problem, Units(unit, uniform_units(problem, unit)), options, Ending.CONFLICT, proposal
         )
     ending, objective_unit, is_rough = _try_fast_methods(problem, options, start, kept, unit, proposal, run)
     units = Units(unit, objective_unit)
     allow_iterations(run, options.max_iter)
-    stage = _Stage.PRESOLVED.value
+    stage, last_stage = _Stage.PRESOLVED.value, _Stage.PRECISE_FROM_SLACKS if may_finish else _Stage.VERTEX
+    best = _Verdict(
+        Status.NUMERICAL, Figures(0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0), 0.0, Fragility(0.0, 0.0)
+    )
     while True:
         if ending not in (Ending.UNSUITED, Ending.ILL_CONDITIONED):
-            status, figures = judge(problem, units, proposal, ending, options.tol)
-            proved = status not in (Status.NUMERICAL, Status.ITERATION_LIMIT)
-            if status == Status.OPTIMAL and options.vertex:
+            verdict = _verdict_on(problem, units, options, ending, proposal)
+            proved = verdict.status not in (Status.NUMERICAL, Status.ITERATION_LIMIT)
+            if verdict.status == Status.OPTIMAL and options.vertex:
                 proposal.has[BASIS] = is_vertex(problem, proposal)
                 if proposal.has[BASIS]:
-                    return status, figures
+                    return verdict
+                best = verdict
             elif proved:
-                return status, figures
-            remember(run, proposal, problem.c.size, _PROVED if proved else rank_of(figures))
-        while stage <= _Stage.PRECISE_FROM_SLACKS and not _has_work(stage, problem, ending, proposal):
+                return verdict
+            remember(run, proposal, problem.c.size, _PROVED if proved else rank_of(verdict.figures))
+        while stage <= last_stage and not _has_work(stage, problem, ending, proposal):
             stage += 1
-        if stage > _Stage.PRECISE_FROM_SLACKS or ending == Ending.STOPPED or not pause(run):
-            return _judge_best(problem, units, options.tol, ending, proposal, run)
+        if stage > last_stage or ending == Ending.STOPPED or not pause(run):
+            return _fall_back(problem, units, best, ending, proposal, run)
         if is_rough:
             units = Units(unit, write_units(problem, unit))
             is_rough = False
@@ -247,7 +283,8 @@ def _solve_in(
     start: Start,
     kept: Kept,
     host: Host,
-) -> tuple[Status, Figures]:
+    may_finish: bool,
+) -> _Verdict:
     """A solve may take a microsecond, so its records are cut from two allocations."""
     lines = problem.lower.size
     proposal = Proposal(
@@ -258,6 +295,7 @@ def _solve_in(
         dual_low=words[4, :lines],
         ray_low=words[5, :lines],
         size=words[6, :lines],
+        magnification=words[6, lines:],
         basic=counts[COUNTS + FLAGS :],
         has=counts[COUNTS : COUNTS + FLAGS],
     )
@@ -265,15 +303,22 @@ def _solve_in(
     fill_integers(counts[:COUNTS], 0)
     run = Run(copy_of(host), counts, words[7], 0)
     run.best[0] = math.nan
-    return _solve(problem, options, start, kept, words[8, :lines], proposal, run)
+    return _solve(problem, options, start, kept, may_finish, words[8, :lines], proposal, run)
 
 
 @entry("the checks of an answer", borrows=True)
-def solve_problem(problem: Problem, options: Options, start: Start, kept: Kept, host: Host) -> Result:
+def solve_as_given(
+    problem: Problem, options: Options, start: Start, kept: Kept, host: Host, may_finish: bool
+) -> Answer:
+    """Unless it `may_finish`, it stays in doubles."""
     size = problem.lower.size
     words, counts = scratch((9, size + 1)), integer_scratch(COUNTS + FLAGS + size)
-    status, figures = _solve_in(words, counts, problem, options, start, kept, host)
+    status, figures, widened, fragility = _solve_in(
+        words, counts, problem, options, start, kept, host, may_finish
+    )
     basic = counts[COUNTS + FLAGS :] if options.vertex and counts[COUNTS + BASIS] else no_integers()
     lines = Lines(words[0, :size], words[1, :size], words[2, :size], basic)
     work = Work(counts[REBUILDS], counts[BATCH_UPDATES], counts[COLUMNS_UPDATED], 0, 0, counts[PIVOTS])
-    return as_result(status, figures, lines, problem.c.size, counts[ITERATIONS], work)
+    return Answer(
+        as_result(status, figures, lines, problem.c.size, counts[ITERATIONS], work, widened), fragility
+    )

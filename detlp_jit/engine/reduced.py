@@ -13,7 +13,7 @@ from ..interior.search import Terms, search
 from ..problem.figures import measure
 from ..problem.problem import Problem, Start, no_start
 from ..problem.proposal import BASIS, Ending, Proposal, is_claim, new_proposal, put_point, put_slack_basis
-from ..problem.run import COST, STOPPED, Host, Run, allow_iterations, watch_of, with_view
+from ..problem.run import COST, STOPPED, Host, Run, allow_iterations, pause, watch_of, with_view
 from ..problem.scaling import Units, find_units
 from ..problem.tolerances import ROUNDING
 from ..problem.verdict import allowed_residual
@@ -115,6 +115,7 @@ def _without_factor(
         return Ending.UNSUITED
     put_point(proposal, found.primal[:n], found.dual[n:])
     assign(proposal.ray, found.ray)
+    proposal.magnification[0] = found.magnification[0]
     return ending
 
 
@@ -188,16 +189,20 @@ def _solve_presolved(
 @entry()
 def _solve_mixed(problem: Problem, units: Units, options: Options, proposal: Proposal, run: Run) -> Ending:
     """Only a basis carries the answer back in full, so this goes to a vertex unless `tol` is loose."""
-    mixture, inner = mix(problem, units), new_proposal(problem.lower.size)
+    mixture, inner = mix(problem, units, watch_of(run)), new_proposal(problem.lower.size)
+    if not pause(run):
+        return Ending.STOPPED
     vertex = options.vertex or allowed_residual(options.tol) <= ROUNDING
-    settings = Options(options.tol, options.max_iter, options.lazy, vertex, options.method)
+    settings = Options(
+        options.tol, options.max_iter, options.lazy, vertex, options.method, options.exact_data
+    )
     viewed = _viewed(run, address_on_stack(View(problem, units, 0, address_on_stack(mixture))))
     terms = Terms(mixed=True, dearest=math.inf, rounds=0)
     ending = _by_interior(
         mixture.problem, find_units(mixture.problem), settings, no_start(), terms, inner, viewed
     )
     undo_mixing(problem, mixture, inner, ending, proposal)
-    return Ending.UNSURE if ending == Ending.OPTIMUM and mixture.is_doubtful else ending
+    return ending
 
 
 @entry()

@@ -9,11 +9,39 @@ from ..compiler.jit import allocating
 from ..compiler.linking import entry
 from ..problem.given import Given, given_dense
 from ..problem.problem import General, Request, Start, no_start
-from ..problem.run import unwatched
-from ..records import BatchResult, Matrix, Result, Stack, Vector
-from .batch import Members, check_members, spread_members
-from .entries import solve_bounded, solve_equations
-from .theorem import check_entries
+from ..problem.run import Host, unwatched
+from ..records import BatchResult, Indices, Matrix, Result, Solver, Stack, Status, Vector, Work
+from . import batch, entries, solver, solver_memory, theorem
+from .batch import Members
+
+# Jitted code cannot look into a module for these, and the names here are taken.
+_check_members, _spread_members = batch.check_members, batch.spread_members
+_solve_equations, _solve_bounded = entries.solve_equations, entries.solve_bounded
+_new_solver, _step_solver = solver_memory.new_solver, solver.step_solver
+_check_entries, _conclude = theorem.check_entries, theorem.conclude
+
+
+class OldRequest(NamedTuple):
+    tol: float
+    max_iter: float
+    lazy: bool
+    vertex: bool
+    method: int
+
+
+class OldResult(NamedTuple):
+    x: Vector
+    y: Vector
+    s: Vector
+    objective: float
+    status: Status
+    iterations: int
+    primal_residual: float
+    dual_residual: float
+    gap: float
+    ray: Vector
+    basis: Indices
+    work: Work
 
 
 class Batch(NamedTuple):
@@ -26,14 +54,69 @@ class Batch(NamedTuple):
     standard: bool
 
 
+@allocating
+def _new(old: OldRequest) -> Request:
+    return Request(old.tol, old.max_iter, old.lazy, old.vertex, old.method, False, 0.0)
+
+
+@allocating
+def _old(result: Result) -> OldResult:
+    return OldResult(*result[:12])
+
+
 @entry()
-def solve_standard(A: Matrix, b: Vector, c: Vector, request: Request, start: Start) -> Result:
+def solve_equations(A: Given, b: Vector, c: Vector, request: OldRequest, start: Start) -> OldResult:
+    return _old(_solve_equations(A, b, c, _new(request), start))
+
+
+@entry()
+def solve_bounded(A: Given, vectors: General, request: OldRequest, start: Start, host: Host) -> OldResult:
+    return _old(_solve_bounded(A, vectors, _new(request), start, host))
+
+
+@entry()
+def solve_standard(A: Matrix, b: Vector, c: Vector, request: OldRequest, start: Start) -> OldResult:
     return solve_equations(given_dense(A), b, c, request, start)
 
 
 @entry()
-def solve_dense(A: Matrix, vectors: General, request: Request, start: Start) -> Result:
+def solve_dense(A: Matrix, vectors: General, request: OldRequest, start: Start) -> OldResult:
     return solve_bounded(given_dense(A), vectors, request, start, unwatched(threaded=True))
+
+
+@entry()
+def new_solver(A: Given, vectors: General, request: OldRequest, start: Start) -> Solver:
+    return _new_solver(A, vectors, _new(request), start)
+
+
+@entry()
+def step_solver(solver: Solver, max_pivots: float) -> OldResult:
+    return _old(_step_solver(solver, max_pivots))
+
+
+@entry()
+def conclude(
+    A: Matrix,
+    b: Vector,
+    c: Vector,
+    x: Vector,
+    guesses: Matrix,
+    radius: float,
+    delta: float,
+    steps: int,
+    counts: Indices,
+) -> OldResult:
+    return _old(_conclude(A, b, c, x, guesses, radius, delta, steps, counts))
+
+
+@entry()
+def check_members(batch: Members, request: OldRequest) -> int:
+    return _check_members(batch, _new(request))
+
+
+@entry()
+def spread_members(batch: Members, request: OldRequest, out: BatchResult, progress: bool) -> None:
+    _spread_members(batch, _new(request), out, progress)
 
 
 @allocating
@@ -45,15 +128,15 @@ def _members(batch: Batch) -> Members:
 
 
 @entry()
-def count_members(batch: Batch, request: Request) -> int:
+def count_members(batch: Batch, request: OldRequest) -> int:
     return check_members(_members(batch), request)
 
 
 @entry()
-def solve_members(batch: Batch, request: Request, out: BatchResult, progress: bool) -> None:
+def solve_members(batch: Batch, request: OldRequest, out: BatchResult, progress: bool) -> None:
     spread_members(_members(batch), request, out, progress)
 
 
 @entry()
 def check_matrix(A: Matrix) -> None:
-    check_entries(A, A.shape[1])
+    _check_entries(A, A.shape[1])

@@ -14,12 +14,12 @@ from ..problem.problem import Start, general_form
 from ..problem.run import unwatched
 from ..records import Options, Result, Solver
 from ..simplex.kept import RESUMES, UNLIMITED, Keeps, Kept, nothing_kept
-from .pipeline import solve_problem
 from .solver_memory import (
     BASIS_KNOWN,
     BASIS_M,
     BASIS_N,
     BUILT,
+    EXACT_DATA,
     GUESS,
     KNOWS,
     LAZY,
@@ -34,6 +34,7 @@ from .solver_memory import (
     release,
     vectors_of,
 )
+from .widened import solve_problem
 
 
 @kernel
@@ -101,11 +102,12 @@ def _step(solver: Solver, budget: int) -> Result:
     else:  # The first solve takes whichever method is fastest.
         start = Start(notes[KNOWS] != NOTHING_KNOWN, x, y, no_integers())
         kept = nothing_kept()
+    exact_data = settings.size > EXACT_DATA and settings[EXACT_DATA] != 0.0  # Stored solvers may lack it.
     options = Options(
-        settings[TOL], int(settings[MAX_ITER]), settings[LAZY] != 0.0, True, int(settings[METHOD])
+        settings[TOL], int(settings[MAX_ITER]), settings[LAZY] != 0.0, True, int(settings[METHOD]), exact_data
     )
     result = solve_problem(
-        general_form(A, vectors_of(solver)), options, start, kept, unwatched(threaded=True)
+        general_form(A, vectors_of(solver)), options, 0.0, start, kept, unwatched(threaded=True)
     )
     if result.basis.size == m:
         copy_integers(basis, result.basis)

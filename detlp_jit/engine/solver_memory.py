@@ -40,7 +40,7 @@ LOWER, UPPER, GUESS, COST = range(4)
 # too; and what a solve can start from.
 OWNER, TURNS, LATEST_M, LATEST_N, BASIS_M, BASIS_N, BUILT, KNOWS, _NOTES = range(KEPT_NOTES, KEPT_NOTES + 9)
 NOTHING_KNOWN, POINT_KNOWN, BASIS_KNOWN = range(3)
-TOL, MAX_ITER, LAZY, METHOD, _SETTINGS = range(5)
+TOL, MAX_ITER, LAZY, METHOD, EXACT_DATA, _SETTINGS = range(6)
 
 # A is held as a dense matrix if this share of it is not zero.
 _DENSE = 0.25
@@ -172,6 +172,7 @@ def new_solver(A: Given, vectors: General, request: Request, start: Start) -> So
     _put_entries(solver, rows, 0, 0, 0)
     solver.settings[TOL], solver.settings[MAX_ITER] = options.tol, options.max_iter
     solver.settings[LAZY], solver.settings[METHOD] = options.lazy, options.method
+    solver.settings[EXACT_DATA] = options.exact_data
     if start.given:
         assign(solver.by_column[GUESS], start.x)
         assign(solver.by_row[GUESS], start.y)

@@ -83,4 +83,5 @@ def conclude(
         n,
         steps,
         work_of(counts),
+        0.0,
     )

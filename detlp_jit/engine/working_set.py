@@ -320,6 +320,7 @@ def _write_whole(columns: Indices, inner: Proposal, n: int, whole: Proposal) -> 
     """Its x is in place already."""
     assign(whole.dual[n:], inner.dual[columns.size :])
     whole.has[BASIS] = inner.has[BASIS]
+    whole.magnification[0] = inner.magnification[0]
     if inner.has[BASIS]:
         fill_integers(whole.basic, 0)
         for at in range(inner.basic.size):
@@ -341,7 +342,10 @@ def solve_wide(wide: Wide, options: Options, estimate: Vector, whole: Proposal, 
         margin=whole.size[:n],
         squares=zeros(m),
     )
-    loose, y = Options(larger(_LOOSE, options.tol), options.max_iter, True, False, options.method), estimate
+    loose, y = (
+        Options(larger(_LOOSE, options.tol), options.max_iter, True, False, options.method, False),
+        estimate,
+    )
     fill_integers(state.member[: wide.pinned], 1)
     activity = _hold_evenly(wide, state)
     if estimate.size == 0:

@@ -173,7 +173,7 @@ def as_json(answer: Answer) -> str:
         "iterations": result.iterations,
         **{
             name: _finite_or_none(getattr(result, name))
-            for name in ("primal_residual", "dual_residual", "gap")
+            for name in ("primal_residual", "dual_residual", "gap", "widened")
         },
         "x": by_name(columns, result.x),
         "y": by_name(rows, result.y),

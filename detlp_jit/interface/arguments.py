@@ -144,22 +144,24 @@ def _as_member_bounds(value, size, name):  # type: ignore[no-untyped-def]
     return lambda value, size, name: as_members(value, 2, name)
 
 
-def as_request(options: Options) -> Any:
+def as_request(options: Options, absolute: float = 0.0) -> Any:
     """The fields of `options` as a Request, which Python passes as a plain tuple."""
-    if options is DEFAULTS:
+    if options is DEFAULTS and not absolute:
         return _DEFAULT_REQUEST
     as_record(options, Options, "options")
     if not isinstance(options.method, int | np.integer) or not 0 <= options.method < len(Method):
         raise ValueError(f"options.method must be a Method, not {options.method!r}")
     tol, max_iter = as_number(options.tol, "options.tol"), as_number(options.max_iter, "options.max_iter")
-    return tol, max_iter, bool(options.lazy), bool(options.vertex), int(options.method)
+    lazy, vertex, exact_data = bool(options.lazy), bool(options.vertex), bool(options.exact_data)
+    return tol, max_iter, lazy, vertex, int(options.method), exact_data, float(absolute)
 
 
 @overload(as_request)
-def _as_request(options):  # type: ignore[no-untyped-def]
-    def convert(options):  # type: ignore[no-untyped-def]
+def _as_request(options, absolute=0.0):  # type: ignore[no-untyped-def]
+    def convert(options, absolute=0.0):  # type: ignore[no-untyped-def]
         tol, max_iter = np.float64(options.tol), np.float64(options.max_iter)
-        return Request(tol, max_iter, bool(options.lazy), bool(options.vertex), options.method + 0)
+        lazy, vertex, exact_data = bool(options.lazy), bool(options.vertex), bool(options.exact_data)
+        return Request(tol, max_iter, lazy, vertex, options.method + 0, exact_data, 0.0)
 
     return convert
 

@@ -30,9 +30,8 @@ from ..engine.passes import (
     survey_chunk,
 )
 from ..extras import progress_bar
-from ..problem.figures import Certificate
+from ..problem.certificates import Margin, is_promising
 from ..problem.problem import INFINITE_BOUND
-from ..problem.verdict import judge_sums
 from ..records import Indices, Model, Options, Result, Status, Vector, Work
 from . import chunk_tasks
 from .arguments import as_bounds, as_floats, as_request, as_time_limit
@@ -154,7 +153,7 @@ def _next_question(job: _Job, model: Model, result: Result, question: Question) 
     return question._replace(second=result.y.copy(), second_weight=1.0)
 
 
-def _certificate(model: Model, ray: Vector, sums: Vector) -> Certificate:
+def _certificate(model: Model, ray: Vector, sums: Vector) -> Margin:
     """For the set's columns and for the held ones, each at the bound that is worst for it."""
     size: Vector = np.r_[np.abs(ray) @ np.abs(model.A), np.abs(ray)]
     weights, bounds = weighed_bounds(model, ray)
@@ -162,7 +161,7 @@ def _certificate(model: Model, ray: Vector, sums: Vector) -> Certificate:
     wrong_sign = np.max(np.abs(weights[~finite]) / (size[~finite] + 1e-300), initial=0.0)
     margin = math.fsum(weights[finite] * bounds[finite]) - sums[GAIN]
     terms = size[finite] @ np.abs(bounds[finite]) + 2.0 * sums[TERMS]
-    return Certificate(margin, terms, 0.0, wrong_sign)
+    return Margin(margin, terms, wrong_sign, 0.0, 0.0)
 
 
 def _survey(
@@ -223,11 +222,11 @@ def _rounds(job: _Job, boxed: int, states: list[_State]) -> None:
         is_conflict = question.second_weight == 0.0
         if is_conflict:
             model = _model(job, members, shift)
-            status = judge_sums(_certificate(model, question.second, sums))
-            if status == Status.INFEASIBLE:
-                proved = _solve(job, model)._replace(status=status, ray=question.second)
-                states[:] = [_State(members, question, proved, 0.0)]
-                return
+            if is_promising(_certificate(model, question.second, sums)):
+                proved = _solve(job, model)
+                if proved.status == Status.INFEASIBLE:
+                    states[:] = [_State(members, question, proved._replace(ray=question.second), 0.0)]
+                    return
         is_settled = sums[OBJECTORS] == 0 and not (0 < sums[TIES] <= places.size and picked.places.size)
         is_settled &= sums[GAIN] <= 0.1 * job.options.tol * abs(result.objective + sums[COSTS])
         if states and is_settled and not is_conflict:

@@ -19,7 +19,7 @@ import numpy as np
 import scipy.sparse
 from scipy.sparse.csgraph import connected_components
 
-from ..problem.tolerances import DATA_ROUNDING
+from ..problem.tolerances import SUM_ROUNDING
 from ..records import Conflict, Indices, Model, Options, Result, Status, Vector
 from .model import checked_model, solve_model
 from .solver import solver_init, solver_solve
@@ -137,7 +137,7 @@ def _filter(
     system, dropped = _system(model, members), np.zeros(members.lines.size, dtype=bool)
     first = solve_model(system, Options(vertex=True), time_limit=time_left())
     # Normals that cancel but for their rounding meet far away, where that rounding outweighs the bounds.
-    rounding = DATA_ROUNDING * np.max(abs(system.A) @ np.abs(first.x), initial=0.0)
+    rounding = SUM_ROUNDING * np.max(abs(system.A) @ np.abs(first.x), initial=0.0)
     is_far = first.status == Status.OPTIMAL and rounding > np.abs(system.row_lower).max(initial=0.0)
     if first.status != Status.INFEASIBLE and not is_far:
         return None

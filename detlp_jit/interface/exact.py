@@ -17,7 +17,7 @@ import numpy as np
 
 from ..extras import import_extra
 from ..records import ExactResult, Model, Options, Status
-from .exact_simplex import Rational, pivot_to_verdict
+from .exact_simplex import Guess, Rational, pivot_to_verdict
 from .matrices import as_dense, is_sparse
 from .model import checked_model, solve_model
 from .violations import elastic
@@ -60,16 +60,17 @@ def _to_floats(A: Any, b: Any, c: Any) -> tuple[Any, Any, Any]:
     return scaled[:-1, :-1], scaled[:-1, -1], scaled[-1, :-1]
 
 
-def _floating_basis(model: Model) -> tuple[list[int], list[float]]:
-    """The basic lines and all values: at an optimum, or else where the rows are violated least."""
+def _floating_basis(model: Model) -> Guess:
+    """At an optimum, or else where the rows are violated least."""
     m, n = model.A.shape
-    vertex = Options(vertex=True)
+    vertex = Options(vertex=True, exact_data=True)
     result = solve_model(model, vertex)
     if result.basis.size == m:
-        return result.basis.tolist(), np.r_[result.x, model.A @ result.x].tolist()
+        return Guess(result.basis.tolist(), np.r_[result.x, model.A @ result.x].tolist(), {})
     result = solve_model(elastic(model, 1.0, math.inf), vertex)
     basis = [k if k < n else n + (k - n) % m for k in result.basis.tolist()]
-    return basis, np.r_[result.x[:n], model.A @ result.x[:n]].tolist()
+    beyond = {n + (k - n) % m: -1 if k < n + m else 1 for k in result.basis.tolist() if n <= k < n + 2 * m}
+    return Guess(basis, np.r_[result.x[:n], model.A @ result.x[:n]].tolist(), beyond)
 
 
 def _standard_form(A: Any, b: Any, c: Any) -> tuple[Rational, Model]:
@@ -116,7 +117,7 @@ def solve_exact(A: Any, b: Any = None, c: Any = None, *, relax: bool = False) ->
         sense, offset = -1 if model.maximize else 1, Fraction(model.offset)
         rounded = Model(model.A, model.row_lower, model.row_upper, sense * model.c, model.lower, model.upper)
         rational = _general_form(rounded)
-    status, x, y, ray = pivot_to_verdict(flint, rational, *_floating_basis(rounded))
+    status, x, y, ray = pivot_to_verdict(flint, rational, _floating_basis(rounded))
     if status != Status.OPTIMAL:
         return ExactResult(x, y, None, status, ray)
     objective = sum((cost * value for cost, value in zip(rational.c, x, strict=True)), Fraction(0))

@@ -18,6 +18,14 @@ class Rational(NamedTuple):
     upper: list[Any]
 
 
+class Guess(NamedTuple):
+    """From floating point."""
+
+    basis: list[int]
+    values: list[float]  # of all lines
+    beyond: dict[int, int]  # the side on which a row's violation has a price, though it may be zero
+
+
 class _Core(NamedTuple):
     """The basic variables and the tight rows, and the square in which they meet."""
 
@@ -109,7 +117,7 @@ def _first_bounds(flint: Any, problem: Rational, basis: list[int], guess: list[f
 
 
 def _pivot(
-    flint: Any, problem: Rational, fixed: dict[int, Any]
+    flint: Any, problem: Rational, fixed: dict[int, Any], beyond: dict[int, int]
 ) -> tuple[Status, list[Any], list[Any], list[Any]]:
     n = len(problem.c)
     lines = range(len(problem.lower))
@@ -122,6 +130,9 @@ def _pivot(
         )
         values = _completed(flint, problem, core, fixed)
         violations = [_violation(problem, k, value) for k, value in enumerate(values)]
+        for k, side in beyond.items() if any(violations) else ():
+            if k not in fixed and values[k] == (problem.upper if side > 0 else problem.lower)[k]:
+                violations[k] = side
         s, y = _reduced_costs(flint, problem, core, violations if any(violations) else problem.c + zeros)
         slopes = s + y
         improving = [
@@ -133,6 +144,9 @@ def _pivot(
             return (
                 (Status.INFEASIBLE, [0] * n, y, y) if any(violations) else (Status.OPTIMAL, values[:n], y, [])
             )
+        if beyond:  # Those prices prove nothing.
+            beyond = {}
+            continue
         # Bland's rule after a pivot that went nowhere rules out cycles.
         entering = min(improving) if stalled else max(improving, key=lambda k: abs(slopes[k]) / sizes[k])
         edge = _completed(flint, problem, core, {entering: flint.fmpq(1 if slopes[entering] < 0 else -1)})
@@ -146,9 +160,9 @@ def _pivot(
 
 
 def pivot_to_verdict(
-    flint: Any, given: Rational, basis: list[int], guess: list[float]
+    flint: Any, given: Rational, guess: Guess
 ) -> tuple[Status, list[Fraction], list[Fraction], list[Fraction]]:
-    """The status, x, y and the ray, from a basis and the approximate values of its lines."""
+    """The status, x, y and the ray."""
 
     def converted(value: Fraction | None) -> Any:
         return None if value is None else flint.fmpq(value.numerator, value.denominator)
@@ -163,5 +177,7 @@ def pivot_to_verdict(
         return Status.INFEASIBLE, fractions([0] * n), fractions([0] * m), fractions([0] * m)
     columns = [{i: converted(entry) for i, entry in column.items()} for column in given.columns]
     problem = Rational(columns, *(list(map(converted, part)) for part in given[1:]))
-    status, x, y, ray = _pivot(flint, problem, _first_bounds(flint, problem, basis, guess))
+    status, x, y, ray = _pivot(
+        flint, problem, _first_bounds(flint, problem, guess.basis, guess.values), guess.beyond
+    )
     return status, fractions(x), fractions(y), fractions(ray)

@@ -12,6 +12,7 @@ from ..compiler.linking import working_clock
 from ..engine.entries import check_model, solve_bounded
 from ..problem.problem import INFINITE_BOUND
 from ..problem.run import COLUMNS, FIGURES, ITERATE, ITERATIONS, PIVOTS, SHOWN, watching
+from ..problem.tolerances import ABSOLUTE
 from ..records import Model, Options, Progress, Result, Vector
 from .arguments import as_general, as_number, as_record, as_request, as_start, as_time_limit, no_watcher
 from .matrices import as_given, as_scipy
@@ -85,9 +86,10 @@ def solve_followed(
     time_limit: float | None,
     callback: Callable[[Progress], object] | None,
     verbose: bool,
+    absolute: float = 0.0,
 ) -> Result:
-    """`solve_model` without the last line of its log."""
-    request = as_request(options)
+    """`solve_model` without the last line of its log. `absolute` is the tolerance of a host."""
+    request = as_request(options, absolute)
     limit = as_time_limit(time_limit)
     if callback is not None and not callable(callback):
         raise ValueError(f"callback must be callable, not {type(callback).__name__}")
@@ -150,6 +152,22 @@ def solve_model(
     The objective, y and s are those of the model as stated, with its offset and sense.
     """
     result = solve_followed(model, options, start, relax, time_limit, callback, verbose)
+    if verbose:
+        print(log_verdict(result))
+    return result
+
+
+def solve_for_host(
+    model: Model,
+    options: Options,
+    time_limit: float | None,
+    verbose: bool,
+    absolute: float = ABSOLUTE,
+    start: Result | None = None,
+    callback: Callable[[Progress], object] | None = None,
+) -> Result:
+    """With the convention of SciPy and the modelling tools: a miss below `absolute` is none."""
+    result = solve_followed(model, options, start, False, time_limit, callback, verbose, absolute)
     if verbose:
         print(log_verdict(result))
     return result

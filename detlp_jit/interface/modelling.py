@@ -9,8 +9,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from ..records import Method, Model, Options, Result
-from .tolerant import FEASIBILITY_TOLERANCE, solve_tolerantly
+from ..records import Method, Model, Options
 
 Bounds = Iterable[tuple[float | None, float | None]]
 
@@ -46,7 +45,3 @@ def integer_refusal(names: Sequence[str], remedy: str) -> str:
         f"detlp_jit solves linear programs only, and the model has {len(names)} integer variable(s), "
         f"the first being {names[0]!r}; {remedy} to solve the linear relaxation"
     )
-
-
-def solve_for_host(model: Model, options: Options, time_limit: float | None, verbose: bool) -> Result:
-    return solve_tolerantly(model, options, FEASIBILITY_TOLERANCE, time_limit, verbose=verbose)

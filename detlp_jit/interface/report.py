@@ -48,9 +48,10 @@ def log_verdict(result: Result) -> str:
     pivots = f"; {result.work.pivots} pivots" if result.work.pivots else ""
     if status in (Status.INFEASIBLE, Status.UNBOUNDED):
         return f"{verdict}, with a checked certificate{pivots}"
+    widened = f"; data widened by {result.widened:.0e}" if result.widened else ""
     return (
         f"{verdict}: objective {result.objective:.10g}, primal residual {result.primal_residual:.1e}, "
-        f"dual residual {result.dual_residual:.1e}, gap {result.gap:.1e}{pivots}"
+        f"dual residual {result.dual_residual:.1e}, gap {result.gap:.1e}{pivots}{widened}"
     )
 
 

@@ -11,10 +11,11 @@ import scipy.sparse
 from scipy.optimize import OptimizeResult, OptimizeWarning
 
 from ..problem.problem import INFINITE_BOUND
+from ..problem.tolerances import ABSOLUTE
 from ..records import Model, Options, Progress, Sparse, Status, Vector
 from .matrices import as_scipy
+from .model import solve_for_host
 from .report import steps
-from .tolerant import FEASIBILITY_TOLERANCE, solve_tolerantly, violation
 
 _METHODS = ("highs", "highs-ds", "highs-ipm", "interior-point", "revised simplex", "simplex")
 _TOLERANCES = (
@@ -23,7 +24,7 @@ _TOLERANCES = (
     "dual_feasibility_tolerance",
     "ipm_optimality_tolerance",
 )
-_HONOURED = ("maxiter", "disp", "time_limit", "lazy", "vertex", *_TOLERANCES)
+_HONOURED = ("maxiter", "disp", "time_limit", "lazy", "vertex", "exact_data", *_TOLERANCES)
 # These steer the insides of SciPy's solvers, and cannot change the answer.
 _IGNORED = (
     *("presolve", "autoscale", "rr", "rr_method", "simplex_dual_edge_weight_strategy", "mip_rel_gap"),
@@ -175,14 +176,13 @@ def linprog(
             )
 
     tol = min((given[name] for name in _TOLERANCES if name in given), default=Options().tol)
-    settings = Options(
-        tol, given.get("maxiter", Options().max_iter), given.get("lazy", True), given.get("vertex", True)
-    )
-    feasibility = given.get("primal_feasibility_tolerance", FEASIBILITY_TOLERANCE)
-    result = solve_tolerantly(
+    ours = {name: given[name] for name in ("lazy", "vertex", "exact_data") if name in given}
+    settings = Options(tol, given.get("maxiter", Options().max_iter), vertex=True)._replace(**ours)
+    feasibility = given.get("primal_feasibility_tolerance", ABSOLUTE)
+    result = solve_for_host(
         model,
         settings,
-        feasibility,
+        absolute=feasibility,
         time_limit=given.get("time_limit"),
         callback=None if callback is None else report,
         verbose=bool(given.get("disp")),
@@ -197,7 +197,10 @@ def linprog(
     )
     if success:  # The terms of c·x may cancel beyond what doubles can sum.
         answer.fun = result.objective
-    elif result.primal_residual > tol or violation(model, result.x) > feasibility:
+    elif (
+        result.primal_residual > tol
+        or max(-answer.slack.min(initial=0.0), abs(answer.con).max(initial=0.0)) > feasibility
+    ):
         answer.fun = np.nan  # The objective of a point that is not feasible says nothing.
     if callback is not None:
         callback(OptimizeResult(answer, phase=2, complete=True))

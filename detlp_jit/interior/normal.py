@@ -225,7 +225,7 @@ def _least_eigenvalue(normal: Normal) -> float:
 
 
 @kernel
-def _is_regular(normal: Normal, least: float) -> bool:
+def is_regular(normal: Normal, least: float) -> bool:
     """Whether the last G to be factored, scaled to a unit diagonal, has no eigenvalue below `least`."""
     state = normal.state[0]
     least = larger(least, _SINGLE_RESOLUTION) if state.factored_single else least
@@ -260,7 +260,7 @@ def rebuild(B: Columns, normal: Normal, weights: Vector, diagonal: Vector) -> No
         state.single = False
     state.least_pivot, state.factored_single = least, state.single
     if not state.independent and least != STOPPED_EARLY:
-        state.independent = _is_regular(normal, _INDEPENDENT)
+        state.independent = is_regular(normal, _INDEPENDENT)
     state.scale, state.rank, state.refreshed, state.reusable = 1.0, 0, 0, True
     for j in range(B.slot.size):
         state.refreshed += weights[j] != 0.0

@@ -21,8 +21,10 @@ from ..compiler.jit import kernel
 from ..compiler.linking import entry
 from ..compiler.simd import larger, smaller
 from ..linalg.columns import gather_columns
+from ..linalg.mixing import ILL
 from ..linalg.rows import reduced_costs
-from ..problem.figures import Figures, measure, measure_certificate
+from ..problem.certificates import is_promising, measure_certificate
+from ..problem.figures import Figures, measure
 from ..problem.problem import MAX_ENTRIES, Problem, Start
 from ..problem.proposal import Ending, Proposal, is_at_optimum, reset
 from ..problem.run import (
@@ -38,14 +40,15 @@ from ..problem.run import (
     watch_of,
 )
 from ..problem.scaling import Units
-from ..problem.tolerances import EPSILON, ROUNDING
-from ..problem.verdict import allowed_residual, convinces, is_accurate, residual_of, worst
+from ..problem.tolerances import CLEAR, EPSILON, ROUNDING, UNKNOWN
+from ..problem.verdict import allowed_residual, is_accurate, residual_of, worst
 from ..records import Options, Vector
 from ..reduce.journal import carry_forward, undo_dual, undo_primal
-from ..reduce.mixing import needs_mixing
+from ..reduce.mixing import examine
 from ..reduce.presolve import CONFLICT, RAY, Reduced, presolve
 from ..reduce.view import show_iterate
 from .long_step import Solver, advance, begin_polish, needs_factor, new_solver, solve_newton
+from .normal import is_regular
 from .prepare import Layout, lay_out, new_form
 from .start import start_cold, start_warm
 
@@ -62,14 +65,12 @@ _SUSPICIOUS = 1e4
 _CROSSED = 0.1
 # Entries of a ray below each of these shares of the largest are tried as noise.
 _NOISE_LEVELS = (1e-4, 1e-6, 1e-8, 1e-10, 1e-12, 1e-14, 1e-16, 0.0)
-# A slack or a multiplier has its sign for sure if it is this multiple of the residuals.
-_CLEAR = 30.0
+# Where the lines off their bounds are a regular basis, the last normal equations have no smaller eigenvalue.
+_REGULAR = 1e-13
 # The most solves with the last factor that take out an optimum's residuals.
 _POLISHES = 3
 # So many iterates may be within the tolerance and still prove nothing. Then pivots are cheaper.
 _MISSES = 2
-# A share of a miss among more equalities than this could not be told from rounding.
-_MOST_SHARERS = 300
 # A run without a factor is worth a crossover if its errors and its gap have come down to this.
 _NEAR = 0.05
 
@@ -80,6 +81,7 @@ _TALLY = [
     ("ended", "?"),  # whether this run is over
     ("examined", "?"),  # whether ill conditioning has been ruled out, or found
     ("ill_conditioned", "?"),
+    ("independent", "?"),  # whether the free columns, and the equality rows, are known to be so
 ]
 _new_tally = record_array(_TALLY)
 
@@ -143,7 +145,7 @@ def _certifies(case: _Case, claim: Ending) -> bool:
     certificate = measure_certificate(problem, case.units, proposal, claim)
     if claim == Ending.RAY:
         assign(case.ray, proposal.ray[: case.ray.size])
-    return convinces(certificate)
+    return is_promising(certificate.proof)
 
 
 @kernel
@@ -158,10 +160,10 @@ def _finds_ray(case: _Case, iterate: Vector, step: Vector, claim: Ending) -> boo
 
 @kernel
 def _is_untied(case: _Case, solver: Solver, polished: bool) -> bool:
-    """Whether every sign stands clear of the residuals, or just as many bounds are active as fix x."""
+    """Whether every sign stands clear of the residuals, or the active bounds fix x, and only just."""
     state, point, system = solver.state[0], solver.point, solver.system
-    least_slack = _CLEAR * larger(0.0 if polished else state.primal_error, EPSILON * magnitude(point.v))
-    least_multiplier = _CLEAR * larger(0.0 if polished else state.dual_error, EPSILON * magnitude(point.y))
+    least_slack = CLEAR * larger(0.0 if polished else state.primal_error, EPSILON * magnitude(point.v))
+    least_multiplier = CLEAR * larger(0.0 if polished else state.dual_error, EPSILON * magnitude(point.y))
     clear, active = True, case.layout.equalities
     for k in range(point.p.size):
         if solver.form.sign[k] != 0.0:
@@ -169,7 +171,7 @@ def _is_untied(case: _Case, solver: Solver, polished: bool) -> bool:
             dual_move = -move * system.over_p[k] / system.over_z[k] if polished else 0.0
             clear &= point.p[k] + 2.0 * move > least_slack and point.z[k] + 2.0 * dual_move > least_multiplier
             active += point.z[k] > point.p[k]
-    return clear or active == case.layout.columns
+    return clear or (active == case.layout.columns and is_regular(solver.normal, _REGULAR))
 
 
 @kernel
@@ -191,14 +193,6 @@ def _propose_polished(case: _Case, solver: Solver, tol: float) -> Figures:
 
 
 @kernel
-def _may_share_a_miss(case: _Case, solver: Solver, figures: Figures, tol: float) -> bool:
-    """Dependent equalities that contradict each other spread the miss, so that each shows only its share."""
-    are_independent = solver.normal.state[0].independent and not case.layout.transposed
-    sharers = smaller(case.layout.equalities, _MOST_SHARERS)
-    return not are_independent and sharers * figures.primal_residual > allowed_residual(tol)
-
-
-@kernel
 def _test_optimum(case: _Case, solver: Solver, options: Options, score: float) -> Ending:
     """STALLED stands for not yet."""
     state, tally, tol = solver.state[0], case.tally[0], options.tol
@@ -210,8 +204,9 @@ def _test_optimum(case: _Case, solver: Solver, options: Options, score: float) -
     )
     if options.vertex and worst(figures) <= tol:
         return Ending.UNSURE
-    is_close = is_accurate(figures, tol) and not _may_share_a_miss(case, solver, figures, tol)
-    if is_close and (allowed_residual(tol) > ROUNDING or _is_untied(case, solver, polishing)):
+    if is_accurate(figures, tol) and (
+        allowed_residual(tol) > ROUNDING or _is_untied(case, solver, polishing)
+    ):
         return Ending.OPTIMUM
     tally.misses += smaller(score, worst(figures)) <= tol
     if tally.misses <= _MISSES:
@@ -312,17 +307,19 @@ def _load_start(case: _Case, solver: Solver, start: Start) -> None:
 
 
 @kernel
-def _is_ill_conditioned(case: _Case, solver: Solver) -> bool:
+def _is_ill_conditioned(case: _Case, solver: Solver, run: Run) -> bool:
     """Whether free columns or equality rows are nearly dependent. A factor can clear those on its side."""
     tally, layout = case.tally[0], case.layout
     if not tally.examined:
         cleared = solver.normal.state[0].independent
         columns = layout.free > 1 and not (cleared and layout.transposed)
         rows = layout.equalities > 1 and not (cleared and not layout.transposed)
-        tally.examined = True
-        tally.ill_conditioned = (columns and needs_mixing(case.problem, case.units, columns=True)) or (
-            rows and needs_mixing(case.problem, case.units, columns=False)
-        )
+        tally.examined = tally.independent = True
+        for of_columns in (True, False):
+            if (columns if of_columns else rows) and not tally.ill_conditioned:
+                found = examine(case.problem, case.units, of_columns, watch_of(run))
+                tally.ill_conditioned = found.growth > ILL
+                tally.independent &= found.is_full
     return tally.ill_conditioned
 
 
@@ -348,10 +345,12 @@ def _search(case: _Case, solver: Solver, options: Options, start: Start, run: Ru
             start_cold(solver, cost_weight=0.0 if kind == _FEASIBILITY else 1.0)
             if not pause(run):
                 return Ending.STOPPED
-            if _is_ill_conditioned(case, solver):
+            if _is_ill_conditioned(case, solver, run):
                 return Ending.ILL_CONDITIONED
         ending = _run(case, solver, options, run)
-        if ending != Ending.STOPPED and _is_ill_conditioned(case, solver):  # A warm run had no factor before.
+        if ending != Ending.STOPPED and _is_ill_conditioned(
+            case, solver, run
+        ):  # A warm run had no factor before.
             return Ending.ILL_CONDITIONED
         if ending != Ending.STALLED:
             return ending
@@ -364,6 +363,7 @@ def _conclude(case: _Case, solver: Solver, ending: Ending, run: Run) -> None:
     run.counts[REBUILDS] += done.rebuilds
     run.counts[BATCH_UPDATES] += done.batch_updates
     run.counts[COLUMNS_UPDATED] += done.columns_updated
+    case.proposal.magnification[0] = ILL if case.tally[0].independent else UNKNOWN
     if ending == Ending.RAY:
         assign(case.proposal.ray, case.ray)
     elif not is_at_optimum(ending):

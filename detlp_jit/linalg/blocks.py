@@ -23,6 +23,7 @@ class Blocks(NamedTuple):
     columns: Indices
     column_starts: Indices
     place: Indices  # of a column within its block, or -1
+    are_complete: bool  # whether no connected row has been left out as too sparse
 
 
 @allocating
@@ -52,6 +53,7 @@ def find_blocks(A: Rows, wanted: Indices, weight: Vector) -> Blocks:
 
     block, number = unset(m + n), unset(m + n)
     count = 0
+    are_complete = True
     for i in range(m):
         leader, entries = group[n + i], 0
         if not wanted[i] or height[leader] < 2:
@@ -63,6 +65,8 @@ def find_blocks(A: Rows, wanted: Indices, weight: Vector) -> Blocks:
                 number[leader] = count
                 count += 1
             block[n + i] = number[leader]
+        else:
+            are_complete = False
     for j in range(n):
         block[j] = number[group[j]]
 
@@ -72,4 +76,4 @@ def find_blocks(A: Rows, wanted: Indices, weight: Vector) -> Blocks:
     for b in range(count):
         for at in range(column_starts[b], column_starts[b + 1]):
             place[columns[at]] = at - column_starts[b]
-    return Blocks(rows, row_starts, columns, column_starts, place)
+    return Blocks(rows, row_starts, columns, column_starts, place, are_complete)

@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from ..compiler.arrays import dot, duplicate, fill, integers, magnitude, power_of_two, scratch, zeros
+from ..compiler.arrays import dot, duplicate, fill, integers, power_of_two, scratch, zeros
 from ..compiler.jit import allocating, kernel
 from ..compiler.linking import entry
 from ..compiler.simd import larger, parts, smaller
@@ -17,6 +17,7 @@ from ..records import Indices, Matrix, Vector
 from .blocks import Blocks, find_blocks
 from .orthogonal import Orthogonal, combine, orthogonalise
 from .rows import Rows, column_of
+from .watch import STEPS_PER_TURN, Watch, goes_on
 
 # The *growth* of a block is one over its least pivot, and a lower bound on its condition number.
 # Beyond this growth, normal equations lose too many digits.
@@ -42,7 +43,12 @@ class Mixed(NamedTuple):
     value: Vector
     mixing: Rows
     fate: Indices
-    strain: float  # the largest growth of a block whose rank is not full
+    growth: float  # the largest among the blocks that have changed; infinite if one lacks full rank
+
+
+class Conditioning(NamedTuple):
+    growth: float  # the largest among the blocks
+    is_full: bool  # whether those hold every row that is connected to another, and all have full rank
 
 
 class _Draft(NamedTuple):
@@ -53,7 +59,7 @@ class _Draft(NamedTuple):
     spans: Indices  # three numbers for each row: the start, the middle and the end of its stretch
     value: Vector
     fate: Indices
-    strain: Vector  # for each row beyond the rank, the growth of its block
+    growth: Vector  # one entry
 
 
 @allocating
@@ -81,35 +87,38 @@ def _growth(found: Orthogonal) -> float:
 
 
 @entry("the test for ill conditioning")
-def growth(side: Side) -> float:
-    """The largest growth among the blocks."""
-    blocks, worst = find_blocks(side.A, side.wanted, side.weight), 1.0
+def conditioning_of(side: Side, watch: Watch) -> Conditioning:
+    blocks = find_blocks(side.A, side.wanted, side.weight)
+    worst, is_full = 1.0, blocks.are_complete
     for b in range(blocks.row_starts.size - 1):
         X = _extract(side, blocks, b)[0]
-        found = orthogonalise(X, X.shape[1] - 1)
+        found = orthogonalise(X, X.shape[1] - 1, watch)
         worst = larger(worst, _growth(found))
-    return worst
+        is_full &= found.rank == X.shape[0]
+    return Conditioning(worst, is_full)
 
 
 @allocating
-def _mix_block(side: Side, blocks: Blocks, b: int, draft: _Draft, used: int) -> int:
+def _mix_block(side: Side, blocks: Blocks, b: int, draft: _Draft, used: int, watch: Watch) -> int:
     """Write a block's new rows to the draft, if it is ill-conditioned. Returns the pool's new end."""
     rows = blocks.rows[blocks.row_starts[b] : blocks.row_starts[b + 1]]
     columns = blocks.columns[blocks.column_starts[b] : blocks.column_starts[b + 1]]
     X, scale = _extract(side, blocks, b)
     width = columns.size
-    found = orthogonalise(X, width)
+    found = orthogonalise(X, width, watch)
     if not _growth(found) > ILL:
         return used
     row, terms, factors = zeros(width + 1), integers(found.rank + 1), zeros(found.rank + 1)
+    draft.growth[0] = larger(draft.growth[0], _growth(found) if found.rank == rows.size else math.inf)
     for k in range(rows.size):
+        if k % (1 + STEPS_PER_TURN // X.size) == 0 and not goes_on(watch):
+            break
         i, count = rows[found.order[k]], combine(X, found, k, terms, factors, row)
         if k >= found.rank:
             size = 0.0
             for p in range(count):
                 size += abs(factors[p] * X[terms[p], width])
             draft.fate[i] = REDUNDANT if abs(row[width]) <= _CONSISTENT * size else KEPT
-            draft.strain[i] = _growth(found)
             continue
         stretch = power_of_two(-math.log2(found.lengths[k]))
         draft.fate[i], draft.value[i] = MIXED, stretch * row[width]
@@ -133,7 +142,7 @@ def _append(out: Rows, i: int, value: float, column: int) -> None:
 
 
 @allocating
-def mix_rows(side: Side) -> Mixed:
+def mix_rows(side: Side, watch: Watch) -> Mixed:
     A = side.A
     m = side.wanted.size
     blocks = find_blocks(side.A, side.wanted, side.weight)
@@ -148,11 +157,11 @@ def mix_rows(side: Side) -> Mixed:
         spans=integers(3 * m),
         value=duplicate(side.value),
         fate=integers(m),
-        strain=zeros(m),
+        growth=zeros(1),
     )
     used = 0
     for b in range(blocks.row_starts.size - 1):
-        used = _mix_block(side, blocks, b, draft, used)
+        used = _mix_block(side, blocks, b, draft, used, watch)
 
     new = Rows(scratch(A.values.size + used), integers(m + 1), integers(A.values.size + used + 1))
     mixing = Rows(scratch(m + used), integers(m + 1), integers(m + used + 1))
@@ -168,7 +177,7 @@ def mix_rows(side: Side) -> Mixed:
             for k in range(A.starts[i], A.starts[i + 1]):
                 _append(new, i, A.values[k], column_of(A, i, k))
     new = Rows(new.values[: new.starts[m]], new.starts, new.columns)
-    return Mixed(new, draft.value, mixing, draft.fate, magnitude(draft.strain))
+    return Mixed(new, draft.value, mixing, draft.fate, larger(draft.growth[0], 1.0))
 
 
 @kernel

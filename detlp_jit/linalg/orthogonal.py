@@ -10,6 +10,7 @@ from ..compiler.jit import allocating, kernel
 from ..compiler.simd import parts, smaller
 from ..records import Indices, Matrix, Vector
 from .twofold import combine_exactly
+from .watch import STEPS_PER_TURN, Watch, goes_on
 
 # What remains of a row of length 1 is rounding noise below this, for each unit of its coefficients.
 _NOISE = 1e-14
@@ -37,8 +38,10 @@ def _swap(a: Vector, b: Vector) -> None:
 
 
 @kernel
-def _eliminate(W: Matrix, T: Matrix, order: Indices, lengths: Vector) -> int:
+def _eliminate(W: Matrix, T: Matrix, order: Indices, lengths: Vector, watch: Watch) -> int:
     for rank in range(T.shape[1]):
+        if rank % (1 + STEPS_PER_TURN // W.size) == 0 and not goes_on(watch):
+            return rank
         best = rank
         for k in range(rank, order.size):
             lengths[k] = math.sqrt(dot(W[k], W[k]))
@@ -59,7 +62,7 @@ def _eliminate(W: Matrix, T: Matrix, order: Indices, lengths: Vector) -> int:
 
 
 @allocating
-def orthogonalise(X: Matrix, width: int) -> Orthogonal:
+def orthogonalise(X: Matrix, width: int, watch: Watch) -> Orthogonal:
     """On the first `width` columns of X, in which each row has a length near 1."""
     count = X.shape[0]
     W, T = scratch((count, width)), zeros((count, smaller(count, width)))
@@ -67,7 +70,7 @@ def orthogonalise(X: Matrix, width: int) -> Orthogonal:
     for k in range(count):
         order[k] = k
         assign(W[k], X[k, :width])
-    return Orthogonal(W, T, order, lengths, _eliminate(W, T, order, lengths))
+    return Orthogonal(W, T, order, lengths, _eliminate(W, T, order, lengths, watch))
 
 
 @kernel

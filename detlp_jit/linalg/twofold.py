@@ -5,9 +5,10 @@ A number is a pair of doubles, high + low. The functions on numbers also work on
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, NamedTuple
 
-from ..compiler.jit import kernel
+from ..compiler.arrays import fill, zeros
+from ..compiler.jit import allocating, kernel
 from ..compiler.simd import HAS_FUSED, LANES, block, fused, if_positive, numbers, parts, splat, total
 from ..records import Indices, Matrix, Vector
 from .rows import Rows
@@ -15,6 +16,22 @@ from .rows import Rows
 _SPLITTER = 2.0**27 + 1.0
 # What is left of a sum is rounding below this share of its terms.
 CANCELLED = 1e-29
+
+
+class Twofold(NamedTuple):
+    high: Vector
+    low: Vector
+
+
+@allocating
+def new_twofold(size: int) -> Twofold:
+    return Twofold(zeros(size), zeros(size))
+
+
+@kernel
+def clear(vector: Twofold) -> None:
+    fill(vector.high, 0.0)
+    fill(vector.low, 0.0)
 
 
 @kernel
@@ -49,6 +66,19 @@ def add_product(high: Any, low: Any, a: Any, b: Any, b_low: Any) -> tuple[Any, A
     product = a * b
     result, error = exact_sum(high, product)
     return result, low + (error + (_product_error(a, b, product) + a * b_low))
+
+
+@kernel
+def add_exactly(
+    high: float, low: float, lowest: float, a: float, b: float, b_low: float
+) -> tuple[float, float, float]:
+    """The same in three words, for a residual whose terms cancel."""
+    product, product_low = a * b, a * b_low
+    high, carry = exact_sum(high, product)
+    for term in (carry, _product_error(a, b, product), product_low):
+        low, rest = exact_sum(low, term)
+        lowest += rest
+    return high, low, lowest + _product_error(a, b_low, product_low)
 
 
 @kernel

@@ -2,6 +2,7 @@
 
 It is left-looking: each column in turn is solved with the steps so far, and then gives the next step.
 Vectors keep their entries by row, so the unknown of a column is found at that column's pivot row.
+A column that is replaced leaves an update in product form, and its pivot row to the new one.
 """
 
 from __future__ import annotations
@@ -13,14 +14,20 @@ from ..compiler.jit import allocating, kernel
 from ..compiler.simd import larger
 from ..records import Indices, Vector
 from .rows import Rows
-from .twofold import CANCELLED, divide, subtract_product
+from .twofold import CANCELLED, Twofold, divide, subtract_product
+from .watch import STEPS_PER_TURN, Watch, goes_on
 
 # A pivot is at least this share of the largest candidate. Among those, the sparsest row causes least fill.
 _THRESHOLD = 0.1
+# A fresh factor is due after so many updates, or when they have as many entries as it has and so many a row.
+_MOST_UPDATES, _ENTRIES_PER_ROW = 100, 8
 
 
 class PreciseLU(NamedTuple):
-    """Step t has the entries from starts[2t]: its pivot, its column of U, and from starts[2t + 1] of L."""
+    """Step t has the entries from starts[2t]: its pivot, its column of U, and from starts[2t + 1] of L.
+
+    Update u follows from starts[2m + u]: its pivot, and the rest of the new column in terms of the old basis.
+    """
 
     row: Indices  # of each step
     column: Indices
@@ -35,16 +42,18 @@ class PreciseLU(NamedTuple):
     terms: Vector  # the largest that went into each of its entries
     pattern: Indices
     due: Indices  # a bit for each step whose L it has yet to meet
+    updates: Indices  # one entry: their number
 
 
 @allocating
 def new_precise_lu(m: int, room: int) -> PreciseLU:
-    """`room` is the most entries. What is unused costs no memory."""
+    """`room` is the most entries of the factor. What is unused costs no memory."""
+    room = 2 * room + (_ENTRIES_PER_ROW + 1) * m
     return PreciseLU(
         row=integers(m),
         column=integers(m),
         step_of_row=integers(m),
-        starts=integers(2 * m + 1),
+        starts=integers(2 * m + 1 + _MOST_UPDATES),
         rows=integer_scratch(room),
         high=scratch(room),
         low=scratch(room),
@@ -54,6 +63,7 @@ def new_precise_lu(m: int, room: int) -> PreciseLU:
         terms=zeros(m),
         pattern=integers(m),
         due=integers((m + 63) >> 6),
+        updates=integers(1),
     )
 
 
@@ -134,12 +144,14 @@ def _take_step(lu: PreciseLU, t: int, j: int, pivot: int, count: int) -> None:
 
 
 @kernel
-def factor_precisely(lu: PreciseLU, columns: Rows, wanted: Indices, least: float) -> bool:
+def factor_precisely(lu: PreciseLU, columns: Rows, wanted: Indices, least: float, watch: Watch) -> int:
     """Take the wanted columns in their order, but for those that cancel to the share `least`.
 
-    Row i falls back on the column n + i, which is -e[i]. Returns False if there is too little room.
+    Row i falls back on the column n + i, which is -e[i].
+    Returns about the multiplications that it took, or -1 if it has too little room or is stopped.
     """
-    m, steps = lu.row.size, 0
+    m = lu.row.size
+    steps = flops = turns = lu.updates[0] = 0
     fill_integers(lu.step_of_row, -1)
     fill_integers(lu.waiting, 0)
     for j in wanted:
@@ -148,49 +160,87 @@ def factor_precisely(lu: PreciseLU, columns: Rows, wanted: Indices, least: float
     for at in range(wanted.size + m):
         if steps == m or (at >= wanted.size and lu.step_of_row[at - wanted.size] >= 0):
             continue
+        if flops > turns * STEPS_PER_TURN:
+            turns += 1
+            if not goes_on(watch):
+                return -1
         if lu.starts[2 * steps] + m > lu.rows.size:
-            return False
+            return -1
         j = wanted[at] if at < wanted.size else columns.starts.size - 1 - m + at - wanted.size
         count = _solve_column(lu, columns, j, steps)
         pivot = _pivot_row(lu, count, least)
         if pivot >= 0:
             _take_step(lu, steps, j, pivot, count)
             steps += 1
+            below = lu.starts[2 * steps] - lu.starts[2 * steps - 1]
+            flops += (count - below) * (below + count // 2)
         for i in lu.pattern[:count]:
             lu.work[i] = lu.work_low[i] = lu.terms[i] = 0.0
-    return steps == m
+    return flops if steps == m else -1
 
 
 @kernel
-def solve_precisely(lu: PreciseLU, z: Vector, z_low: Vector) -> None:
-    """z ← B⁻¹z."""
-    for t in range(lu.row.size):
-        i = lu.row[t]
-        if z[i] != 0.0:
-            for k in range(lu.starts[2 * t + 1], lu.starts[2 * t + 2]):
-                subtract_product(z, z_low, lu.rows[k], lu.high[k], lu.low[k], z[i], z_low[i])
-    for t in range(lu.row.size - 1, -1, -1):
-        i, first = lu.row[t], lu.starts[2 * t]
-        if z[i] != 0.0:
-            z[i], z_low[i] = divide(z[i], z_low[i], lu.high[first], lu.low[first])
-            for k in range(first + 1, lu.starts[2 * t + 1]):
-                subtract_product(z, z_low, lu.rows[k], lu.high[k], lu.low[k], z[i], z_low[i])
+def replace_column(lu: PreciseLU, old: int, new: int, edge: Twofold) -> bool:
+    """`edge` has, for each basic column, minus its share in the new one. False if a new factor is due."""
+    m, count = lu.row.size, lu.updates[0]
+    first = end = lu.starts[2 * m + count]
+    most = 2 * lu.starts[2 * m] + _ENTRIES_PER_ROW * m
+    if count == _MOST_UPDATES or first > most or first + m > lu.rows.size:
+        return False
+    for t in range(m):
+        k = lu.column[t]
+        if edge.high[k] != 0.0:
+            end += k != old
+            at = first if k == old else end
+            lu.rows[at], lu.high[at], lu.low[at] = lu.row[t], -edge.high[k], -edge.low[k]
+        lu.column[t] = new if k == old else k
+    lu.starts[2 * m + count + 1] = end + 1
+    lu.updates[0] += 1
+    return True
 
 
 @kernel
-def _subtract_entries(lu: PreciseLU, first: int, end: int, i: int, z: Vector, z_low: Vector) -> None:
+def _scatter(lu: PreciseLU, first: int, end: int, i: int, z: Twofold) -> None:
+    for k in range(first, end if z.high[i] != 0.0 else 0):
+        subtract_product(z.high, z.low, lu.rows[k], lu.high[k], lu.low[k], z.high[i], z.low[i])
+
+
+@kernel
+def _gather(lu: PreciseLU, first: int, end: int, i: int, z: Twofold) -> None:
     for k in range(first, end):
-        if z[lu.rows[k]] != 0.0:
-            subtract_product(z, z_low, i, lu.high[k], lu.low[k], z[lu.rows[k]], z_low[lu.rows[k]])
+        if z.high[lu.rows[k]] != 0.0:
+            subtract_product(z.high, z.low, i, lu.high[k], lu.low[k], z.high[lu.rows[k]], z.low[lu.rows[k]])
 
 
 @kernel
-def solve_transposed_precisely(lu: PreciseLU, z: Vector, z_low: Vector) -> None:
-    """z ← B⁻ᵀz."""
-    for t in range(lu.row.size):
-        i, first = lu.row[t], lu.starts[2 * t]
-        _subtract_entries(lu, first + 1, lu.starts[2 * t + 1], i, z, z_low)
-        if z[i] != 0.0:
-            z[i], z_low[i] = divide(z[i], z_low[i], lu.high[first], lu.low[first])
-    for t in range(lu.row.size - 1, -1, -1):
-        _subtract_entries(lu, lu.starts[2 * t + 1], lu.starts[2 * t + 2], lu.row[t], z, z_low)
+def _eliminate(lu: PreciseLU, piece: int, z: Twofold, transposed: bool) -> None:
+    """With a column of U, or with an update. Either starts with its pivot."""
+    first, end = lu.starts[piece], lu.starts[piece + 1]
+    i = lu.rows[first]
+    if transposed:
+        _gather(lu, first + 1, end, i, z)
+    if z.high[i] != 0.0:
+        z.high[i], z.low[i] = divide(z.high[i], z.low[i], lu.high[first], lu.low[first])
+    if not transposed:
+        _scatter(lu, first + 1, end, i, z)
+
+
+@kernel
+def solve_precisely(lu: PreciseLU, z: Twofold, transposed: bool) -> int:
+    """z ← B⁻¹z, or B⁻ᵀz. Returns the entries of the factor."""
+    m, count = lu.row.size, lu.updates[0]
+    if transposed:
+        for update in range(count - 1, -1, -1):
+            _eliminate(lu, 2 * m + update, z, True)
+        for t in range(m):
+            _eliminate(lu, 2 * t, z, True)
+        for t in range(m - 1, -1, -1):
+            _gather(lu, lu.starts[2 * t + 1], lu.starts[2 * t + 2], lu.row[t], z)
+    else:
+        for t in range(m):
+            _scatter(lu, lu.starts[2 * t + 1], lu.starts[2 * t + 2], lu.row[t], z)
+        for t in range(m - 1, -1, -1):
+            _eliminate(lu, 2 * t, z, False)
+        for update in range(count):
+            _eliminate(lu, 2 * m + update, z, False)
+    return lu.starts[2 * m + count]

@@ -101,4 +101,5 @@ def checked_options(request: Request) -> Options:
         "options.method must be a Method, not {}",
         request.method,
     )
-    return Options(tol, int(smaller(max_iter, 2.0**62)), request.lazy, request.vertex, request.method)
+    iterations = int(smaller(max_iter, 2.0**62))
+    return Options(tol, iterations, request.lazy, request.vertex, request.method, request.exact_data)

@@ -1,4 +1,4 @@
-"""The judge's measurements of a point and of a certificate. docs/reference.md gives the formulas.
+"""The judge's measurements of a point. docs/reference.md gives the formulas.
 
 Variables and rows go through the same code, as the lines of `primal` = (x, Ax) and `dual` = (s, y).
 """
@@ -8,7 +8,7 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from ..compiler.arrays import dot, fill, magnitude
+from ..compiler.arrays import dot
 from ..compiler.jit import kernel
 from ..compiler.linking import entry
 from ..compiler.simd import fma, if_positive, larger, numbers, parts, peak, smaller, splat, total
@@ -16,14 +16,12 @@ from ..linalg.rows import add_row, row_dot
 from ..linalg.twofold import add_product, add_row_precisely, exact_sum, precise_row_dot
 from ..records import Vector
 from .problem import Problem
-from .proposal import LOW_WORDS, Ending, Proposal
+from .proposal import BASIS, LOW_WORDS, Proposal, precision_of
 from .scaling import Units
-from .tolerances import DATA_ROUNDING, DATA_SLACK, EPSILON, FAR, RAY_LEAK, ROUNDING, TIE
+from .tolerances import EPSILON, FAR, ROUNDING
 
 # The share of Σ|c·x| that counts towards the size of the objective, to allow for cancellation.
 _CANCELLATION = 1e-6
-# A ray is measured at this multiple, so that its products with subnormal entries of A do not vanish.
-_LIFT = 2.0**128
 
 
 class Figures(NamedTuple):
@@ -32,20 +30,9 @@ class Figures(NamedTuple):
     dual_residual: float
     gap: float  # how far the bound that y proves lies below the objective
     risk: float  # how far residuals and rounding may have lowered the objective
-    leverage: float  # |y|·|A|·|x| over the size of the objective
-    tied: bool  # whether some line is on a bound and has no multiplier, as far as doubles can tell
-
-
-class Certificate(NamedTuple):
-    margin: float  # by which it proves its claim; 0 if it does not
-    terms: float  # the magnitudes that sum to the margin
-    tied_terms: float  # those that cancel to nothing in a line, times that line's size at the point
-    wrong_sign: float  # the largest, as a share of its terms, among the lines that need a sign
-
-
-@kernel
-def _signed(value: float, may_rise: bool, may_fall: bool) -> float:
-    return value if (may_rise and value > 0.0) or (may_fall and value < 0.0) else 0.0
+    leverage: float  # |y|·|A|·|x| + |c|·|x|, over the size of the objective
+    largest_x: float  # in natural units, as is the next
+    largest_y: float
 
 
 @kernel
@@ -73,7 +60,7 @@ def _multiply(problem: Problem, weight: float, primal: Vector, dual: Vector, siz
 
 
 @kernel
-def _reduce_precisely(problem: Problem, weight: float, dual: Vector, low: Vector, size: Vector) -> None:
+def reduce_precisely(problem: Problem, weight: float, dual: Vector, low: Vector, size: Vector) -> None:
     n = problem.c.size
     for j in parts(0, n):
         dual[j] = weight * problem.c[j]
@@ -89,7 +76,7 @@ def _reduce_precisely(problem: Problem, weight: float, dual: Vector, low: Vector
 
 
 @kernel
-def _activate_precisely(problem: Problem, primal: Vector, low: Vector, size: Vector) -> float:
+def activate_precisely(problem: Problem, primal: Vector, low: Vector, size: Vector) -> float:
     """Fill in the activities. Returns c·x."""
     n, objective, carry = problem.c.size, 0.0, 0.0
     for k in range(n, size.size):
@@ -102,8 +89,8 @@ def _activate_precisely(problem: Problem, primal: Vector, low: Vector, size: Vec
 @entry()
 def multiply_precisely(problem: Problem, proposal: Proposal) -> float:
     """Fill in Ax and s, in twice the precision. Returns c·x."""
-    _reduce_precisely(problem, 1.0, proposal.dual, proposal.dual_low, proposal.size)
-    return _activate_precisely(problem, proposal.primal, proposal.primal_low, proposal.size)
+    reduce_precisely(problem, 1.0, proposal.dual, proposal.dual_low, proposal.size)
+    return activate_precisely(problem, proposal.primal, proposal.primal_low, proposal.size)
 
 
 @kernel
@@ -122,179 +109,100 @@ def _complete(problem: Problem, proposal: Proposal) -> float:
 
 
 @kernel
+def measure_primal(problem: Problem, units: Units, proposal: Proposal, floor: float) -> tuple[float, float]:
+    """The largest violation / (floor + |bound| + |A|·|x|), and Σ |y|·violation. `floor` is 1 or 0."""
+    lower, upper, primal = problem.lower, problem.upper, proposal.primal
+    residual = shortfall = splat(0.0)
+    for k in parts(problem.c.size, lower.size):
+        low = proposal.primal_low[k] if proposal.has[LOW_WORDS] else splat(0.0)
+        violation = larger(larger((lower[k] - primal[k]) - low, (primal[k] - upper[k]) + low), 0.0)
+        nearest = smaller(larger(primal[k], lower[k]), upper[k])
+        terms = floor * smaller(units.primal[k], 1.0) + abs(nearest) + proposal.size[k]
+        residual = larger(residual, violation / terms)
+        shortfall = fma(abs(proposal.dual[k]), violation, shortfall)
+    return peak(residual), total(shortfall)
+
+
+@kernel
+def measure_dual(problem: Problem, units: Units, proposal: Proposal, floor: float) -> tuple[float, float]:
+    """The largest |multiplier| / (floor + |c| + |A|ᵀ·|y|) that points to a far bound, and the gap.
+
+    The gap is Σ |multiplier|·(distance to the bound that it points to). A far bound counts with its whole
+    distance, unless it is infinite or the multiplier is rounding. Then the line's own size stands in.
+    """
+    primal, dual, unit, n = proposal.primal, proposal.dual, units.primal, problem.c.size
+    residual = gap = splat(0.0)
+    for k in parts(0, unit.size):
+        low = proposal.primal_low[k] if proposal.has[LOW_WORDS] else splat(0.0)
+        above, below = (primal[k] - problem.lower[k]) + low, (problem.upper[k] - primal[k]) - low
+        distance = larger(if_positive(dual[k], above, below) + smaller(smaller(above, below), 0.0), 0.0)
+        beyond_far = distance - FAR * (unit[k] + abs(primal[k]))
+        terms = if_positive(n - numbers(k), proposal.size[k], 0.0)
+        share = abs(dual[k]) / (floor * smaller(units.objective / unit[k], 1.0) + terms)
+        residual = larger(residual, if_positive(beyond_far, share, 0.0))
+        beyond_rounding = if_positive(math.inf - distance, share - ROUNDING, 0.0)
+        far_distance = if_positive(beyond_rounding, distance, abs(primal[k]))
+        gap = fma(abs(dual[k]), if_positive(beyond_far, far_distance, distance), gap)
+    return peak(residual), total(gap)
+
+
+@kernel
 def measure(problem: Problem, units: Units, proposal: Proposal) -> Figures:
     """Complete the point, of which x and y are given, and measure it."""
-    lower, upper, unit, n = problem.lower, problem.upper, units.primal, problem.c.size
-    primal, dual, size, precise = proposal.primal, proposal.dual, proposal.size, proposal.has[LOW_WORDS]
+    primal, dual, unit, n = proposal.primal, proposal.dual, units.primal, problem.c.size
     objective = _complete(problem, proposal)
-
-    terms = largest_x = splat(0.0)
+    terms = leverage = largest_x = largest_y = poison = splat(0.0)
     for j in parts(0, n):
         terms += abs(problem.c[j] * primal[j])
         largest_x = larger(largest_x, abs(primal[j]) / unit[j])
-    primal_error = leverage = largest_y = splat(0.0)
-    for k in parts(n, lower.size):
-        nearest = smaller(larger(primal[k], lower[k]), upper[k])
-        violation = abs(primal[k] - nearest)
-        primal_error = larger(primal_error, violation / (smaller(unit[k], 1.0) + abs(nearest) + size[k]))
-        leverage = fma(abs(dual[k]), size[k], leverage)
+        poison = fma(dual[j], 0.0, poison)
+    for k in parts(n, unit.size):
+        leverage = fma(abs(dual[k]), proposal.size[k], leverage)
         largest_y = larger(largest_y, abs(dual[k]) * unit[k])
-    tied_slack, tied_multiplier = TIE * peak(largest_x), TIE * peak(largest_y)
-
-    dual_error = gap = shortfall = ties = poison = splat(0.0)
-    for k in parts(0, lower.size):
-        is_column, multiplier = n - numbers(k), abs(dual[k])
-        low = proposal.primal_low[k] if precise else splat(0.0)
-        above, below = (primal[k] - lower[k]) + low, (upper[k] - primal[k]) - low
-        violation = larger(0.0 - smaller(above, below), 0.0)
-        distance = larger(
-            if_positive(dual[k], above, below) - violation, 0.0
-        )  # To where the multiplier points.
-        is_far = distance - FAR * (unit[k] + abs(primal[k]))
-        scaled = multiplier * unit[k]
-        share = scaled / (smaller(units.objective, unit[k]) + if_positive(is_column, size[k] * unit[k], 0.0))
-        dual_error = larger(dual_error, if_positive(is_far, share, 0.0))
-        # A far bound counts with its whole distance, unless it is infinite or the multiplier is rounding.
-        counts = if_positive(math.inf - distance, share - ROUNDING, 0.0)
-        distance = if_positive(is_far, if_positive(counts, distance, abs(primal[k])), distance)
-        gap = fma(multiplier, distance, gap)
-        shortfall = fma(multiplier, violation, shortfall)
-        poison = fma(primal[k] + dual[k], 0.0, poison)
-
-        # A variable without a bound near may rest at zero.
-        slack = if_positive(
-            is_column, if_positive(abs(primal[k]), smaller(above, below), 0.0), smaller(above, below)
-        )
-        may_be_basic = if_positive(is_column, upper[k] - lower[k], unit[k])  # 0 past the end.
-        is_clear = larger(slack - tied_slack * unit[k], scaled - tied_multiplier)
-        ties = larger(ties, if_positive(is_clear, 0.0, may_be_basic))
-
-    if not math.isfinite(objective + total(gap + shortfall + leverage + poison)):
-        return Figures(objective, math.inf, math.inf, math.inf, math.inf, math.inf, False)
+    primal_residual, shortfall = measure_primal(problem, units, proposal, 1.0)
+    dual_residual, gap = measure_dual(problem, units, proposal, 1.0)
+    if not math.isfinite(objective + gap + shortfall + total(leverage + poison)):
+        return Figures(objective, math.inf, math.inf, math.inf, math.inf, math.inf, math.inf, math.inf)
     scale = smaller(1.0, units.objective) + abs(objective)
-    noise = EPSILON**2 if precise else larger(larger(peak(primal_error), peak(dual_error)), EPSILON)
-    rounding = larger(noise * total(leverage), smaller(noise, EPSILON) * total(terms))
+    noise = precision_of(proposal)
+    if noise == EPSILON:
+        noise = larger(noise, larger(primal_residual, dual_residual))
+    rounding = larger(noise * total(leverage), precision_of(proposal) * total(terms))
     return Figures(
         objective=objective,
-        primal_residual=peak(primal_error),
-        dual_residual=peak(dual_error),
-        gap=total(gap) / (scale + _CANCELLATION * total(terms)),
-        risk=(larger(total(gap), total(shortfall)) + rounding) / scale,
-        leverage=total(leverage) / scale,
-        tied=peak(ties) > 0.0,
+        primal_residual=primal_residual,
+        dual_residual=dual_residual,
+        gap=gap / (scale + _CANCELLATION * total(terms)),
+        risk=(larger(gap, shortfall) + rounding) / scale,
+        leverage=total(leverage + terms) / scale,
+        largest_x=peak(largest_x),
+        largest_y=peak(largest_y) / units.objective,
     )
 
 
 @kernel
-def primal_spread(problem: Problem, units: Units, proposal: Proposal) -> float:
-    """In natural units: the largest x over the least bound."""
-    unit = units.primal
-    least = splat(math.inf)
-    largest = splat(0.0)
+def find_ties(
+    problem: Problem, units: Units, proposal: Proposal, least_slack: float, least_multiplier: float
+) -> tuple[bool, bool]:
+    """Whether a basic line has neither so much slack nor such a multiplier, and whether another one has.
+
+    Without a basis, a tie counts as both. A variable without a bound near may rest at zero.
+    """
+    lower, upper, primal, unit = problem.lower, problem.upper, proposal.primal, units.primal
+    n, tied, over_objective = problem.c.size, proposal.ray_low, 1.0 / units.objective
+    any_tied = splat(0.0)
     for k in parts(0, unit.size):
-        lower, upper = abs(problem.lower[k]), abs(problem.upper[k])
-        bound = smaller(if_positive(lower, lower, math.inf), if_positive(upper, upper, math.inf))
-        least = smaller(least, bound / unit[k])
-    for j in parts(0, problem.c.size):
-        largest = larger(largest, abs(proposal.primal[j]) / unit[j])
-    return peak(largest) / -peak(0.0 - least)
-
-
-@kernel
-def dual_spread(problem: Problem, units: Units, proposal: Proposal) -> float:
-    """The largest y over the least cost."""
-    unit = units.primal
-    least = splat(math.inf)
-    largest = splat(0.0)
-    for k in parts(problem.c.size, unit.size):
-        largest = larger(largest, abs(proposal.dual[k]) * unit[k])
-    for j in parts(0, problem.c.size):
-        cost = abs(problem.c[j])
-        least = smaller(least, if_positive(cost, cost * unit[j], math.inf))
-    return peak(largest) / -peak(0.0 - least)
-
-
-@kernel
-def _may_underflow(coefficients: Vector, ray: Vector) -> bool:
-    """Whether a violation could vanish in a product of the two, or a weight when the ray is normalised."""
-    least, size = splat(1.0), magnitude(ray)
-    for part in parts(0, coefficients.size):
-        least = smaller(least, if_positive(abs(coefficients[part]), abs(coefficients[part]), 1.0))
-    for value in ray:
-        if value != 0.0 and (peak(0.0 - least) * value == 0.0 or value / size == 0.0):
-            return True
-    return False
-
-
-@kernel
-def _allowed_leak(proposal: Proposal, margin: float, terms: float) -> float:
-    """Where lines repeat others but for rounding, no precision can bring the leak below that rounding."""
-    is_as_meant = proposal.has[LOW_WORDS] and margin > DATA_SLACK * terms
-    return margin * (DATA_ROUNDING / DATA_SLACK if is_as_meant else RAY_LEAK)
-
-
-@kernel
-def _measure_conflict(problem: Problem, units: Units, proposal: Proposal) -> Certificate:
-    lower, upper, n = problem.lower, problem.upper, problem.c.size
-    ray, low, size = proposal.ray, proposal.ray_low, proposal.size
-    for k in range(n, ray.size):
-        ray[k] = _signed(ray[k], lower[k] > -math.inf, upper[k] < math.inf)
-        size[k] = abs(ray[k])
-    _reduce_precisely(problem, 0.0, ray, low, size)
-    margin = carry = terms = tied_terms = leak = wrong_sign = 0.0
-    for k in range(ray.size):
-        bound = lower[k] if ray[k] > 0.0 else upper[k]
-        if abs(ray[k]) <= ROUNDING * size[k] and abs(bound) > FAR * units.primal[k]:
-            leak += abs(ray[k]) * units.primal[k]
-            if lower[k] > -math.inf or upper[k] < math.inf:
-                wrong_sign = larger(wrong_sign, abs(ray[k]) / size[k])
-        elif size[k] > 0.0:
-            margin, carry = add_product(margin, carry, bound, ray[k], low[k])
-            terms += size[k] * abs(bound)
-        if abs(ray[k]) <= TIE * size[k]:
-            tied_terms += size[k] * abs(proposal.primal[k])
-    margin += carry
-    holds = leak <= _allowed_leak(proposal, margin, terms) and not _may_underflow(problem.A.values, ray[n:])
-    return Certificate(margin if holds else 0.0, terms, tied_terms, wrong_sign)
-
-
-@kernel
-def _measure_ray(problem: Problem, units: Units, proposal: Proposal) -> Certificate:
-    lower, upper, n = problem.lower, problem.upper, problem.c.size
-    ray, low, size = proposal.ray, proposal.ray_low, proposal.size
-    terms = tied_terms = leak = wrong_sign = 0.0
-    for j in range(n):
-        ray[j] = _signed(ray[j], upper[j] == math.inf, lower[j] == -math.inf)
-        low[j] = low[j] if ray[j] != 0.0 else 0.0
-        terms += abs(problem.c[j] * ray[j])
-    margin = -_activate_precisely(problem, ray, low, size)
-    for k in range(n, ray.size):
-        error = abs(ray[k] - _signed(ray[k], upper[k] == math.inf, lower[k] == -math.inf))
-        leak += error * units.objective / units.primal[k] if error <= ROUNDING * size[k] else math.inf
-        if lower[k] < upper[k]:
-            wrong_sign = larger(wrong_sign, error / size[k])
-        if abs(ray[k]) <= TIE * size[k]:
-            tied_terms += size[k] * abs(proposal.dual[k])
-    holds = leak <= _allowed_leak(proposal, margin, terms) and not _may_underflow(problem.A.values, ray[:n])
-    return Certificate(margin if holds else 0.0, terms, tied_terms, wrong_sign)
-
-
-@kernel
-def _scale_ray(proposal: Proposal, factor: float) -> None:
-    for k in parts(0, proposal.ray.size):
-        proposal.ray[k] *= factor
-        proposal.ray_low[k] *= factor
-
-
-@entry()
-def measure_certificate(problem: Problem, units: Units, proposal: Proposal, claim: Ending) -> Certificate:
-    """Give the ray its legal signs, and complete it. It must be exact for a matrix within rounding of A."""
-    if not proposal.has[LOW_WORDS]:
-        fill(proposal.ray_low, 0.0)
-    _scale_ray(proposal, _LIFT)
-    if claim == Ending.CONFLICT:
-        certificate = _measure_conflict(problem, units, proposal)
-    else:
-        certificate = _measure_ray(problem, units, proposal)
-    _scale_ray(proposal, 1.0 / _LIFT)
-    return certificate
+        slack = smaller(primal[k] - lower[k], upper[k] - primal[k])
+        slack = if_positive(n - numbers(k), if_positive(abs(primal[k]), slack, 0.0), slack)
+        multiplier = abs(proposal.dual[k]) * unit[k] * over_objective
+        clearance = larger(slack - least_slack * unit[k], multiplier - least_multiplier)
+        may_be_basic = if_positive(n - numbers(k), upper[k] - lower[k], unit[k])  # 0 past the end.
+        tied[k] = is_tied = if_positive(clearance, 0.0, may_be_basic)
+        any_tied = larger(any_tied, is_tied)
+    if not (peak(any_tied) > 0.0 and proposal.has[BASIS]):
+        return peak(any_tied) > 0.0, peak(any_tied) > 0.0
+    of_basic = of_others = False
+    for k in range(unit.size):
+        of_basic |= (tied[k] > 0.0) & (proposal.basic[k] != 0)
+        of_others |= (tied[k] > 0.0) & (proposal.basic[k] == 0) & (lower[k] < upper[k])
+    return of_basic, of_others

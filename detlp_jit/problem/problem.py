@@ -10,10 +10,9 @@ from typing import NamedTuple
 
 from ..compiler.arrays import assign, fill, no_floats, no_integers, scratch
 from ..compiler.jit import allocating, kernel
-from ..compiler.simd import if_positive, larger, parts, peak, smaller, splat
+from ..compiler.simd import if_positive, larger, parts, peak, splat
 from ..linalg.rows import Rows
 from ..records import Indices, Matrix, Vector
-from .tolerances import SUM_ROUNDING
 
 INFINITE_BOUND = 1e20
 # The most doubles that a factor may have, which is 3.2 GB, and the order of a dense one of that size.
@@ -40,13 +39,15 @@ class General(NamedTuple):
 
 
 class Request(NamedTuple):
-    """The caller's Options, before they are checked."""
+    """The caller's Options before they are checked, and the absolute tolerance of a host."""
 
     tol: float
     max_iter: float
     lazy: bool
     vertex: bool
     method: int
+    exact_data: bool
+    absolute: float
 
 
 class Start(NamedTuple):
@@ -76,11 +77,6 @@ def _fill_general(bounds: Matrix, vectors: General) -> None:
     _copy_bounds(bounds[1], vectors.upper)
     _copy_bounds(bounds[0, n:], vectors.row_lower)
     _copy_bounds(bounds[1, n:], vectors.row_upper)
-    # Bounds that cross only by rounding, as 0.1 + 0.2 and 0.3 do, meet at the upper one.
-    for k in parts(0, bounds.shape[1]):
-        low, high = bounds[0, k], bounds[1, k]
-        meet = SUM_ROUNDING * smaller(abs(low), abs(high)) - (low - high)
-        bounds[0, k] = if_positive(meet, smaller(low, high), low)
 
 
 @allocating

@@ -6,10 +6,11 @@ import enum
 import math
 from typing import NamedTuple
 
-from ..compiler.arrays import assign, fill, fill_integers, integer_scratch, integers, scratch, zeros
+from ..compiler.arrays import assign, fill, fill_integers, integer_scratch, integers, scratch
 from ..compiler.jit import allocating, kernel
 from ..records import Indices, Vector
 from .problem import Problem
+from .tolerances import EPSILON, PRECISE_EPSILON, UNKNOWN
 
 
 class Ending(enum.IntEnum):
@@ -18,7 +19,7 @@ class Ending(enum.IntEnum):
     OPTIMUM = 0
     CONFLICT = 1  # the rows cannot hold
     RAY = 2  # the objective falls without end
-    UNSURE = 3  # an optimum but for ties that the method cannot decide
+    UNSURE = 3  # near an optimum, which pivots have yet to reach
     STALLED = 4  # rounding errors ended its progress
     SPENT = 5  # its budget did
     STOPPED = 6  # the caller did
@@ -50,6 +51,7 @@ class Proposal(NamedTuple):
     dual_low: Vector
     ray_low: Vector
     size: Vector  # the magnitudes behind each sum
+    magnification: Vector  # one entry: how much its basis, or its factor, can magnify a residual
     basic: Indices
     has: Indices
 
@@ -57,17 +59,20 @@ class Proposal(NamedTuple):
 @allocating
 def new_proposal(lines: int) -> Proposal:
     """The origin, without a basis."""
-    return Proposal(
-        primal=zeros(lines),
-        dual=zeros(lines),
+    proposal = Proposal(
+        primal=scratch(lines),
+        dual=scratch(lines),
         ray=scratch(lines),
         primal_low=scratch(lines),
         dual_low=scratch(lines),
         ray_low=scratch(lines),
         size=scratch(lines),
+        magnification=scratch(1),
         basic=integer_scratch(lines),
         has=integers(FLAGS),
     )
+    reset(proposal)
+    return proposal
 
 
 @kernel
@@ -75,6 +80,12 @@ def reset(proposal: Proposal) -> None:
     fill(proposal.primal, 0.0)
     fill(proposal.dual, 0.0)
     fill_integers(proposal.has, 0)
+    proposal.magnification[0] = UNKNOWN
+
+
+@kernel
+def precision_of(proposal: Proposal) -> float:
+    return PRECISE_EPSILON if proposal.has[LOW_WORDS] else EPSILON
 
 
 @kernel

@@ -36,7 +36,7 @@ _SETTLED = 0.75
 # A variable's bound is often a loose guess, so it says less about scale than a row's.
 _BOUND_WEIGHT = 0.01
 # A huge bound is often a stand-in for none, and counts only if nothing else does.
-_HUGE, _HUGE_WEIGHT = 1e9, 1e-6
+HUGE, _HUGE_WEIGHT = 1e9, 1e-6
 _MAX_UNIT = 2.0**MAX_EXPONENT
 # In a mean of bounds or of costs, none counts as more than this many powers of two below the top.
 _SPAN = 26.0
@@ -143,12 +143,12 @@ def _anchor_by_bounds(problem: Problem, logs: Vector, group: Indices, anchors: _
     fill(top, -math.inf)
     for k in range(n, logs.size):
         for bound in (problem.lower[k], problem.upper[k]):
-            if 0.0 < abs(bound) < _HUGE:
+            if 0.0 < abs(bound) < HUGE:
                 top[group[k]] = larger(top[group[k]], _log2(bound) - logs[k])
     for k in range(logs.size):
         for bound in (problem.lower[k], problem.upper[k]):
             if 0.0 < abs(bound) < math.inf:
-                weight = (_BOUND_WEIGHT if k < n else 1.0) * (_HUGE_WEIGHT if abs(bound) >= _HUGE else 1.0)
+                weight = (_BOUND_WEIGHT if k < n else 1.0) * (_HUGE_WEIGHT if abs(bound) >= HUGE else 1.0)
                 anchors.sum[group[k]] += weight * larger(_log2(bound) - logs[k], top[group[k]] - _SPAN)
                 anchors.weight[group[k]] += weight
 
@@ -236,7 +236,7 @@ def least_power(values: Vector, other: Vector) -> float:
         for size in (abs(values[k]), abs(other[k])):
             least = smaller(least, if_positive(size, size, math.inf))
     found = -peak(0.0 - least)
-    return leading_power(clip(found, 1e-90, 1e90)) if found < math.inf else 1.0
+    return leading_power(clip(found, 1e-150, 1e150)) if found < math.inf else 1.0
 
 
 @kernel

@@ -1,26 +1,44 @@
-"""The tolerances that verdicts rest on. Each is a share of the magnitudes behind a number."""
+"""Every tolerance that a verdict rests on. Most are shares of the magnitudes behind a number."""
 
-# The rounding of one operation in doubles, and the error that sums in twice the precision are taken to have.
-EPSILON, PRECISE_EPSILON = 1e-16, 1e-27
+# The judge
+
+# The rounding of one operation, in doubles and in twice the precision.
+EPSILON, PRECISE_EPSILON = 1e-16, 1e-32
+# The largest residual that a solve in either precision may leave.
+ROUNDING, PRECISE_ROUNDING = 1e-12, 1e-24
 # A short sum that cancels to this is zero.
 SUM_ROUNDING = 1e-15
-# A residual up to this is the rounding of a solve in doubles. An answer in doubles may have no more.
-ROUNDING = 1e-12
-# A line is tied if both its slack and its multiplier are below this: doubles cannot tell their signs.
-TIE = 1e-10
-# Doubles may decide ties only if their errors are this small beside the least bound, and the least cost.
-HIDDEN_BOUND, HIDDEN_COST = 1e-10, 1e-11
-# The error of a datum that is not a short binary fraction, and so has probably been rounded.
-DATA_ROUNDING = 1e-15
-# Rather than be called infeasible, such data may move by this much, as if printed to 12 digits.
-DATA_SLACK = 1e-11
-# Where terms cancel by this factor, rounding is no excuse: the data count as they are.
-STRAINED = 1e7
+# A sign is known if the number is this many times its error, and in doubles also above the second share.
+CLEAR, TIE = 30.0, 1e-10
+# Doubles may take a tie for an exact zero if their error is this far below the last bit of the data.
+HIDDEN = 1e-9
+# Twice the precision has the last word on ties, unless its error is more than this.
+RESOLVED = 1e-5
 # A bound is far if it is this many times farther away than the size of its line.
 FAR = 1e6
 # The objective's estimated error may be this multiple of `tol`. The estimate is pessimistic.
 RISK = 100.0
-# The errors of a certificate, in natural units, stay below this share of its margin.
+# What a certificate leaks, in natural units, stays below this share of its margin.
 RAY_LEAK = 1e-8
-# In doubles, it may have a wrong sign only by this much.
+# A sum over chunks, or a certificate that iterations have settled on, may have a wrong sign by this much.
 WRONG_SIGN = 4e-15
+# The magnification of a method that cannot bound it.
+UNKNOWN = 1e100
+
+# Rounding in the data
+
+# A number counts as exact if it ends in so many zero bits, or is an integer below 2⁵³.
+IDLE_BITS = 10
+# Rounded data are widened by the first share, and if that gives no optimum by the second: 12 digits.
+DATA_ROUNDING, DATA_SLACK = 1e-14, 1e-11
+# An optimum is firm if a tenth of the first share moves its objective by less than this.
+FIRM = 1e-6
+# A widened optimum replaces another one if the widening is worth at most the first share of its objective,
+# or with wider widths the second. It replaces any other verdict if that is worth at most the third.
+STAKE_OVER_OPTIMUM, STAKE_IF_WIDER, STAKE_OVER_NONE = 1e-10, 1e-7, 1e-3
+# A basis that magnifies by less than this lets a miss of ROUNDING pass as rounding in the data.
+BENIGN = 1e6
+# An integer is never missed by more than this, in absolute terms.
+INTEGER_MISS = 1e-6
+# The absolute tolerance of `linprog` and the back ends, and the share of it that is tried first.
+ABSOLUTE, ABSOLUTE_FIRST = 1e-7, 1e-2

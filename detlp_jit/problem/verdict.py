@@ -1,29 +1,49 @@
-"""The only judge. It sees the caller's data, never a scaled or reduced copy, and alone makes a Result."""
+"""The only judge. It sees the caller's data, never a scaled or reduced copy, and alone makes a Result.
+
+A small residual proves nothing by itself. The true vertex lies within
+
+    error = magnification · (residual + precision)
+
+of the point, and the claim holds if no sign can change within that. Where one can, there is a *tie*. Doubles
+may take ties for exact zeros only if the data are far too coarse to produce so small a number. Twice the
+precision has the last word on them, as long as its own error leaves it digits.
+"""
 
 from __future__ import annotations
 
 import math
 from typing import NamedTuple
 
-from ..compiler.arrays import clip, duplicate, magnitude, marked, no_floats, no_integers, power_of_two
+from ..compiler.arrays import duplicate, magnitude, marked, no_floats, no_integers, power_of_two
 from ..compiler.jit import allocating, kernel
 from ..compiler.simd import larger, smaller
 from ..records import Indices, Result, Status, Vector, Work
-from .figures import Certificate, Figures, dual_spread, measure, measure_certificate, primal_spread
+from .certificates import Certificate, Margin, Shape, measure_certificate
+from .digits import bound_digits, cost_digits, spans_at_most
+from .figures import Figures, find_ties, measure
 from .problem import Problem, crossed_bounds
-from .proposal import BASIS, LOW_WORDS, Ending, Proposal
+from .proposal import BASIS, LOW_WORDS, Ending, Proposal, precision_of
 from .scaling import Units
 from .tolerances import (
-    DATA_SLACK,
+    CLEAR,
     EPSILON,
-    HIDDEN_BOUND,
-    HIDDEN_COST,
+    HIDDEN,
     PRECISE_EPSILON,
+    PRECISE_ROUNDING,
+    RAY_LEAK,
+    RESOLVED,
     RISK,
     ROUNDING,
-    STRAINED,
-    WRONG_SIGN,
+    TIE,
 )
+
+
+class Judgement(NamedTuple):
+    status: Status  # NUMERICAL if nothing is proved
+    figures: Figures
+    certificate: Certificate
+    doubts_x: bool  # whether a feasible point is not known to lie beside x
+    doubts_y: bool
 
 
 class Lines(NamedTuple):
@@ -65,57 +85,82 @@ def is_accurate(figures: Figures, tol: float) -> bool:
 
 
 @kernel
-def _is_feasible(problem: Problem, units: Units, proposal: Proposal, figures: Figures, tol: float) -> bool:
-    if proposal.has[LOW_WORDS]:  # The finish may have moved data that carry rounding.
-        return figures.primal_residual <= clip(10.0 * DATA_SLACK, allowed_residual(tol), tol)
-    noise = larger(figures.primal_residual, EPSILON)
-    hides_nothing = not figures.tied or noise * primal_spread(problem, units, proposal) <= HIDDEN_BOUND
-    return figures.primal_residual <= allowed_residual(tol) and (
-        hides_nothing or allowed_residual(tol) > ROUNDING
-    )
+def _error(proposal: Proposal, residual: float, largest: float) -> float:
+    """Of x or of y in doubles, in natural units. A residual is a share of its line's terms and of a floor."""
+    return proposal.magnification[0] * (EPSILON * largest + residual * (1.0 + largest))
 
 
 @kernel
-def _is_bounded(problem: Problem, units: Units, proposal: Proposal, figures: Figures, tol: float) -> bool:
+def ties_of(problem: Problem, units: Units, proposal: Proposal, figures: Figures) -> tuple[bool, bool]:
+    """Whether doubles leave the sign of a slack open, and that of a multiplier."""
+    x_error = _error(proposal, figures.primal_residual, figures.largest_x)
+    y_error = _error(proposal, figures.dual_residual, figures.largest_y)
+    least_slack = larger(CLEAR * x_error, TIE * figures.largest_x)
+    least_multiplier = larger(CLEAR * y_error, TIE * figures.largest_y)
+    return find_ties(problem, units, proposal, least_slack, least_multiplier)
+
+
+@kernel
+def _is_resolved(proposal: Proposal, residual: float) -> bool:
+    """In twice the precision."""
+    return residual <= PRECISE_ROUNDING and proposal.magnification[0] * PRECISE_EPSILON <= RESOLVED
+
+
+@kernel
+def _doubts(
+    problem: Problem, units: Units, proposal: Proposal, figures: Figures, tol: float
+) -> tuple[bool, bool]:
+    """Of x, and of y."""
+    primal, dual, allowed = figures.primal_residual, figures.dual_residual, allowed_residual(tol)
+    if allowed > ROUNDING:  # The caller has asked for less than a proof.
+        return not primal <= allowed, not dual <= allowed
     if proposal.has[LOW_WORDS]:
-        return figures.dual_residual <= clip(10.0 * DATA_SLACK, allowed_residual(tol), tol)
-    noise = larger(figures.dual_residual, EPSILON)
-    hides_nothing = not figures.tied or noise * dual_spread(problem, units, proposal) <= HIDDEN_COST
-    return figures.dual_residual <= allowed_residual(tol) and (
-        hides_nothing or allowed_residual(tol) > ROUNDING
-    )
+        return not _is_resolved(proposal, primal), not _is_resolved(proposal, dual)
+    doubts_x, doubts_y = ties_of(problem, units, proposal, figures)
+    if doubts_x:
+        span = HIDDEN * bound_digits(problem, units).finest / _error(proposal, primal, figures.largest_x)
+        doubts_x = not spans_at_most(problem.A.values, span)
+    if doubts_y:
+        span = HIDDEN * cost_digits(problem, units).finest / _error(proposal, dual, figures.largest_y)
+        doubts_y = not spans_at_most(problem.A.values, span)
+    return doubts_x or not primal <= allowed, doubts_y or not dual <= allowed
 
 
 @kernel
-def convinces(certificate: Certificate) -> bool:
-    """In doubles, it must stand clear of the rounding of the data. A wrong sign may hide a point far away."""
-    return certificate.margin > DATA_SLACK * certificate.terms and certificate.wrong_sign <= WRONG_SIGN
-
-
-@kernel
-def _is_certified(problem: Problem, units: Units, proposal: Proposal, claim: Ending) -> bool:
-    certificate = measure_certificate(problem, units, proposal, claim)
+def _is_certified(proposal: Proposal, certificate: Certificate) -> bool:
+    """Either its leaks can do no harm, or an exact certificate lies within its error."""
+    proof, shape = certificate.proof, certificate.shape
+    if proof.margin - proof.at_risk > CLEAR * PRECISE_EPSILON * proof.terms:
+        return True
+    noise = larger(proof.leak, precision_of(proposal))
+    if not (proof.margin > CLEAR * noise * (proof.terms + shape.tied_terms) + proof.leaked / RAY_LEAK):
+        return False
     if proposal.has[LOW_WORDS]:
-        return certificate.margin > PRECISE_EPSILON * certificate.terms
-    return convinces(certificate) and certificate.tied_terms <= STRAINED * certificate.margin
+        return _is_resolved(proposal, noise)
+    error = proposal.magnification[0] * noise / shape.clearance
+    return shape.is_regular and noise <= ROUNDING and CLEAR * error < 1.0
 
 
 @kernel
-def judge(
-    problem: Problem, units: Units, proposal: Proposal, ending: Ending, tol: float
-) -> tuple[Status, Figures]:
-    """Test what a method claims. NUMERICAL means that nothing is proved."""
-    certified = ending in (Ending.CONFLICT, Ending.RAY) and _is_certified(problem, units, proposal, ending)
+def judge(problem: Problem, units: Units, proposal: Proposal, ending: Ending, tol: float) -> Judgement:
+    """Test what a method claims."""
+    certificate = Certificate(Margin(0.0, 0.0, 0.0, 0.0, 0.0), Shape(0.0, False, 0.0, 0.0, 0.0))
+    certified = False
+    if ending in (Ending.CONFLICT, Ending.RAY):
+        certificate = measure_certificate(problem, units, proposal, ending)
+        certified = _is_certified(proposal, certificate)
     figures = measure(problem, units, proposal)
+    doubts_x = doubts_y = True
+    if ending == Ending.OPTIMUM or (ending == Ending.RAY and certified):
+        doubts_x, doubts_y = _doubts(problem, units, proposal, figures, tol)
+    status = Status.ITERATION_LIMIT if ending == Ending.STOPPED else Status.NUMERICAL
     if ending == Ending.CONFLICT and (certified or crossed_bounds(problem)):
-        return Status.INFEASIBLE, figures
-    if ending in (Ending.OPTIMUM, Ending.RAY) and _is_feasible(problem, units, proposal, figures, tol):
-        if certified:
-            return Status.UNBOUNDED, figures
-        closes_gap = ending == Ending.OPTIMUM and worst(figures) <= tol
-        if closes_gap and _is_bounded(problem, units, proposal, figures, tol):
-            return Status.OPTIMAL, figures
-    return Status.ITERATION_LIMIT if ending == Ending.STOPPED else Status.NUMERICAL, figures
+        status = Status.INFEASIBLE
+    elif ending == Ending.RAY and not doubts_x:
+        status = Status.UNBOUNDED
+    elif ending == Ending.OPTIMUM and worst(figures) <= tol and not (doubts_x or doubts_y):
+        status = Status.OPTIMAL
+    return Judgement(status, figures, certificate, doubts_x, doubts_y)
 
 
 @kernel
@@ -129,11 +174,6 @@ def is_vertex(problem: Problem, proposal: Proposal) -> bool:
         is_between = (lower < proposal.primal[j]) & (proposal.primal[j] < upper)
         misplaced += (proposal.basic[j] == 0) & is_between & ((lower > -math.inf) | (upper < math.inf))
     return misplaced == 0
-
-
-def judge_sums(certificate: Certificate) -> Status:
-    """For a claim of infeasibility whose terms were summed over chunks of the data."""
-    return Status.INFEASIBLE if convinces(certificate) else Status.NUMERICAL
 
 
 @kernel
@@ -177,17 +217,21 @@ def _normalised(ray: Vector) -> Vector:
 
 
 @allocating
-def as_result(status: Status, figures: Figures, lines: Lines, n: int, iterations: int, work: Work) -> Result:
+def as_result(
+    status: Status, figures: Figures, lines: Lines, n: int, iterations: int, work: Work, widened: float
+) -> Result:
     ray, basis = no_floats(), no_integers()
+    objective = figures.objective
     if status == Status.OPTIMAL and lines.basic.size:
         basis = marked(lines.basic)
     elif status in (Status.INFEASIBLE, Status.UNBOUNDED):
         ray = _normalised(lines.ray[:n] if status == Status.UNBOUNDED else lines.ray[n:])
+        objective = -math.inf if status == Status.UNBOUNDED else math.nan
     return Result(
         x=lines.primal[:n],
         y=lines.dual[n:],
         s=lines.dual[:n],
-        objective=math.nan if status == Status.INFEASIBLE else figures.objective,
+        objective=objective,
         status=status,
         iterations=iterations,
         primal_residual=figures.primal_residual,
@@ -196,4 +240,5 @@ def as_result(status: Status, figures: Figures, lines: Lines, n: int, iterations
         ray=ray,
         basis=basis,
         work=work,
+        widened=widened,
     )

@@ -291,6 +291,7 @@ def from_dual(problem: Problem, structure: Structure, dual: Dual, answer: Propos
     basic = point.basic
     reset(point)
     point.has[BASIS] = vertex
+    point.magnification[0] = answer.magnification[0]
     for j in range(n):
         at = structure.place[j]
         x[j] = (

@@ -12,13 +12,14 @@ from typing import NamedTuple
 from ..compiler.arrays import copy_integers, duplicate, integers, unset, zeros
 from ..compiler.jit import allocating, kernel
 from ..compiler.linking import entry
-from ..compiler.simd import larger
-from ..linalg.mixing import ILL, MIXED, REDUNDANT, Side, growth, mix_rows, unmix
+from ..compiler.simd import smaller
+from ..linalg.mixing import MIXED, REDUNDANT, Conditioning, Side, conditioning_of, mix_rows, unmix
 from ..linalg.rows import Rows, transpose
+from ..linalg.watch import Watch
 from ..problem.problem import Problem
 from ..problem.proposal import BASIS, EXHAUSTED, Ending, Proposal, reset
 from ..problem.scaling import Units, find_units
-from ..problem.tolerances import STRAINED
+from ..problem.tolerances import UNKNOWN
 from ..records import Vector
 from .pairs import Pairs, join_pairs, split_basis, split_multipliers, split_values
 
@@ -28,8 +29,7 @@ class Mixture(NamedTuple):
     column_mixing: Rows
     row_mixing: Rows
     pairs: Pairs
-    # Whether a line repeats others but for rounding, where that may be the next term of a decay.
-    is_doubtful: bool
+    growth: float  # by which the way back can magnify an error
 
 
 @kernel
@@ -65,22 +65,18 @@ def _with_own_bounds(problem: Problem) -> Problem:
 
 
 @entry()
-def _mixable_growth(problem: Problem, units: Units, columns: bool) -> float:
+def examine(problem: Problem, units: Units, columns: bool, watch: Watch) -> Conditioning:
+    """The free columns; or else, the equality rows."""
     n, joined = problem.c.size, _with_own_bounds(problem)
     lines = transpose(problem.A, n) if columns else problem.A
     pairs = Pairs(unset(joined.lower.size), zeros(joined.lower.size))
     join_pairs(problem, lines, 0 if columns else n, joined.lower, joined.upper, pairs)
-    return growth(_free_columns(joined, units, lines) if columns else _equality_rows(joined, units))
-
-
-@kernel
-def needs_mixing(problem: Problem, units: Units, columns: bool) -> bool:
-    """Whether the free columns are nearly dependent; or else, whether the equality rows are."""
-    return _mixable_growth(problem, units, columns) > ILL
+    side = _free_columns(joined, units, lines) if columns else _equality_rows(joined, units)
+    return conditioning_of(side, watch)
 
 
 @entry("the orthogonal mixing")
-def mix(problem: Problem, units: Units) -> Mixture:
+def mix(problem: Problem, units: Units, watch: Watch) -> Mixture:
     n, m = problem.c.size, problem.lower.size - problem.c.size
     joined = _with_own_bounds(problem)
     pairs = Pairs(unset(n + m), zeros(n + m))
@@ -89,20 +85,20 @@ def mix(problem: Problem, units: Units) -> Mixture:
     join_pairs(problem, by_columns, 0, lower, upper, pairs)
     join_pairs(problem, problem.A, n, lower, upper, pairs)
 
-    columns = mix_rows(_free_columns(joined, units, by_columns))
+    columns = mix_rows(_free_columns(joined, units, by_columns), watch)
     for j in range(n):
         if columns.fate[j] == REDUNDANT:
             lower[j] = upper[j] = 0.0
     halfway = Problem(transpose(columns.A, m), columns.value, lower, upper)
 
-    rows = mix_rows(_equality_rows(halfway, find_units(halfway)))
+    rows = mix_rows(_equality_rows(halfway, find_units(halfway)), watch)
     for i in range(m):
         if rows.fate[i] == REDUNDANT:
             lower[n + i], upper[n + i] = -math.inf, math.inf
         elif rows.fate[i] == MIXED:
             lower[n + i] = upper[n + i] = rows.value[i]
     mixed = Problem(rows.A, columns.value, lower, upper)
-    return Mixture(mixed, columns.mixing, rows.mixing, pairs, larger(columns.strain, rows.strain) > STRAINED)
+    return Mixture(mixed, columns.mixing, rows.mixing, pairs, columns.growth * rows.growth)
 
 
 @kernel
@@ -124,6 +120,7 @@ def _undo_multipliers(problem: Problem, mixture: Mixture, values: Vector, out: V
 def undo_mixing(problem: Problem, mixture: Mixture, inner: Proposal, ending: Ending, outer: Proposal) -> None:
     """From the mixed problem's proposal to the caller's, whose basis may be too much for doubles."""
     reset(outer)
+    outer.magnification[0] = smaller(inner.magnification[0] * mixture.growth, UNKNOWN)
     _undo_values(problem, mixture, inner.primal, outer.primal, weight=1.0)
     _undo_multipliers(problem, mixture, inner.dual, outer.dual)
     if ending == Ending.RAY:

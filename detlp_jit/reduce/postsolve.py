@@ -69,6 +69,7 @@ def undo_presolve(reduction: Reduction, inner: Proposal, ending: Ending, outer: 
     basic = outer.basic if inner.has[BASIS] else no_integers()
     reset(outer)
     outer.has[BASIS] = inner.has[BASIS]
+    outer.magnification[0] = inner.magnification[0]
     _spread_out(reduction, inner.primal[: reduction.problem.c.size], outer.primal)
     _spread_out(reduction, inner.dual, outer.dual)
     if inner.has[BASIS]:

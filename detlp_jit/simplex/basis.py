@@ -22,6 +22,7 @@ from ..compiler.arrays import (
     zeros,
 )
 from ..compiler.jit import allocating, kernel
+from ..compiler.simd import larger
 from ..linalg.dense_lu import Remainder, factor_square, fills_square
 from ..linalg.lu import (
     ENTRIES,
@@ -51,6 +52,7 @@ from ..linalg.sparse_vector import (
     scale_and_list,
 )
 from ..linalg.watch import Watch
+from ..problem.fingerprints import probe
 from ..problem.problem import Problem
 from ..problem.run import Host
 from ..problem.scaling import Units
@@ -322,3 +324,16 @@ def exchange(basis: Basis, entering: int, position: int, count: int) -> None:
     basis.lu.work[0] += int(2 * state.load) + m // _SCANNED_LINES
     is_full = k + 1 == updates.position.size or end + m >= rest.values.size
     state.due |= is_full or state.spent > _factor_cost(basis)
+
+
+@kernel
+def magnification_of(basis: Basis) -> float:
+    """An estimate of ‖B⁻¹‖: what becomes of a vector without a pattern."""
+    vector, largest = basis.spare, 1.0
+    clear(vector)
+    for t in range(basis.line.size):
+        vector.values[t] = probe(t)
+    mark_all(vector)
+    for at in vector.listed[: solve_basis(basis, vector)]:
+        largest = larger(largest, abs(vector.values[at]))
+    return largest

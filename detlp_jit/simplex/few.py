@@ -12,7 +12,7 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from ..compiler.arrays import as_matrix, assign, clip, fill, fill_integers, magnitude, padded, zeros
+from ..compiler.arrays import as_matrix, assign, clip, fill, fill_integers, flat, magnitude, padded, zeros
 from ..compiler.jit import kernel
 from ..compiler.linking import entry
 from ..compiler.simd import (
@@ -36,9 +36,9 @@ from ..problem.problem import Problem, Start
 from ..problem.proposal import BASIS, Ending, Outcome, Proposal
 from ..problem.run import PIVOTS, Run, pause
 from ..problem.scaling import Scaled, Units, least_power, rescale
-from ..problem.tolerances import STRAINED, TIE
+from ..problem.tolerances import TIE
 from ..records import Matrix, Vector
-from .tableau_methods import TABLEAU_NOISE, has_faint_entry
+from .tableau_methods import TABLEAU_NOISE, magnification_along
 
 # Violations up to the first share of the largest x are let pass. Multipliers below the second are zero.
 _SLACK, _FLAT = 1e-13, 1e-14
@@ -297,17 +297,9 @@ def _write_point(few: Few, units: Units, proposal: Proposal) -> None:
 
 
 @kernel
-def _is_strained(few: Few) -> bool:
-    """If so, an edge that seems to change no row may be the next term of a decay."""
-    largest = splat(0.0)
-    for j in range(few.inverse.shape[0]):
-        largest = larger(largest, abs(few.inverse[j, block(0)]))
-    return peak(largest) > STRAINED
-
-
-@kernel
-def _ties_are_harmless(few: Few, proposal: Proposal) -> bool:
+def _magnification(few: Few, proposal: Proposal) -> float:
     """As on a tableau. This overwrites x and the activities."""
+    found = magnitude(flat(few.inverse))
     n, tight = few.inverse.shape[0], few.tight
     near, flat_slope = TIE * magnitude(few.x), TIE * larger(1.0, magnitude(tight[_MULTIPLIER]))
     first = 0
@@ -319,17 +311,15 @@ def _ties_are_harmless(few: Few, proposal: Proposal) -> bool:
         for k in range(first, end if peak(near - few.activity[lines]) >= 0.0 else first):
             if few.activity[k] <= near and proposal.basic[k]:
                 _read_row(few, k)
-                if has_faint_entry(tight[_ROW], n):
-                    return False
+                found = larger(found, magnification_along(tight[_ROW], n))
         first += LANES
     for q in range(n):
         if abs(tight[_MULTIPLIER, q]) <= flat_slope and tight[_RISES, q] + tight[_FALLS, q] > 0.0:
             for j in range(n):
                 few.x[j] = few.inverse[j, q]
             _most_violated(few, math.inf)
-            if has_faint_entry(few.activity, few.activity.size) or _is_strained(few):
-                return False
-    return True
+            found = larger(found, magnification_along(few.activity, few.activity.size))
+    return found
 
 
 @kernel
@@ -364,8 +354,9 @@ def _solve_in(
     if ending == Ending.UNSUITED or (ending == Ending.OPTIMUM and vertex and has_free_line):
         return Outcome(Ending.UNSUITED, objective, is_rough=True)
     _write_point(few, Units(unit, objective), proposal)
-    if ending == Ending.OPTIMUM and not _ties_are_harmless(few, proposal):
-        ending = Ending.UNSURE
+    proposal.magnification[0] = (
+        _magnification(few, proposal) if ending == Ending.OPTIMUM else magnitude(flat(few.inverse))
+    )
     # The judge wants units that are no larger than the least bound and the least cost.
     common = least_power(few.lower, few.upper)
     for k in parts(0, unit.size):

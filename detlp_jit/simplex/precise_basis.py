@@ -1,6 +1,7 @@
 """A basis of Ax - w = 0 in twice the precision: its values, reduced costs, rows and edges.
 
-All is computed afresh from a new factor after each pivot. That is slow, and no error can build up.
+Each of those is refined with residuals in three words, until it is right to its own last digits. So the
+errors of the factor and of its updates do not build up, and what cannot be told from zero is set to zero.
 """
 
 from __future__ import annotations
@@ -12,43 +13,50 @@ import numpy as np
 
 from ..compiler.arrays import fill, fill_integers, integers, magnitude, record_array, zeros
 from ..compiler.jit import allocating, kernel
-from ..compiler.simd import smaller
-from ..linalg.rows import Rows
-from ..linalg.twofold import exact_sum, precise_row_dot, subtract_product
-from ..linalg.twofold_lu import (
-    PreciseLU,
-    factor_precisely,
-    new_precise_lu,
-    solve_precisely,
-    solve_transposed_precisely,
-)
+from ..compiler.simd import larger, smaller
+from ..linalg.rows import Rows, row_dot
+from ..linalg.twofold import Twofold, add_exactly, add_product, clear, exact_sum, new_twofold, precise_row_dot
+from ..linalg.twofold_lu import PreciseLU, factor_precisely, new_precise_lu, replace_column, solve_precisely
+from ..linalg.watch import Watch
+from ..problem.fingerprints import probe
 from ..problem.problem import MAX_ENTRIES, Problem
 from ..problem.scaling import Scaled, Units, scaled
-from ..problem.tolerances import DATA_ROUNDING, PRECISE_EPSILON, STRAINED
 from ..records import Indices, Vector
 from .basis import scaled_columns
-from .rounding import Blur, find_blur, new_blur
 
 # Where a line is. One without a bound may rest at zero.
 BASIC, AT_LOWER, AT_UPPER, AT_ZERO = range(4)
-# Every number is taken to have this share of the error of the largest of its kind.
-SPILL = 1e-20
+# The errors of a sum in two words and in three, as shares of its terms.
+_TWO_WORDS, _THREE_WORDS = 1e-30, 1e-45
+# Refinement takes at least so many rounds to settle the entries that are zero, and at most so many.
+_ROUNDS, _MOST_ROUNDS = 3, 8
+# An entry may be off by this multiple of its last correction.
+_LAST_STEP = 100.0
+# A solve has failed if its errors exceed this share of its largest entry.
+_LOST = 1e-12
+# A smaller pivot, as a share of its edge, would spoil an update.
+_UPDATE_PIVOT = 1e-12
 # Columns are factored from the shortest on, up to this length.
 _LENGTHS = 64
 
 _new_state = record_array(
     [
-        ("strained", "?"),  # whether the basis is too ill-conditioned for rounding to excuse anything
-        ("objective", "f8"),  # its size
-        ("floor", "f8"),  # what stands in for that where it is zero
+        ("due", "?"),  # whether to factor before the next solve
+        ("lost", "?"),  # whether a solve has failed
+        ("magnification", "f8"),  # the largest in a solve, since this was last set
         ("flops", "f8"),  # spent so far
     ]
 )
 
 
-class Twofold(NamedTuple):
-    high: Vector
-    low: Vector
+class _Solve(NamedTuple):
+    """Workspace, by rows."""
+
+    solution: Twofold
+    error: Vector
+    step: Twofold
+    lowest: Vector  # the third word of a residual
+    terms: Vector  # the magnitudes behind it
 
 
 class PreciseBasis(NamedTuple):
@@ -57,58 +65,41 @@ class PreciseBasis(NamedTuple):
     columns: Rows  # of [A, -I]
     data: Scaled
     shift: Vector  # the dual method adds this to the costs
-    give: Vector  # by which both bounds have been widened
-    meant: Vector  # the part of that which stays, for the rounding of the data; the rest breaks ties
+    leeway: Vector  # and the primal one moves both bounds out by this, to break ties
     place: Indices
     lu: PreciseLU
     wanted: Indices
     value: Twofold
+    error: Vector  # of each value
     reduced: Twofold
     row: Twofold  # how the leaving line falls as each other one rises
     edge: Twofold  # how each line moves as the entering one rises
-    by_row: Twofold  # workspace for solves
-    blur: Blur
-    error: Blur  # of each line by itself: from the arithmetic, and unless strained from the data too
+    solve: _Solve
     state: np.ndarray
-
-
-@allocating
-def _new_twofold(size: int) -> Twofold:
-    return Twofold(zeros(size), zeros(size))
 
 
 @allocating
 def new_precise_basis(problem: Problem, units: Units) -> PreciseBasis:
     lines = problem.lower.size
-    columns = scaled_columns(problem, units)
-    state = _new_state(1)
     m = lines - problem.c.size
-    state[0].floor = smaller(1.0, 1.0 / units.objective)
+    columns = scaled_columns(problem, units)
     room = smaller(m * (smaller(m, problem.c.size) + 2), 4 * columns.values.size + MAX_ENTRIES // 20)
     return PreciseBasis(
         columns=columns,
         data=scaled(problem, units),
         shift=zeros(lines),
-        give=zeros(lines),
-        meant=zeros(lines),
+        leeway=zeros(lines),
         place=integers(lines),
         lu=new_precise_lu(m, room),
         wanted=integers(lines + _LENGTHS + 2),
-        value=_new_twofold(lines),
-        reduced=_new_twofold(lines),
-        row=_new_twofold(lines),
-        edge=_new_twofold(lines),
-        by_row=_new_twofold(m),
-        blur=new_blur(lines),
-        error=new_blur(lines),
-        state=state,
+        value=new_twofold(lines),
+        error=zeros(lines),
+        reduced=new_twofold(lines),
+        row=new_twofold(lines),
+        edge=new_twofold(lines),
+        solve=_Solve(new_twofold(m), zeros(m), new_twofold(m), zeros(m), zeros(m)),
+        state=_new_state(1),
     )
-
-
-@kernel
-def _clear(vector: Twofold) -> None:
-    fill(vector.high, 0.0)
-    fill(vector.low, 0.0)
 
 
 @kernel
@@ -126,8 +117,8 @@ def _rank(basis: PreciseBasis, k: int) -> int:
 
 
 @kernel
-def refactor(basis: PreciseBasis, least: float) -> bool:
-    """Lines that are too many, or dependent, go to their nearer bound. False if the factor has no room."""
+def refactor(basis: PreciseBasis, least: float, watch: Watch) -> bool:
+    """Lines that are too many, or dependent, go to their nearer bound. False without room, or if stopped."""
     place, lu = basis.place, basis.lu
     starts = basis.wanted[place.size :]
     fill_integers(starts, 0)
@@ -140,133 +131,188 @@ def refactor(basis: PreciseBasis, least: float) -> bool:
             basis.wanted[starts[_rank(basis, k)]] = k
             starts[_rank(basis, k)] += 1
             place[k] = nearer_place(basis.data, k, basis.value.high[k])
-    if not factor_precisely(lu, basis.columns, basis.wanted[: starts[_LENGTHS]], least):
+    flops = factor_precisely(lu, basis.columns, basis.wanted[: starts[_LENGTHS]], least, watch)
+    if flops < 0:
         return False
-    for t in range(lu.row.size):
-        place[lu.column[t]] = BASIC
-        above, below = lu.starts[2 * t + 1] - lu.starts[2 * t], lu.starts[2 * t + 2] - lu.starts[2 * t + 1]
-        basis.state[0].flops += float(above) * (below + 1)
-    basis.state[0].flops += 8.0 * basis.columns.values.size
+    for k in lu.column:
+        place[k] = BASIC
+    basis.state[0].flops += flops
+    basis.state[0].due = False
     return True
 
 
 @kernel
-def _follow(basis: PreciseBasis, vector: Twofold) -> None:
-    """Move the basic lines so that Ax = w. The second round makes each row hold to its own size."""
-    columns, lu, z = basis.columns, basis.lu, basis.by_row
-    for _ in range(2):
-        _clear(z)
-        for k in range(vector.high.size):
-            if vector.high[k] != 0.0:
-                for at in range(columns.starts[k], columns.starts[k + 1]):
-                    i = columns.columns[at]
-                    subtract_product(z.high, z.low, i, columns.values[at], 0.0, vector.high[k], vector.low[k])
-        solve_precisely(lu, z.high, z.low)
-        for t in range(lu.row.size):
-            subtract_product(
-                vector.high, vector.low, lu.column[t], -1.0, 0.0, z.high[lu.row[t]], z.low[lu.row[t]]
-            )
+def exchange(basis: PreciseBasis, entering: int, leaving: int, place: int) -> None:
+    """The edge at hand is that of the entering line."""
+    edge = basis.edge
+    basis.place[entering], basis.place[leaving] = BASIC, place
+    is_stable = abs(edge.high[leaving]) > _UPDATE_PIVOT * magnitude(edge.high)
+    basis.state[0].due = not (is_stable and replace_column(basis.lu, leaving, entering, edge))
 
 
 @kernel
-def _price(basis: PreciseBasis, costs: Twofold, sizes: Vector) -> None:
-    """Turn costs into reduced costs, in two rounds likewise, and give the magnitudes behind them."""
-    lu, y = basis.lu, basis.by_row
-    for k in range(sizes.size):
-        sizes[k] = abs(costs.high[k])
-    for _ in range(2):
-        for t in range(lu.row.size):
-            y.high[lu.row[t]], y.low[lu.row[t]] = costs.high[lu.column[t]], costs.low[lu.column[t]]
-        if magnitude(y.high) == 0.0:
+def _add_column(basis: PreciseBasis, k: int, value: float, value_low: float) -> None:
+    columns, work, step = basis.columns, basis.solve, basis.solve.step
+    for at in range(columns.starts[k], columns.starts[k + 1] if value != 0.0 else 0):
+        i, entry = columns.columns[at], columns.values[at]
+        words = add_exactly(step.high[i], step.low[i], work.lowest[i], entry, value, value_low)
+        step.high[i], step.low[i], work.lowest[i] = words
+        work.terms[i] += abs(entry * value)
+
+
+@kernel
+def _row_residuals(basis: PreciseBasis, others: Twofold) -> None:
+    """-[A, -I]·(the solution so far, and the values of the other lines)."""
+    lu, work, step = basis.lu, basis.solve, basis.solve.step
+    clear(step)
+    fill(work.lowest, 0.0)
+    fill(work.terms, 0.0)
+    for k in range(others.high.size):
+        if basis.place[k] != BASIC:
+            _add_column(basis, k, -others.high[k], -others.low[k])
+    for t in range(lu.row.size):
+        _add_column(basis, lu.column[t], -work.solution.high[lu.row[t]], -work.solution.low[lu.row[t]])
+
+
+@kernel
+def _column_residuals(basis: PreciseBasis, costs: Twofold) -> None:
+    """The reduced costs of the basic lines, for the solution so far."""
+    lu, columns, work, y = basis.lu, basis.columns, basis.solve, basis.solve.solution
+    for t in range(lu.row.size):
+        k, place = lu.column[t], lu.row[t]
+        words, terms = (costs.high[k], costs.low[k], 0.0), abs(costs.high[k])
+        for at in range(columns.starts[k], columns.starts[k + 1]):
+            i = columns.columns[at]
+            if y.high[i] != 0.0:
+                words = add_exactly(words[0], words[1], words[2], -columns.values[at], y.high[i], y.low[i])
+                terms += abs(columns.values[at] * y.high[i])
+        work.step.high[place], work.step.low[place], work.lowest[place] = words
+        work.terms[place] = terms
+
+
+@kernel
+def _correct(basis: PreciseBasis, transposed: bool) -> bool:
+    """Solve for the residuals, and add that. Returns whether every entry has settled."""
+    work, step, solution, has_settled = basis.solve, basis.solve.step, basis.solve.solution, True
+    for i in range(step.high.size):
+        high, low = exact_sum(step.high[i], step.low[i])
+        step.high[i], step.low[i] = exact_sum(high, low + work.lowest[i])
+    basis.state[0].flops += solve_precisely(basis.lu, step, transposed)
+    for i in range(step.high.size):
+        high, low = add_product(solution.high[i], solution.low[i], 1.0, step.high[i], step.low[i])
+        solution.high[i], solution.low[i] = exact_sum(high, low)
+        is_settled = abs(step.high[i]) <= _TWO_WORDS * abs(solution.high[i])
+        work.error[i] = 0.0 if is_settled else _LAST_STEP * abs(step.high[i])
+        has_settled &= is_settled
+    return has_settled
+
+
+@kernel
+def _solve(basis: PreciseBasis, given: Twofold, transposed: bool) -> None:
+    """For the basic lines, given the values of the others; or for y, given the costs."""
+    work, step, solution, state = basis.solve, basis.solve.step, basis.solve.solution, basis.state[0]
+    clear(solution)
+    for done in range(1, _MOST_ROUNDS + 1):
+        if transposed:
+            _column_residuals(basis, given)
+        else:
+            _row_residuals(basis, given)
+        if _correct(basis, transposed):
             break
-        solve_transposed_precisely(lu, y.high, y.low)
-        for k in range(sizes.size):
-            product, product_low, size = precise_row_dot(basis.columns, k, y.high, y.low)
-            sizes[k] += size
-            if size > 0.0:
-                subtract_product(costs.high, costs.low, k, 1.0, 0.0, product, product_low)
-    for k in lu.column:
-        costs.high[k] = costs.low[k] = 0.0
+        if done >= _ROUNDS and magnitude(step.high) <= _TWO_WORDS * magnitude(solution.high):
+            break
+    # The residuals' own rounding goes through the basis like any other vector of that size.
+    for i in range(step.high.size):
+        step.high[i], step.low[i] = (2.0 + probe(i)) * math.copysign(work.terms[i], probe(7 * i)), 0.0
+    solve_precisely(basis.lu, step, transposed)
+    largest = larger(magnitude(solution.high), magnitude(work.terms))
+    for i in range(step.high.size):
+        work.error[i] += _THREE_WORDS * abs(step.high[i])
+        if abs(solution.high[i]) <= work.error[i]:
+            solution.high[i] = solution.low[i] = 0.0
+    state.magnification = larger(state.magnification, magnitude(step.high) / largest)
+    state.lost |= not magnitude(work.error) <= _LOST * largest
+    state.flops += basis.columns.values.size
 
 
 @kernel
-def find_row(basis: PreciseBasis, leaving: int, sizes: Vector) -> None:
-    _clear(basis.row)
+def _follow(basis: PreciseBasis, vector: Twofold) -> None:
+    """Move the basic lines so that Ax = w."""
+    lu, solution = basis.lu, basis.solve.solution
+    _solve(basis, vector, False)
+    for t in range(lu.row.size):
+        vector.high[lu.column[t]] = solution.high[lu.row[t]]
+        vector.low[lu.column[t]] = solution.low[lu.row[t]]
+
+
+@kernel
+def _price(basis: PreciseBasis, costs: Twofold) -> None:
+    """Turn costs into reduced costs."""
+    y = basis.solve.solution
+    _solve(basis, costs, True)
+    for k in range(costs.high.size):
+        high = low = 0.0
+        if basis.place[k] != BASIC:
+            product, product_low, terms = precise_row_dot(basis.columns, k, y.high, y.low)
+            high, low = add_product(costs.high[k], costs.low[k], -1.0, product, product_low)
+            high, low = exact_sum(high, low)
+            if 0.0 < abs(high) <= _LOST * terms:
+                error = _TWO_WORDS * terms + row_dot(basis.columns, k, basis.solve.error)[1]
+                high, low = (0.0, 0.0) if abs(high) <= error else (high, low)
+        costs.high[k], costs.low[k] = high, low
+
+
+@kernel
+def find_row(basis: PreciseBasis, leaving: int) -> None:
+    clear(basis.row)
     basis.row.high[leaving] = -1.0
-    _price(basis, basis.row, sizes)
+    _price(basis, basis.row)
     basis.row.high[leaving] = 1.0
 
 
 @kernel
 def find_edge(basis: PreciseBasis, entering: int) -> None:
-    _clear(basis.edge)
+    clear(basis.edge)
     basis.edge.high[entering] = 1.0
     _follow(basis, basis.edge)
 
 
 @kernel
-def _find_values(basis: PreciseBasis) -> None:
-    value = basis.value
-    _clear(value)
+def find_values(basis: PreciseBasis) -> None:
+    value, data, lu = basis.value, basis.data, basis.lu
+    clear(value)
     for k in range(basis.place.size):
         if basis.place[k] == AT_LOWER:
-            value.high[k], value.low[k] = exact_sum(basis.data.lower[k], -basis.give[k])
+            value.high[k], value.low[k] = exact_sum(data.lower[k], -basis.leeway[k])
         elif basis.place[k] == AT_UPPER:
-            value.high[k], value.low[k] = exact_sum(basis.data.upper[k], basis.give[k])
+            value.high[k], value.low[k] = exact_sum(data.upper[k], basis.leeway[k])
     _follow(basis, value)
-
-
-@kernel
-def _find_strain(basis: PreciseBasis) -> None:
-    """`error.primal` holds the magnitudes behind the values."""
-    lu, state, value = basis.lu, basis.state[0], basis.value.high
-    objective = leverage = 0.0
-    for k in range(value.size):
-        objective += basis.data.cost[k] * value[k]
-        leverage += abs(basis.reduced.high[k]) * basis.error.primal[k] if k >= basis.data.n else 0.0
-    state.objective = state.floor + abs(objective)
-    state.strained = leverage > STRAINED * state.objective
     for t in range(lu.row.size):
-        state.strained |= STRAINED * abs(lu.high[lu.starts[2 * t]]) < 1.0
+        basis.error[lu.column[t]] = basis.solve.error[lu.row[t]] + _TWO_WORDS * abs(value.high[lu.column[t]])
 
 
 @kernel
-def _as_errors(sizes: Vector, blur: Vector, share: float) -> None:
-    spill = SPILL * magnitude(sizes)
-    for k in range(sizes.size):
-        sizes[k] = PRECISE_EPSILON * (sizes[k] + spill) + share * blur[k]
+def find_reduced_costs(basis: PreciseBasis) -> None:
+    for k in range(basis.place.size):
+        basis.reduced.high[k], basis.reduced.low[k] = exact_sum(basis.data.cost[k], basis.shift[k])
+    _price(basis, basis.reduced)
 
 
 @kernel
-def evaluate(basis: PreciseBasis) -> None:
-    """Find the values and the reduced costs, with their errors."""
-    columns, data, error, value = basis.columns, basis.data, basis.error, basis.value.high
-    _find_values(basis)
-    for k in range(value.size):
-        basis.reduced.high[k], basis.reduced.low[k] = exact_sum(data.cost[k], basis.shift[k])
-        error.primal[k] = abs(value[k])
-    _price(basis, basis.reduced, error.dual)
-    for j in range(data.n):
-        for at in range(columns.starts[j], columns.starts[j + 1]):
-            error.primal[data.n + columns.columns[at]] += abs(columns.values[at] * value[j])
-    _find_strain(basis)
-    find_blur(columns, data, value, basis.reduced.high, basis.blur)
-    share = 0.0 if basis.state[0].strained else DATA_ROUNDING
-    _as_errors(error.primal, basis.blur.primal, share)
-    _as_errors(error.dual, basis.blur.dual, share)
-
-
-@kernel
-def room_of(basis: PreciseBasis, k: int, sign: float) -> float:
-    """How far a line may move in this direction. It is negative if the line is past that bound."""
+def room_of(basis: PreciseBasis, k: int, sign: float) -> tuple[float, float]:
+    """In two words, how far a line may move in this direction. It is negative past that bound."""
     bound = basis.data.upper[k] if sign > 0.0 else basis.data.lower[k]
-    return sign * ((bound - basis.value.high[k]) - basis.value.low[k]) + basis.give[k]
+    if math.isinf(bound):
+        return math.inf, 0.0
+    high, low = exact_sum(sign * bound, -sign * basis.value.high[k])
+    high, low = exact_sum(high, (low - sign * basis.value.low[k]) + basis.leeway[k])
+    return (0.0, 0.0) if basis.place[k] == BASIC and abs(high) <= basis.error[k] else (high, low)
 
 
 @kernel
 def may_move(basis: PreciseBasis, k: int, sign: float) -> bool:
     """Whether a line is not basic, and is free to go in this direction."""
     place = basis.place[k]
-    if place == BASIC or (basis.data.lower[k] == basis.data.upper[k] and basis.give[k] == 0.0):
+    if place == BASIC or basis.data.lower[k] == basis.data.upper[k]:
         return False
     return place != (AT_UPPER if sign > 0.0 else AT_LOWER)

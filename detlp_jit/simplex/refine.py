@@ -9,23 +9,21 @@ import math
 
 from ..compiler.arrays import fill
 from ..compiler.jit import kernel
-from ..compiler.simd import larger, smaller
+from ..compiler.simd import larger
 from ..linalg.sparse_vector import SparseVector, add_entry, clear
 from ..linalg.twofold import exact_sum
 from ..problem.figures import multiply_precisely
 from ..problem.problem import Problem
 from ..problem.proposal import LOW_WORDS, Proposal
 from ..problem.scaling import Units
-from ..problem.tolerances import DATA_ROUNDING, PRECISE_EPSILON, ROUNDING
 from ..records import Vector
-from .basis import Basis, pivot_column, pivot_row, solve_basis, solve_transposed
-from .rounding import Blur, find_blur
+from .basis import Basis, solve_basis, solve_transposed
 from .vertex import Vertex
 
 # Each round gains about as many digits as the condition number leaves.
 _ROUNDS = 5
-# A refined number is zero below this multiple of the residuals, which the basis magnifies.
-_MAGNIFIED = 1e3
+# The residuals come down to the first share of the largest sum. The basis magnifies them up to the second.
+_REFINED, _ZERO = 1e-29, 1e-27
 
 
 @kernel
@@ -92,72 +90,32 @@ def _largest_sums(units: Units, n: int, proposal: Proposal) -> tuple[float, floa
 
 
 @kernel
-def _row_blur(basis: Basis, blur: Blur, k: int) -> float:
-    found = blur.primal[k]
-    for other in basis.row.listed[: pivot_row(basis, basis.position[k])]:
-        found += abs(basis.row.values[other]) * blur.primal[other]
-    return found
-
-
-@kernel
-def _edge_blur(basis: Basis, blur: Blur, k: int) -> float:
-    found = blur.dual[k]
-    for at in basis.column.listed[: pivot_column(basis, k)]:
-        found += abs(basis.column.values[at]) * blur.dual[basis.line[at]]
-    return found
-
-
-@kernel
-def _unexcused(
-    basis: Basis, vertex: Vertex, proposal: Proposal, blur: Blur, share: float, zeros: tuple[float, float]
-) -> float:
-    """The largest violation or slope that is more than this share of the rounded data behind it."""
+def _largest_miss(basis: Basis, vertex: Vertex, proposal: Proposal, zeros: tuple[float, float]) -> float:
+    """The largest violation or slope that is not zero."""
     given, worst = vertex.given, 0.0
     for k in range(basis.position.size):
         value, reduced, low = vertex.value[k], vertex.reduced[k], proposal.primal_low[k] / basis.unit[k]
         if basis.position[k] >= 0:
-            amount = larger((given.lower[k] - value) - low, (value - given.upper[k]) + low)
-            if amount <= larger(larger(zeros[0], share * blur.primal[k]), worst):
-                continue
-            if worst > 0.0 or amount > share * _row_blur(basis, blur, k):
-                worst = amount
+            violation = larger((given.lower[k] - value) - low, (value - given.upper[k]) + low)
+            worst = larger(worst, violation if violation > zeros[0] else 0.0)
         elif value > given.lower[k] if reduced > 0.0 else value < given.upper[k]:
-            if abs(reduced) <= larger(larger(zeros[1], share * blur.dual[k]), worst):
-                continue
-            if worst > 0.0 or abs(reduced) > share * _edge_blur(basis, blur, k):
-                worst = abs(reduced)
+            worst = larger(worst, abs(reduced) if abs(reduced) > zeros[1] else 0.0)
     return worst
 
 
 @kernel
-def _drop_traces(
-    problem: Problem, vertex: Vertex, proposal: Proposal, trace: float, dual_trace: float
-) -> None:
-    """Degenerate variables go exactly onto their bounds, and idle multipliers to zero."""
+def _drop_traces(problem: Problem, vertex: Vertex, proposal: Proposal, zeros: tuple[float, float]) -> None:
+    """Variables that are degenerate at zero go exactly there, and so do idle multipliers."""
     for j in range(vertex.given.n):
-        for bound, scaled in (
-            (problem.lower[j], vertex.given.lower[j]),
-            (problem.upper[j], vertex.given.upper[j]),
-        ):
-            if abs(vertex.value[j] - scaled) <= trace and (
-                trace > DATA_ROUNDING * abs(scaled) or scaled == 0.0
-            ):
-                proposal.primal[j], proposal.primal_low[j] = bound, 0.0
+        if abs(vertex.value[j]) <= zeros[0] and (problem.lower[j] == 0.0 or problem.upper[j] == 0.0):
+            proposal.primal[j] = proposal.primal_low[j] = 0.0
     for k in range(vertex.given.n, vertex.value.size):
-        if abs(vertex.reduced[k]) <= dual_trace:
+        if abs(vertex.reduced[k]) <= zeros[1]:
             proposal.dual[k] = proposal.dual_low[k] = 0.0
 
 
 @kernel
-def decide_ties(
-    problem: Problem,
-    units: Units,
-    basis: Basis,
-    vertex: Vertex,
-    proposal: Proposal,
-    blur: Blur,
-    strained: bool,
-) -> float:
+def decide_ties(problem: Problem, units: Units, basis: Basis, vertex: Vertex, proposal: Proposal) -> float:
     """Give a measured vertex its low words. Returns the largest violation or slope that is left, or 0.
 
     That is infinite if the basis is too ill-conditioned to be refined.
@@ -165,26 +123,21 @@ def decide_ties(
     n, unit = problem.c.size, units.primal
     fill(proposal.primal_low, 0.0)
     fill(proposal.dual_low, 0.0)
-    proposal.has[LOW_WORDS] = True
     for _ in range(_ROUNDS):
         multiply_precisely(problem, proposal)
         of_rows, of_columns = _largest_sums(units, n, proposal)
-        moved = _correct_values(basis, vertex, proposal, PRECISE_EPSILON * of_rows)
-        moved |= _correct_multipliers(basis, units, n, proposal, PRECISE_EPSILON * of_columns)
+        moved = _correct_values(basis, vertex, proposal, _REFINED * of_rows)
+        moved |= _correct_multipliers(basis, units, n, proposal, _REFINED * of_columns)
         if not moved:
             break
     else:
-        proposal.has[LOW_WORDS] = False
         return math.inf
+    proposal.has[LOW_WORDS] = True
     for k in range(unit.size):
         if basis.position[k] >= 0:
             vertex.value[k] = proposal.primal[k] / unit[k]
         else:
             vertex.reduced[k] = proposal.dual[k] * unit[k] / units.objective
-    find_blur(basis.columns, vertex.given, vertex.value, vertex.reduced, blur)
-    zeros = _MAGNIFIED * PRECISE_EPSILON * of_rows, _MAGNIFIED * PRECISE_EPSILON * of_columns
-    left = _unexcused(basis, vertex, proposal, blur, 0.0 if strained else DATA_ROUNDING, zeros)
-    if left == 0.0:
-        trace = zeros[0] if strained else smaller(DATA_ROUNDING * of_rows, 0.01 * ROUNDING)
-        _drop_traces(problem, vertex, proposal, larger(trace, zeros[0]), zeros[1])
-    return left
+    zeros = _ZERO * of_rows, _ZERO * of_columns
+    _drop_traces(problem, vertex, proposal, zeros)
+    return _largest_miss(basis, vertex, proposal, zeros)

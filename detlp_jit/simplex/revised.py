@@ -15,17 +15,16 @@ from ..problem.problem import MAX_ENTRIES, Problem
 from ..problem.proposal import BASIS, EXHAUSTED, LOW_WORDS, Ending, Proposal, is_claim
 from ..problem.run import STOPPED, Run, pause
 from ..problem.scaling import Units
-from ..problem.tolerances import STRAINED
-from ..problem.verdict import is_accurate
+from ..problem.tolerances import UNKNOWN
+from ..problem.verdict import is_accurate, ties_of
 from ..records import Indices
-from .basis import Basis, factor_basis, new_basis, scaled_columns
+from .basis import Basis, factor_basis, magnification_of, new_basis, scaled_columns
 from .crossover import push_duals, push_equalities, push_primals, split_lines
 from .dual import dual_method, find_dual_start
 from .kept import RESUMES, ROOM, Keeps, Kept, nothing_kept, resumes
 from .kept_factor import keep_columns, kept_columns, restore_factor, save_factor
 from .primal import primal_method
 from .refine import decide_ties
-from .rounding import Blur
 from .vertex import FINE, USUAL, Vertex, count_pivots, new_vertex, restore_bounds
 
 # A value is on a bound if it is within this share of the tolerance.
@@ -120,6 +119,7 @@ def _read_off(basis: Basis, vertex: Vertex, units: Units, ending: Ending, propos
         proposal.basic[k] = basis.position[k] >= 0
     proposal.has[BASIS] = proposal.has[EXHAUSTED] = True
     proposal.has[LOW_WORDS] = False
+    proposal.magnification[0] = magnification_of(basis) if is_claim(ending) else UNKNOWN
     if ending in (Ending.CONFLICT, Ending.RAY):
         noise = _NOISE * magnitude(vertex.ray)
         for k in range(vertex.ray.size):
@@ -134,7 +134,6 @@ def _reach_vertex(
     goal: Goal,
     basis: Basis,
     vertex: Vertex,
-    blur: Blur,
     proposal: Proposal,
     run: Run,
 ) -> Ending:
@@ -154,18 +153,19 @@ def _reach_vertex(
             return ending
         _read_off(basis, vertex, units, ending, proposal)
         figures = measure(problem, units, proposal)
-        if ending != Ending.OPTIMUM or (is_accurate(figures, goal.tol) and not figures.tied):
+        if ending != Ending.OPTIMUM:
             return ending
-        left = decide_ties(
-            problem, units, basis, vertex, proposal, blur, strained=figures.leverage > STRAINED
-        )
-        if left == 0.0:
-            return Ending.OPTIMUM
+        tied_x, tied_y = ties_of(problem, units, proposal, figures)
+        if is_accurate(figures, goal.tol) and not (tied_x or tied_y):
+            return ending
+        left = decide_ties(problem, units, basis, vertex, proposal)
+        if left > 0.0:  # It calls for one more pivot, which may be on anything.
+            proposal.magnification[0] = UNKNOWN
         if left <= FINE:
             break
         tally.budget = smaller(tally.budget, tally.moves + _FINER_MOVES)
         basis.state[0].due = True  # Updates on small pivots may be at fault.
-    return Ending.UNSURE
+    return Ending.OPTIMUM
 
 
 @allocating
@@ -173,9 +173,8 @@ def reach_vertex(
     problem: Problem, units: Units, goal: Goal, basis: Basis, vertex: Vertex, proposal: Proposal, run: Run
 ) -> tuple[Ending, Basis]:
     """Pivot from where the basis is. It comes back with more room, if its factor has needed that."""
-    blur = Blur(vertex.score, vertex.scratch)
     while True:
-        ending = _reach_vertex(problem, units, goal, basis, vertex, blur, proposal, run)
+        ending = _reach_vertex(problem, units, goal, basis, vertex, proposal, run)
         room = _GROWTH * basis.lu.entry_value.size
         if not basis.lu.counts[UNFINISHED] or room > MAX_ENTRIES:
             return ending, basis

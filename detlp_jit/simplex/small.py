@@ -32,9 +32,9 @@ from .tableau_methods import (
     TABLEAU_NOISE,
     count_pivots,
     dual_method,
+    magnification_of,
     primal_method,
     reach_vertex,
-    ties_are_harmless,
 )
 from .tableau_start import first_basis, load, settle
 
@@ -91,10 +91,9 @@ def _run(table: Tableau, units: Units, vertex: bool, proposal: Proposal, run: Ru
         ending = primal_method(table, run)
     if is_at_optimum(ending) and vertex:
         ending = reach_vertex(table, ending)
-    if ending == Ending.OPTIMUM and not ties_are_harmless(table):
-        ending = Ending.UNSURE
     if ending in (Ending.CONFLICT, Ending.RAY):
         _read_ray(table, units, ending, proposal.ray)
+    proposal.magnification[0] = magnification_of(table)
     count_pivots(table, run)
     _read_point(table, units, proposal)
     put_basis(proposal, table.basic.line)

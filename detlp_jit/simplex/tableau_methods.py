@@ -297,33 +297,34 @@ def reach_vertex(table: Tableau, ending: Ending) -> Ending:
 
 
 @kernel
-def has_faint_entry(entries: Vector, count: int) -> bool:
-    """Whether one is neither noise nor fit for a pivot, or so large that it magnifies noise."""
-    found = splat(0.0)
+def magnification_along(entries: Vector, count: int) -> float:
+    """Of a row or a column of a tableau: its largest entry, or what a pivot on its least one would make."""
+    largest, least = splat(0.0), splat(1.0)
     for k in blocks(0, count):
         size = abs(entries[k])
-        found = larger(
-            found, larger(smaller(size - TABLEAU_NOISE, LEAST_PIVOT - size), size * LEAST_PIVOT - 1.0)
-        )
-    return peak(found) > 0.0
+        largest = larger(largest, size)
+        least = smaller(least, if_positive(size - TABLEAU_NOISE, size, 1.0))
+    return larger(peak(largest), -1.0 / peak(0.0 - least))
 
 
 @kernel
-def ties_are_harmless(table: Tableau) -> bool:
-    """A slope or a violation that hides in the rounding matters only if a faint entry lets it run far."""
-    side = table.nonbasic
-    basic = table.basic
+def magnification_of(table: Tableau) -> float:
+    """That of the basis, and of those next to it: at a tie, an error may call for one more pivot."""
+    side, basic = table.nonbasic, table.basic
     width = smaller(table.counts[WIDTH], table.n)
     flat, tight = TIE * table.sizes[COST_SIZE], TIE * table.sizes[VALUE_SIZE]
+    found = math.sqrt(magnitude(side.norm[: table.n]))
     has_costs = magnitude(table.cost[: table.n]) > 0.0
     for q in range(width if has_costs else 0):
         if abs(side.reduced[q]) <= flat and side.rises[q] + side.falls[q] > 0.0:
             read_column(table, q, 0, table.m)
-            if has_faint_entry(basic.column, table.m):
-                return False
+            found = larger(found, magnification_along(basic.column, table.m))
     for r in range(table.m):
         if smaller(basic.value[r] - basic.lower[r], basic.upper[r] - basic.value[r]) <= tight:
             read_row(table, r)
-            if has_faint_entry(side.row, width):
-                return False
-    return True
+            # An equation that stays basic depends on others, in whose frozen columns a decay would show.
+            for q in range(width, table.n if basic.lower[r] == basic.upper[r] else 0):
+                side.row[q] = table.T[at(table, r, q)]
+            count = table.n if basic.lower[r] == basic.upper[r] else width
+            found = larger(found, magnification_along(side.row, count))
+    return found
