@@ -157,9 +157,14 @@ def with_exact_truth(problem: Case) -> Case:
 
 
 def outcome(problem: Case, result: Any) -> str:
-    """Right, false, or none. An objective is right to 1e-6, whatever the condition number."""
+    """An objective is right to 1e-6, whatever the condition number.
+
+    Every problem is feasible but for rounding. Where that alone denies an optimum, one is counted apart.
+    """
     if result.status not in (0, 2, 3):
         return "no verdict"
+    if result.status == 0 and problem.status == 2:
+        return "as meant"
     if result.status != 0 or problem.status != 0:
         return "right" if result.status == problem.status else "false"
     allowed = 1e-6 * max(abs(problem.objective), 1e-2)
@@ -180,11 +185,14 @@ def main(count: int, exact: bool) -> None:
         for name, solver in solvers.items():
             found = outcome(problem, solver(problem.arguments))
             tally[name, problem.kappa <= 1e12, found] += 1
-            if name != "HiGHS" and found != "right":
+            if name != "HiGHS" and found in ("false", "no verdict"):
                 print(f"seed {seed}, {problem.family}, κ = {problem.kappa:.0e}: {found} from {name}")
     for name in solvers:
         for mild in (True, False):
-            counts = (f"{tally[name, mild, found]} {found}" for found in ("right", "false", "no verdict"))
+            counts = (
+                f"{tally[name, mild, found]} {found}"
+                for found in ("right", "as meant", "false", "no verdict")
+            )
             print(f"{name}, κ {'≤' if mild else '>'} 1e12: {', '.join(counts)}")
 
 

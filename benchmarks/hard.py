@@ -1,7 +1,8 @@
-"""Hard models against their exact optima: `python -m benchmarks.hard [seeds] [family ...]`.
+"""Hard models and their duals against their exact optima: `python -m benchmarks.hard [seeds] [family ...]`.
 
-It needs the extras `exact` and `peers`. More families are read from families/hard.py beside the public
-problem sets, where that exists: each is a function from a seed to the first six fields of a Model.
+It needs the extras `exact` and `peers`. Without names it takes the families of this folder. `public` stands
+for those of hard.py and borderline.py beside the public problem sets, where these exist: each is a function
+from a seed to the first six fields of a Model.
 """
 
 from __future__ import annotations
@@ -10,26 +11,70 @@ import collections
 import inspect
 import math
 import sys
-from collections.abc import Callable, Iterable
-from fractions import Fraction
+from collections.abc import Callable, Iterable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from detlp_jit import ExactResult, Method, Model, Options, Status, solve_exact, solve_model
+from detlp_jit import (
+    Method,
+    Model,
+    Options,
+    Status,
+    solve_exact,
+    solve_general_batch,
+    solve_model,
+    solver_init,
+    solver_solve,
+)
 
-from . import hard_families, public
+from . import borderline_families, hard_families, public
+
+OWN = hard_families.FAMILIES | borderline_families.FAMILIES
+EXACT = Options(exact_data=True)
+
+
+class Answer(NamedTuple):
+    status: int
+    objective: float
+    widened: float = 0.0
+
+
+def _cold(options: Options) -> Callable[[Model], Answer]:
+    def way(model: Model) -> Answer:
+        result = solve_model(model, options)
+        return Answer(result.status, result.objective, result.widened)
+
+    return way
+
+
+def _warm(model: Model) -> Answer:
+    """From the basis of other costs."""
+    solver = solver_init(*model._replace(c=np.cos(np.arange(model.c.size)) ** 2)[:6], EXACT)
+    solver_solve(solver)
+    solver.c[:] = model.c
+    result = solver_solve(solver)
+    return Answer(result.status, result.objective)
+
+
+def _in_batch(model: Model) -> Answer:
+    batch = solve_general_batch(*model._replace(c=np.outer([2, 1], model.c))[:6], EXACT)
+    return Answer(batch.status[1], batch.objective[1])
+
 
 WAYS = {
-    "default": Options(),
-    "vertex": Options(vertex=True),
-    "INTERIOR": Options(method=Method.INTERIOR),
-    "SIMPLEX": Options(method=Method.SIMPLEX),
+    "default": _cold(Options()),
+    "exact_data": _cold(EXACT),
+    "exact_data, INTERIOR": _cold(EXACT._replace(method=Method.INTERIOR)),
+    "exact_data, SIMPLEX": _cold(EXACT._replace(method=Method.SIMPLEX, vertex=True)),
+    "exact_data, warm Solver": _warm,
+    "exact_data, batch": _in_batch,
 }
 
 
-def families() -> dict[str, Callable[[int], Model]]:
-    found = dict(hard_families.FAMILIES)
-    for name, family in public.generators("hard").items():
+def public_families() -> dict[str, Callable[[int], Model]]:
+    found = {}
+    for name, family in (public.generators("hard") | public.generators("borderline")).items():
         if inspect.isfunction(family) and "seed" in inspect.signature(family).parameters:
             found[name] = lambda seed, family=family: Model(*family(seed))
     return found
@@ -42,57 +87,59 @@ def seeds(family: str, count: int) -> Iterable[int]:
     return range(count)
 
 
-def _rests_on_rounding(model: Model, truth: ExactResult) -> bool:
-    """Whether the exact certificate's margin vanishes with the rounding of the entries of A."""
-    ray = np.array([Fraction(weight) / max(map(abs, truth.ray)) for weight in truth.ray])
-    rounded = np.abs(model.A) * (model.A.astype(np.float32) != model.A)
-    if truth.status == Status.UNBOUNDED:
-        margin = -sum(ray * [Fraction(cost) for cost in model.c])
-        return margin <= 1e-14 * (rounded @ np.abs(ray).astype(float)).sum()
-    sides = np.where(ray > 0, model.row_lower, np.where(ray < 0, model.row_upper, 0.0))
-    return (
-        0
-        < sum(ray * [Fraction(side) for side in sides])
-        <= 1e-14 * (np.abs(ray).astype(float) @ rounded).sum()
-    )
+def truth_of(model: Model) -> Answer:
+    exact = solve_exact(model)
+    return Answer(exact.status, math.nan if exact.objective is None else float(exact.objective))
 
 
-def outcome(model: Model, truth: ExactResult, status: int, objective: float) -> str:
-    """An objective is right to 1e-6. Where only rounding denies an optimum, OPTIMAL is right too."""
-    if status not in (Status.OPTIMAL, Status.INFEASIBLE, Status.UNBOUNDED):
+def with_dual(model: Model) -> Iterator[tuple[Model, Answer]]:
+    """Each with its exact answer. A dual of thousands of columns is left out."""
+    truth = truth_of(model)
+    yield model, truth
+    if len(model.A) > 1000:
+        return
+    dual = borderline_families.dual_of(model)
+    if truth.status == Status.OPTIMAL:
+        yield dual, Answer(Status.OPTIMAL, -truth.objective)
+    elif truth.status == Status.INFEASIBLE and truth_of(dual._replace(c=0 * dual.c)).status == Status.OPTIMAL:
+        yield dual, Answer(Status.UNBOUNDED, math.nan)
+    else:
+        yield dual, Answer(Status.INFEASIBLE, math.nan)
+
+
+def outcome(truth: Answer, found: Answer) -> str:
+    """An objective is right to 1e-6. Another optimum counts as widened only if the result says so."""
+    if found.status not in (Status.OPTIMAL, Status.INFEASIBLE, Status.UNBOUNDED):
         return "no verdict"
-    if status == Status.OPTIMAL == truth.status:
-        return "right" if math.isclose(objective, truth.objective, rel_tol=1e-6, abs_tol=1e-6) else "false"
-    as_meant = status == Status.OPTIMAL and _rests_on_rounding(model, truth)
-    return "right" if status == truth.status or as_meant else "false"
+    is_close = math.isclose(found.objective, truth.objective, rel_tol=1e-6, abs_tol=1e-6)
+    if found.status == truth.status and (is_close or truth.status != Status.OPTIMAL):
+        return "right"
+    return "widened" if found.status == Status.OPTIMAL and found.widened > 0.0 else "false"
 
 
-def _highs(model: Model) -> tuple[int, float]:
+def _highs(model: Model) -> Answer:
     from .peers import highs_solver
 
     solver = highs_solver(model)
     solver.setOptionValue("time_limit", 10.0)  # It cycles on a few.
     solver.run()
     name = solver.getModelStatus().name
-    status = {"kOptimal": 0, "kInfeasible": 2, "kUnbounded": 3}.get(name, 4)
-    return status, solver.getObjectiveValue()
+    return Answer({"kOptimal": 0, "kInfeasible": 2, "kUnbounded": 3}.get(name, 4), solver.getObjectiveValue())
 
 
 def main(count: int, wanted: list[str]) -> None:
+    everything, ways = OWN | public_families(), WAYS | {"HiGHS": _highs}
     tally: collections.Counter[tuple[str, str]] = collections.Counter()
-    for name, family in families().items():
-        for seed in seeds(name, count) if name in wanted or not wanted else ():
-            model = family(seed)
-            truth = solve_exact(model)
-            tally["HiGHS", outcome(model, truth, *_highs(model))] += 1
-            for way, options in WAYS.items():
-                result = solve_model(model, options)
-                found = outcome(model, truth, result.status, result.objective)
-                tally[way, found] += 1
-                if found != "right":
-                    print(f"{name}({seed}), {way}: {found}", flush=True)
-    for way in (*WAYS, "HiGHS"):
-        counts = (f"{tally[way, found]} {found}" for found in ("right", "false", "no verdict"))
+    for name in public_families() if wanted == ["public"] else wanted or OWN:
+        for seed in seeds(name, count):
+            for side, (model, truth) in zip(("", ", dual"), with_dual(everything[name](seed)), strict=False):
+                for way, solve in ways.items():
+                    found = outcome(truth, solve(model))
+                    tally[way, found] += 1
+                    if found in ("false", "no verdict") and way != "HiGHS":
+                        print(f"{name}({seed}){side}, {way}: {found}", flush=True)
+    for way in ways:
+        counts = (f"{tally[way, found]} {found}" for found in ("right", "widened", "false", "no verdict"))
         print(f"{way}: {', '.join(counts)}")
 
 

@@ -10,7 +10,7 @@ from detlp_jit import Model
 INF = np.inf
 
 
-def _model(A, row_lower, row_upper, c, lower=0.0, upper=INF) -> Model:
+def as_model(A, row_lower, row_upper, c, lower=0.0, upper=INF) -> Model:
     m, n = np.shape(A)
     parts = zip((row_lower, row_upper, c, lower, upper), (m, m, n, n, n), strict=True)
     return Model(np.array(A, float), *(np.broadcast_to(part, size).astype(float) for part, size in parts))
@@ -22,7 +22,7 @@ def chains(seed: int) -> Model:
     A = rng.choice([1, -1, 1, -1, 1024, 2.0**-7, -8192], (m, n)) * (rng.random((m, n)) < 0.12)
     A = np.c_[A, -A[:, :8], np.eye(m)]
     x, s = (rng.integers(1, 64, A.shape[1]) * (rng.random(A.shape[1]) < share) / 64 for share in (0.5, 0.1))
-    return _model(A, A @ x, A @ x, A.T @ (rng.integers(-64, 64, m) / 64) + s)
+    return as_model(A, A @ x, A @ x, A.T @ (rng.integers(-64, 64, m) / 64) + s)
 
 
 def ranked_goals(seed: int) -> Model:
@@ -30,7 +30,7 @@ def ranked_goals(seed: int) -> Model:
     rng, (m, n) = np.random.default_rng(seed), (45, 30) if seed % 2 else (9, 5)
     A = rng.integers(1, 10, (m, n)) * (rng.random((m, n)) < (0.1 if seed % 2 else 0.6))
     targets, weights = rng.integers(10, 100, m), 1e6 ** rng.integers(0, 3, m) * rng.integers(1, 5, m)
-    return _model(
+    return as_model(
         np.c_[A, np.eye(m), -np.eye(m)], targets, targets, np.r_[rng.integers(0, 3, n), weights, weights]
     )
 
@@ -44,7 +44,7 @@ def arbitrage(seed: int) -> Model:
     needs, unit = rng.integers(-5, 6, count), np.eye(count)
     fines = np.full(2 * count, 10.0 ** rng.integers(3, 13))
     cap = np.r_[rng.choice([INF, 1e9, 1e14]), np.full(3 * count - 1, INF)]
-    return _model(np.c_[ring, unit, -unit], needs, needs, np.r_[fees, fines], 0, cap)
+    return as_model(np.c_[ring, unit, -unit], needs, needs, np.r_[fees, fines], 0, cap)
 
 
 def ledger(seed: int) -> Model:
@@ -55,7 +55,7 @@ def ledger(seed: int) -> Model:
     balances = rng.integers(-1, 2, count) * rng.integers(1, 10 ** int(rng.integers(4, 12)), count)
     balances[0] += rng.integers(-1, 2) - balances.sum()
     unit = np.eye(count)
-    return _model(unit[:, payer] - unit[:, payee], balances, balances, rng.integers(1, 9, 3 * count))
+    return as_model(unit[:, payer] - unit[:, payee], balances, balances, rng.integers(1, 9, 3 * count))
 
 
 def compound_interest(seed: int) -> Model:
@@ -66,7 +66,7 @@ def compound_interest(seed: int) -> Model:
     discount = (rate * rng.uniform(0.98, 1.02)) ** -np.arange(periods)
     owed = np.eye(periods)[0] * 100
     limit = np.r_[np.full(periods - 1, INF), 0, np.full(periods, rng.choice([INF, 50, 1e6]))]
-    return _model(np.c_[debt, np.eye(periods)], owed, owed, np.r_[np.zeros(periods), discount], 0, limit)
+    return as_model(np.c_[debt, np.eye(periods)], owed, owed, np.r_[np.zeros(periods), discount], 0, limit)
 
 
 def signed_fit(seed: int) -> Model:
@@ -77,7 +77,7 @@ def signed_fit(seed: int) -> Model:
     X /= 2.0 ** np.round(np.log2(X[0]))
     y, unit = np.cos(np.arange(samples) / 5) + rng.standard_normal(samples) / 4, np.eye(samples)
     penalty = np.full(2 * X.shape[1], 10.0 ** -rng.integers(8, 25))
-    return _model(np.c_[X, -X, unit, -unit], y, y, np.r_[penalty, np.ones(2 * samples)])
+    return as_model(np.c_[X, -X, unit, -unit], y, y, np.r_[penalty, np.ones(2 * samples)])
 
 
 def pascal(seed: int) -> Model:
@@ -86,7 +86,9 @@ def pascal(seed: int) -> Model:
     m = int(rng.integers(5, 15))
     A = scipy.linalg.pascal(m + 6)[:m].astype(float)
     sides = A @ (rng.integers(0, 4, m + 6) * (rng.random(m + 6) < 0.7))
-    return _model(A, sides, sides if seed % 2 else sides + rng.integers(0, 2, m), rng.integers(-9, 10, m + 6))
+    return as_model(
+        A, sides, sides if seed % 2 else sides + rng.integers(0, 2, m), rng.integers(-9, 10, m + 6)
+    )
 
 
 def beams(seed: int) -> Model:
@@ -96,7 +98,7 @@ def beams(seed: int) -> Model:
     doses = np.exp(-(((places[:, None] - aims) / rng.uniform(0.02, 0.1)) ** 2))
     inside = np.abs(places - 0.5) < 0.2
     most = np.where(inside, rng.choice([60.006, 63, 90]), rng.choice([55, INF]))
-    return _model(doses, np.where(inside, 60, -INF), most, doses[~inside].sum(axis=0))
+    return as_model(doses, np.where(inside, 60, -INF), most, doses[~inside].sum(axis=0))
 
 
 def julian_fit(seed: int) -> Model:
@@ -109,7 +111,9 @@ def julian_fit(seed: int) -> Model:
     X /= 2.0 ** np.round(np.log2(X[0]))
     y = np.sin(rng.choice([3, 9]) * np.linspace(-1, 1, samples)) + rng.standard_normal(samples) / 1000
     error = np.ones((samples, 1))
-    return _model(np.block([[X, -error], [-X, -error]]), -INF, np.r_[y, -y], np.eye(X.shape[1] + 1)[-1], -INF)
+    return as_model(
+        np.block([[X, -error], [-X, -error]]), -INF, np.r_[y, -y], np.eye(X.shape[1] + 1)[-1], -INF
+    )
 
 
 FAMILIES = {

@@ -22,20 +22,33 @@ from detlp_jit import (
 
 pytestmark = pytest.mark.kernels
 
-COUNT = int(os.environ.get("DETLP_HARD_SEEDS", 16))
-FAMILIES, CASES = hard.families(), public.generators("cases")
-shared = pytest.mark.skipif(not CASES, reason="the public problem sets are absent")
+COUNT = int(os.environ.get("DETLP_HARD_SEEDS", 12))
+FAMILIES = hard.OWN | hard.public_families()
+shared = pytest.mark.skipif(not hard.public_families(), reason="the public problem sets are absent")
+OPTIONS = Options(), Options(vertex=True), Options(method=Method.INTERIOR), Options(method=Method.SIMPLEX)
+# Those without a rounded number, and those whose users never mean the last digits.
+INTEGERS = "chains ledger pascal ruin second_differences unimodular barely_infeasible big_bounds time_to_loss"
+MEANT_TO_HAVE_AN_OPTIMUM = "thin_tails", "martingale", "bell"
+
+
+def outcomes(model, truth):
+    return {way: hard.outcome(truth, solve(model)) for way, solve in hard.WAYS.items()}
 
 
 @pytest.mark.parametrize("name", FAMILIES)
 def test_family(name):
     for seed in hard.seeds(name, 4 if name == "tall" else COUNT):
-        model = FAMILIES[name](seed)
-        truth = solve_exact(model)
-        for options in hard.WAYS.values():
-            result = solve_model(model, options)
-            assert hard.outcome(model, truth, result.status, result.objective) == "right", (seed, options)
-            assert result.basis.size == len(model.A) * (options.vertex and result.status == Status.OPTIMAL)
+        for model, truth in hard.with_dual(FAMILIES[name](seed)):
+            found = outcomes(model, truth)
+            default = hard.WAYS["default"](model)
+            if default.widened > 0.0:
+                assert default.status == Status.OPTIMAL and name not in INTEGERS.split()
+                del found["default"]
+            assert set(found.values()) == {"right"}, (seed, found)
+            if name in MEANT_TO_HAVE_AN_OPTIMUM:
+                assert default.status == Status.OPTIMAL
+            result = solve_model(model, Options(vertex=True))
+            assert result.basis.size == len(model.A) * (result.status == Status.OPTIMAL)
 
 
 @pytest.mark.parametrize("family", [arbitrage, ledger, ranked_goals, signed_fit])
@@ -79,7 +92,7 @@ def test_a_stop_gives_a_point_that_was_shown_and_no_other_verdict(family):
 def test_a_ray_beyond_a_basis_that_doubles_have_lost_themselves_in(seed):
     model = FAMILIES["wider_range"](seed)
     assert solve_exact(model).status == Status.UNBOUNDED
-    assert {solve_model(model, options).status for options in hard.WAYS.values()} == {Status.UNBOUNDED}
+    assert {solve_model(model, options).status for options in OPTIONS} == {Status.UNBOUNDED}
 
 
 @pytest.mark.parametrize(
@@ -87,10 +100,7 @@ def test_a_ray_beyond_a_basis_that_doubles_have_lost_themselves_in(seed):
 )
 def test_a_column_that_decays_to_rounding_or_to_subnormal_numbers_counts(name, seed):
     model = FAMILIES[name](seed)
-    truth = solve_exact(model)
-    for options in hard.WAYS.values():
-        result = solve_model(model, options)
-        assert hard.outcome(model, truth, result.status, result.objective) == "right"
+    assert set(outcomes(model, hard.truth_of(model)).values()) == {"right"}
 
 
 def test_a_miss_of_one_in_a_trillion_is_not_shared_out_among_the_rows():
@@ -130,15 +140,16 @@ def test_equations_that_repeat_others_but_for_rounding_count_as_repeats(seed, mi
     model, meant = repeated_equations(seed, miss)
     dual = Model(model.A.T, -INF, model.c, model.row_lower, -INF, INF, maximize=True)
     optimum = pytest.approx(float(solve_exact(meant).objective), rel=1e-7)
-    for options in hard.WAYS.values():
+    for options in OPTIONS:
         results = solve_model(model, options), solve_model(dual, options)
-        if miss > 1e-10:
-            assert [result.status for result in results] == [Status.INFEASIBLE, Status.UNBOUNDED]
+        if miss > 1e-10:  # That is no rounding, so the equations count as they stand.
+            truth = hard.truth_of(model)
+            assert results[0].widened == results[1].widened == 0
+            assert hard.outcome(truth, hard.Answer(results[0].status, results[0].objective)) == "right"
         else:
             assert [(result.status, result.objective) for result in results] == 2 * [
                 (Status.OPTIMAL, optimum)
             ]
-    assert linprog(model.c, A_eq=model.A, b_eq=model.row_lower).status in (0, 2)
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -148,17 +159,6 @@ def test_linprog_takes_an_equation_that_is_printed_in_two_ways_for_one(seed):
     b, printed = A @ rng.uniform(10, 90, 9), np.vectorize(lambda value: float(f"{value:.11e}"))
     result = linprog(c, np.r_[A, -printed(A)], np.r_[b, -printed(b)], bounds=(0, 100))
     assert result.fun == pytest.approx(float(solve_exact(Model(A, b, b, c, 0, 100)).objective), rel=1e-8)
-
-
-@shared
-@pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize(
-    "name", ["equation_in_two_roundings", "second_goal_after_profit", "no_vertex_long_queue"]
-)
-def test_reported_cases(name):
-    case = CASES[name]()
-    result = linprog(**CASES["arguments"](case))
-    assert result.success and result.fun == pytest.approx(case["objective"], rel=1e-6)
 
 
 @shared

@@ -14,7 +14,7 @@ from oracle import run_python
 import detlp_jit as lp
 from detlp_jit.compiler.stamps import stamp
 from detlp_jit.engine.entries import solve_equations
-from detlp_jit.engine.pipeline import solve_problem
+from detlp_jit.engine.pipeline import solve_as_given
 
 PACKAGE, TESTS = Path(lp.__file__).parent, Path(__file__).parent
 
@@ -82,7 +82,7 @@ def test_an_edit_in_a_zip_compiles_only_what_depends_on_it(tmp_path):
 
 def test_a_stamp_follows_calls_and_constants_but_not_entries(monkeypatch):
     def stamps():
-        return [stamp(each.__wrapped__, ()) for each in (solve_equations, solve_problem)]
+        return [stamp(each.__wrapped__, ()) for each in (solve_equations, solve_as_given)]
 
     before = stamps()
     monkeypatch.setattr("detlp_jit.problem.verdict.RISK", 1.0)

@@ -11,7 +11,7 @@ import pytest
 import tqdm
 
 from benchmarks.families import bounded, planted
-from detlp_jit import paper_schedule, solve_batch, solve_model, solve_short_step
+from detlp_jit import Model, Options, Status, paper_schedule, solve_batch, solve_model, solve_short_step
 from detlp_jit.engine import batch as engine_batch
 
 pytestmark = pytest.mark.skipif(not hasattr(signal, "setitimer"), reason="needs a POSIX timer")
@@ -84,3 +84,19 @@ def test_no_worker_outlives_a_batch_that_is_interrupted_again_and_again(monkeypa
         assert not working and len(interrupts) == 3
     finally:
         signal.signal(signal.SIGINT, previous)
+
+
+def test_the_time_limit_reaches_the_mixing_and_the_finish(monkeypatch):
+    """On equations whose singular values fall over 14 digits. The clock moves by one at each look."""
+    rng = np.random.default_rng(0)
+    U, V = (np.linalg.qr(rng.standard_normal((size, 400)))[0] for size in (400, 800))
+    A = U * np.logspace(0, -14, 400) @ V.T
+    b, looks = A @ rng.random(800), itertools.count()
+    model = Model(A, b, b, rng.random(800), 0, np.inf)
+    monkeypatch.setattr("detlp_jit.interface.model.working_clock", lambda: next(looks))
+    assert solve_model(model, Options(exact_data=True), time_limit=1e9).status == Status.OPTIMAL
+    count = next(looks)
+    for limit in (6, count // 2, count - 3):
+        before = next(looks)
+        assert solve_model(model, Options(exact_data=True), time_limit=limit).status == Status.ITERATION_LIMIT
+        assert next(looks) - before <= limit + 8

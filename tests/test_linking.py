@@ -304,6 +304,10 @@ def test_the_entries_that_released_callers_name_are_there():
     """With the layouts of their frames. A function that a user has cached holds these keys."""
     released = (
         "count_members.95ab6879 solve_members.843785a1 check_standard.70bc1789 check_matrix.a2d8a6ea "
-        "check_projection.e10c9b2b conclude.ff94ceaa solve_standard.7bc41ea9 solve_dense.388d990b"
+        "check_projection.e10c9b2b conclude.ff94ceaa solve_standard.7bc41ea9 solve_dense.388d990b "
+        "solve_equations.79e07501 solve_bounded.efdb2aa5 check_members.02d9889a spread_members.867cf3cd "
+        "check_pattern.8c6e062b check_model.3ac275a6 densify.102c65df check_entries.a59dd901 "
+        "new_solver.f7389a93 copy_solver.b24cc10e grow_solver.79e68903 append_lines.36f05793 "
+        "step_solver.0c6d68e2"
     )
     assert all(linking.address_of(f"detlp_jit.{key}") for key in released.split())
