@@ -56,10 +56,15 @@ def random_model(seed, size=9):
     return Model(A.astype(float), row_lower, row_upper, c.astype(float), lower, upper)
 
 
-def rescaled(model, seed, decades):
-    """The same problem in other units: same verdict, same objective."""
+def rescaled(model, seed, decades, exactly=False):
+    """The same problem in other units, with the same optimum.
+
+    Unless they are powers of two, rounding can change a verdict without an optimum: parallel rows then meet.
+    """
     rng = np.random.default_rng([seed, 1])
     rows, columns = (10.0 ** rng.uniform(-decades, decades, k) for k in model.A.shape)
+    if exactly:
+        rows, columns = (2.0 ** np.round(np.log2(units)) for units in (rows, columns))
     A, row_lower, row_upper, c, lower, upper = model[:6]
     scaled = rows[:, None] * A * columns
     return Model(scaled, rows * row_lower, rows * row_upper, c * columns, lower / columns, upper / columns)

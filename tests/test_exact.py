@@ -33,7 +33,9 @@ def verified(A, b, c):
 @pytest.fixture(params=["floating start", "no start"])
 def start(request, monkeypatch):
     if request.param == "no start":
-        monkeypatch.setattr(exact, "_floating_basis", lambda model: ([], [0.0] * sum(model.A.shape)))
+        monkeypatch.setattr(
+            exact, "_floating_basis", lambda model: exact.Guess([], [0.0] * sum(model.A.shape), {})
+        )
 
 
 @pytest.mark.parametrize(("base", "growth"), [(2, 5), (10, 100)])

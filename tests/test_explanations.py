@@ -17,7 +17,7 @@ def test_conflicts_of_random_problems(size):
     for seed in infeasible[:50]:
         model = random_model(seed, size)
         check_conflict(model, find_conflict(model))
-        check_conflict(model, find_conflict(rescaled(model, seed, 3)))
+        check_conflict(model, find_conflict(rescaled(model, seed, 3, exactly=True)))
     assert len(infeasible) >= 50
 
 

@@ -16,11 +16,11 @@ from detlp_jit.linalg.columns import gather_columns, multiply, multiply_transpos
 from detlp_jit.linalg.dense import cholesky, solve_lower, solve_upper
 from detlp_jit.linalg.rows import dense_rows
 from detlp_jit.linalg.supernodal import no_sparse_factor
+from detlp_jit.linalg.twofold import Twofold
 from detlp_jit.linalg.twofold_lu import (
     factor_precisely,
     new_precise_lu,
     solve_precisely,
-    solve_transposed_precisely,
 )
 from detlp_jit.linalg.watch import Watch
 from detlp_jit.problem.problem import standard_form
@@ -196,11 +196,10 @@ def through_precise_factor(A, side, transposed):
     """The columns at each row, and both words of the solution."""
     (m, n), problem = A.shape, standard_form(dense_rows(A), A[:, 0].copy(), A[0].copy())
     lu, low = new_precise_lu(m, m * (m + 2)), np.zeros(m)
-    factor_precisely(lu, scaled_columns(problem, Units(np.ones(n + m), 1.0)), np.arange(n), 0.0)
-    if transposed:
-        solve_transposed_precisely(lu, side, low)
-    else:
-        solve_precisely(lu, side, low)
+    factor_precisely(
+        lu, scaled_columns(problem, Units(np.ones(n + m), 1.0)), np.arange(n), 0.0, Watch(0, side)
+    )
+    solve_precisely(lu, Twofold(side, low), transposed)
     return lu.column[lu.step_of_row], side, low
 
 

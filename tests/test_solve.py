@@ -59,6 +59,8 @@ def test_large_dense_problems_with_flaws(flaw):
         "infeasible": Status.INFEASIBLE,
         "unbounded": Status.UNBOUNDED,
     }
+    if flaw in ("inconsistent", "unbounded"):  # Sums must be exact, or the flaw is gone 1e16 away.
+        A = np.round(A * 2**20) / 2**20
     if flaw in ("redundant", "inconsistent"):
         A[-20:], b[-20:] = A[:20] + A[20:40], b[:20] + b[20:40] + (flaw == "inconsistent")
         c = np.abs(c)

@@ -67,10 +67,12 @@ def as_sparse(A, vectors, options):
     )
     allow_iterations(run, options.max_iter)
     ending = solve_reduced(problem, units, options, no_start(), True, point, run)
-    status, figures = judge(problem, units, point, ending, options.tol)
+    judgement = judge(problem, units, point, ending, options.tol)
     basic = point.basic if point.has[BASIS] else point.basic[:0]
     lines = Lines(point.primal, point.dual, point.ray, basic)
-    return as_result(status, figures, lines, A.shape[1], 0, Work(0, 0, 0, 0, 0, 0)), left
+    return as_result(
+        judgement.status, judgement.figures, lines, A.shape[1], 0, Work(0, 0, 0, 0, 0, 0), 0.0
+    ), left
 
 
 def thinned(seed):
@@ -91,7 +93,7 @@ def test_every_reduction_is_undone_for_optima_bases_and_certificates(options):
     for seed in range(COUNT):
         model = thinned(seed)
         reference = highs(model)
-        for problem in (model, rescaled(model, seed, 3)):
+        for problem in (model, rescaled(model, seed, 3, exactly=True)):
             result, kept = as_sparse(problem.A, General(*problem[1:6]), options)
             verdicts.append(result.status)
             lines, left = lines + sum(model.A.shape), left + kept

@@ -129,7 +129,8 @@ def test_random_problems(size, count, method):
     # 1563 gets a start with a huge y, and long steps alone cannot certify 4828.
     for seed in [*range(count), 1563, 4828]:
         problem = random_model(seed, size)
-        answer, scaled = highs(problem), rescaled(problem, seed, 4)
+        answer = highs(problem)
+        scaled = rescaled(problem, seed, 4, exactly=answer[0] != OPTIMAL)
         vertex = solve_model(
             problem._replace(A=scipy.sparse.csr_array(problem.A)), plain._replace(vertex=True)
         )

@@ -57,7 +57,7 @@ from ..records import Indices, Matrix, Options, Result, Status, Vector, Work
 from ..simplex.few import solve_few
 from ..simplex.kept import UNLIMITED, Kept, forget, has_solver, keep_basis, kept_units
 from ..simplex.precise import finish_precisely
-from ..simplex.revised import Goal, find_vertex, resume_vertex
+from ..simplex.revised import Goal, find_basic_conflict, find_vertex, resume_vertex
 from ..simplex.small import Terms, solve_small
 from ..simplex.vertex import full_budget
 from .lopsided import try_working_set
@@ -183,9 +183,10 @@ def _run_stage(
     if stage >= _Stage.PRECISE:
         return finish_precisely(problem, units, ending, proposal, run)
     if stage == _Stage.VERTEX:
-        return find_vertex(
-            problem, units, Goal(options.tol, full_budget(problem), math.inf, False), proposal, run
-        )
+        goal = Goal(options.tol, full_budget(problem), math.inf, False)
+        if ending == Ending.CONFLICT and not proposal.has[BASIS]:
+            return find_basic_conflict(problem, units, goal, proposal, run)
+        return find_vertex(problem, units, goal, proposal, run)
     n, m = problem.c.size, problem.lower.size - problem.c.size
     misleads = start.basis.size > 0 and larger(m, n) > _WARM_SHAPE * smaller(m, n)
     warm = no_start() if misleads else start

@@ -154,7 +154,7 @@ def _solve_widened(problem: Problem, options: Options, absolute: float, answer: 
             continue
         share, amount = _SHARES[number], _AMOUNTS[number] * absolute
         of_bounds = 0.0 if given.status == Status.UNBOUNDED else amount
-        extent = Extent(share, of_bounds, amount if may_finish else 0.0, reach)
+        extent = Extent(share, of_bounds, amount if may_finish else 0.0, not may_finish, reach)
         x, y = no_floats(), no_floats()
         for is_last in (False, True):
             _find_reach(problem, units, share, x, y, reach)
@@ -174,7 +174,11 @@ def _solve_widened(problem: Problem, options: Options, absolute: float, answer: 
                     if found.status != Status.ITERATION_LIMIT
                     else 0.0
                 )
-                return _as_own(problem, units, wider, found, given, widened)
+                own = _as_own(problem, units, wider, found, given, widened)
+                # With entries some hundred decades apart, the widths themselves can be far too large.
+                holds = larger(own.primal_residual, own.dual_residual) <= larger(options.tol, DATA_SLACK)
+                if holds or amount > 0.0 or own.status != Status.OPTIMAL:
+                    return own
             break
     none = no_floats()
     return Result(

@@ -235,6 +235,15 @@ def is_regular(normal: Normal, least: float) -> bool:
 
 
 @kernel
+def least_diagonal(normal: Normal) -> float:
+    """Of the last G to be factored."""
+    least = math.inf
+    for i in range(normal.factor.order):
+        least = smaller(least, normal.factor.diagonal[i])
+    return least
+
+
+@kernel
 def rebuild(B: Columns, normal: Normal, weights: Vector, diagonal: Vector) -> None:
     """Form G and factor it. While that is allowed, its dense part is summed in single precision."""
     factor, state = normal.factor, normal.state[0]

@@ -48,7 +48,7 @@ from ..reduce.mixing import examine
 from ..reduce.presolve import CONFLICT, RAY, Reduced, presolve
 from ..reduce.view import show_iterate
 from .long_step import Solver, advance, begin_polish, needs_factor, new_solver, solve_newton
-from .normal import is_regular
+from .normal import is_regular, least_diagonal
 from .prepare import Layout, lay_out, new_form
 from .start import start_cold, start_warm
 
@@ -67,6 +67,8 @@ _CROSSED = 0.1
 _NOISE_LEVELS = (1e-4, 1e-6, 1e-8, 1e-10, 1e-12, 1e-14, 1e-16, 0.0)
 # Where the lines off their bounds are a regular basis, the last normal equations have no smaller eigenvalue.
 _REGULAR = 1e-13
+# That is after scaling, which would hide a row that no basic line reaches. Their weights are above 1.
+_REACHED = 1e-4
 # The most solves with the last factor that take out an optimum's residuals.
 _POLISHES = 3
 # So many iterates may be within the tolerance and still prove nothing. Then pivots are cheaper.
@@ -171,7 +173,9 @@ def _is_untied(case: _Case, solver: Solver, polished: bool) -> bool:
             dual_move = -move * system.over_p[k] / system.over_z[k] if polished else 0.0
             clear &= point.p[k] + 2.0 * move > least_slack and point.z[k] + 2.0 * dual_move > least_multiplier
             active += point.z[k] > point.p[k]
-    return clear or (active == case.layout.columns and is_regular(solver.normal, _REGULAR))
+    if clear or active != case.layout.columns:
+        return clear
+    return least_diagonal(solver.normal) > _REACHED and is_regular(solver.normal, _REGULAR)
 
 
 @kernel

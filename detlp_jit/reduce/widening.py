@@ -29,6 +29,7 @@ class Extent(NamedTuple):
     share: float
     of_bounds: float  # the absolute amounts
     of_costs: float
+    spares_exact: bool  # whether a row without a rounded entry gets no amount
     reach: Vector  # X, and then Y
 
 
@@ -65,7 +66,8 @@ def _moved_out(bound: float, sign: float, share: float, width: float) -> float:
 def _widen_bounds(problem: Problem, extent: Extent, width: Vector, lower: Vector, upper: Vector) -> bool:
     n, is_new = problem.c.size, False
     for k in range(lower.size):
-        more = width[k] + extent.of_bounds if k >= n else 0.0
+        is_spared = k < n or (extent.spares_exact and width[k] == 0.0)
+        more = 0.0 if is_spared else width[k] + extent.of_bounds
         lower[k] = _moved_out(problem.lower[k], -1.0, extent.share, more)
         upper[k] = _moved_out(problem.upper[k], 1.0, extent.share, more)
         if k < n and problem.upper[k] < problem.lower[k] and lower[k] <= upper[k] + extent.of_bounds:

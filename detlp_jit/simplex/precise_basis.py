@@ -35,7 +35,7 @@ _LAST_STEP = 100.0
 # A solve has failed if its errors exceed this share of its largest entry.
 _LOST = 1e-12
 # A smaller pivot, as a share of its edge, would spoil an update.
-_UPDATE_PIVOT = 1e-12
+_UPDATE_PIVOT = 1e-20
 # Columns are factored from the shortest on, up to this length.
 _LENGTHS = 64
 

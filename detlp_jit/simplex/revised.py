@@ -5,10 +5,10 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from ..compiler.arrays import assign, clip, magnitude, unset
+from ..compiler.arrays import assign, clip, duplicate, magnitude, unset, zeros
 from ..compiler.jit import allocating, kernel
 from ..compiler.linking import entry
-from ..compiler.simd import smaller
+from ..compiler.simd import larger, smaller
 from ..linalg.lu import SINGULAR, UNFINISHED
 from ..problem.figures import measure
 from ..problem.problem import MAX_ENTRIES, Problem
@@ -212,3 +212,24 @@ def resume_vertex(
 @allocating
 def find_vertex(problem: Problem, units: Units, goal: Goal, proposal: Proposal, run: Run) -> Ending:
     return resume_vertex(problem, units, goal, nothing_kept(), proposal, run)
+
+
+@allocating
+def find_basic_conflict(problem: Problem, units: Units, goal: Goal, proposal: Proposal, run: Run) -> Ending:
+    """From a certificate without a basis to one with a basis, or else to a vertex as usual.
+
+    Costs, and the rows that it does not weigh, would only lead the pivots away. So they are left out.
+    """
+    n = problem.c.size
+    relaxed = Problem(problem.A, zeros(n), duplicate(problem.lower), duplicate(problem.upper))
+    largest = 0.0
+    for k in range(n, proposal.ray.size):
+        largest = larger(largest, abs(proposal.ray[k]) * units.primal[k])
+        if proposal.ray[k] == 0.0:
+            relaxed.lower[k], relaxed.upper[k] = -math.inf, math.inf
+    for k in range(n, proposal.ray.size):
+        proposal.dual[k] = proposal.ray[k] / largest * units.objective
+    ending = find_vertex(relaxed, units, goal, proposal, run)
+    if ending in (Ending.CONFLICT, Ending.STOPPED):
+        return ending
+    return find_vertex(problem, units, goal, proposal, run)
