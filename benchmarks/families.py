@@ -119,3 +119,12 @@ def ours(model: Model, options: Options = Options(), start: Result | None = None
     if is_standard(model):
         return lambda: solve(model.A, model.row_lower, model.c, options, start)
     return lambda: solve_general(*model[:6], options, start)
+
+
+def grid_paths(side: int, count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """A, b and `count` rows of costs, for a walk east and south across a grid. One row of A is redundant."""
+    nodes, unit = np.arange(side**2).reshape(side, side), np.eye(side**2)
+    tails = np.r_[nodes[:, :-1].ravel(), nodes[:-1].ravel()]
+    heads = np.r_[nodes[:, 1:].ravel(), nodes[1:].ravel()]
+    costs = np.random.default_rng(0).uniform(0.1, 2, (count, tails.size))
+    return np.ascontiguousarray(unit[:, tails] - unit[:, heads]), unit[0] - unit[-1], costs

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any
 
 from . import kernels as kernels
 from . import moved as _moved  # noqa: F401
-from .compiler import defaults as _defaults  # noqa: F401
 from .engine import released as _released  # noqa: F401
 from .interface.batch import solve_batch, solve_general_batch
 from .interface.matrices import as_sparse

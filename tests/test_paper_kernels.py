@@ -144,6 +144,10 @@ def test_the_algorithms_can_be_stepped_through():
         N = lp.kernels.inverse_matrix(A, u)
         lp.kernels.inverse_update(N, A, path.rows[:1], u[:1])
         lp.kernels.leverage_scores(N, A, u)
+        lp.kernels.projection_matrix(A, u)
+        lp.kernels.root_scores(lp.kernels.inverse_root(A, u), A, u)
+        x, _, s = lp.kernels.central_point(A, A @ u, u, 0.1)
+        lp.kernels.central_gradient(A, x, s, u)
         sys.settrace(None)
         print(sorted(set(lp.kernels.__all__) - seen), path.x[:3].round(2).tolist())
     """
@@ -176,3 +180,76 @@ def test_the_inverse_kernels_refuse_what_does_not_fit():
         with pytest.raises(ValueError, match="must"):
             kernel(*arguments)
     assert N[0, 0] == 1
+
+
+def scores_by_qr(A, u):
+    return (np.linalg.qr((A * np.sqrt(u)).T)[0] ** 2).sum(axis=1)
+
+
+@pytest.mark.parametrize("decades", range(11))
+@pytest.mark.parametrize(("d", "n"), [(9, 60), (70, 2500)])
+def test_scores_from_the_root_keep_their_digits(d, n, decades):
+    rng, A, u = weighted(d, n)
+    A = np.linalg.qr(rng.standard_normal((d, d)))[0] * np.logspace(0, -decades, d) @ A
+    T = kernels.inverse_root(A, u)
+    np.testing.assert_allclose(
+        kernels.root_scores(T, A, u), scores_by_qr(A, u), rtol=max(1e-9, 10.0**decades * 1e-14)
+    )
+    singular_values = np.linalg.svd(A * np.sqrt(u), compute_uv=False)
+    assert -np.log(T.diagonal()).sum() == pytest.approx(np.log(singular_values).sum(), abs=1e-4)
+
+
+@pytest.mark.parametrize("size", [1e-170, 1e170])
+def test_squares_that_leave_the_range_of_doubles(size):
+    _, A, u = weighted(4, 9)
+    scores = kernels.root_scores(kernels.inverse_root(size * A, u), size * A, u)
+    np.testing.assert_allclose(scores, scores_by_qr(A, u))
+
+
+@pytest.mark.parametrize("kernel", [projection_matrix, kernels.inverse_matrix, kernels.inverse_root])
+def test_a_factor_without_digits_is_refused_by_its_cause(kernel):
+    _, A, u = weighted(4, 30)
+    with pytest.raises(ValueError, match="too far apart"):
+        kernel(A, np.r_[1e100, u[1:]])
+    with pytest.raises(ValueError, match="finite"):
+        kernel(A * np.nan, u)
+    A[3] = A[0] + A[1]
+    with pytest.raises(ValueError, match="dependent"):
+        kernel(A, u)
+
+
+def test_a_faint_weight_keeps_its_row_of_the_matrix():
+    _, A, u = weighted(4, 30)
+    u[0] = 1e-80
+    np.testing.assert_allclose(projection_matrix(A, u), direct(A, u), atol=1e-12)
+
+
+def test_an_inverse_too_ill_conditioned_for_its_scores():
+    A, u = np.vander(np.linspace(0, 1, 1000), 14).T.copy(), np.ones(1000)
+    with pytest.raises(ValueError, match="ill-conditioned"):
+        kernels.leverage_scores(kernels.inverse_matrix(A, u), A, u)
+
+
+@pytest.mark.parametrize("repeats", [1, 3])
+@pytest.mark.parametrize("change", [-1.0, 1e30])
+def test_an_update_without_digits_is_refused_and_changes_nothing(change, repeats):
+    """Without column 0 the rows are dependent."""
+    A, u = np.array([[0.3, 0.7, 1.4, 2.1], [0.9, 0.1, 0.2, 0.3]]), np.ones(4)
+    M, N = projection_matrix(A, u), kernels.inverse_matrix(A, u)
+    S, delta = np.arange(repeats), np.r_[change, 0.5, 0.5][:repeats]
+    for update in (lambda: woodbury_update(M, S, delta), lambda: kernels.inverse_update(N, A, S, delta)):
+        with pytest.raises(ValueError, match=r"too far apart|singular"):
+            update()
+    assert np.array_equal(M, projection_matrix(A, u)) and np.array_equal(N, kernels.inverse_matrix(A, u))
+
+
+def test_other_types_and_layouts_are_converted_or_refused_by_name():
+    A, u = np.array([[1, 2, 3, 4], [1, 0, -1, 5]]), np.arange(1, 5)
+    for other in (A, np.asfortranarray(A, np.float32)):
+        scores = kernels.root_scores(kernels.inverse_root(other, u), other, u)
+        np.testing.assert_allclose(scores, scores_by_qr(A, u))
+    np.testing.assert_allclose(projection_matrix(A, u), direct(A, u), atol=1e-14)
+    with pytest.raises(ValueError, match="M is changed in place"):
+        woodbury_update(np.eye(2, dtype=int), FIRST, ONE)
+    with pytest.raises(ValueError, match="T must be a vector of integers"):
+        sparse_product(M, ONE, ONE)

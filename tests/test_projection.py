@@ -122,3 +122,12 @@ def test_a_wide_matrix_needs_no_square_of_its_columns():
     u[::7] *= 3
     u_approx, _, fv_approx, r = projection_update(state, u, v, np.sin(v))
     assert np.abs(r - direct(A, u_approx, fv_approx)).max() <= 1e-9 and np.array_equal(u, u_approx)
+
+
+@both_forms
+def test_weights_too_far_apart_are_refused_and_change_nothing(d):
+    rng, _, _, v, state = start(d)
+    before = pickle.dumps(state)
+    with pytest.raises(ValueError, match="too far apart"):
+        projection_update(state, 10.0 ** rng.permutation(np.linspace(-100, 100, 40)), v, v)
+    assert pickle.dumps(state) == before

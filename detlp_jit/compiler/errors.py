@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from .jit import jitable, kernel
+from .jit import inlined, jitable, kernel
 
 
 class Complaint(ValueError):
@@ -29,3 +29,10 @@ def require(holds: bool, template: str, first: float = 0.0, second: float = 0.0)
     """
     if not holds:
         _complain(template, float(first), float(second))
+
+
+@inlined
+def require_here(holds: bool, message: str) -> None:
+    """Raise ValueError in the calling function itself, which so lets go of its arrays first."""
+    if not holds:
+        raise ValueError(message)

@@ -15,8 +15,8 @@ from numba import types
 from numba.extending import overload
 
 from ..compiler.arrays import scratch
-from ..compiler.errors import require
 from ..compiler.jit import jitable
+from ..compiler.operands import as_floats, as_indices
 from ..problem.problem import General, Request, Start, no_start
 from ..problem.run import unwatched
 from ..records import Matrix, Method, Options, Result, Vector
@@ -24,47 +24,6 @@ from ..records import Matrix, Method, Options, Result, Vector
 DEFAULTS = Options()
 _NO_START = (False, np.zeros(0), np.zeros(0), np.zeros(0, np.int64))
 _UNWATCHED = (True, False, 0, np.zeros(0))
-_FLOAT = np.dtype(np.float64)
-
-
-def as_floats(value: Any, ndim: int, name: str) -> Any:
-    """`value` as a writable, aligned, C-ordered float64 array, copied only if need be.
-
-    Every other kind of array would be a new type to Numba, and a new compilation.
-    """
-    if type(value) is np.ndarray and value.dtype is _FLOAT and value.ndim == ndim and value.flags.carray:
-        return value
-    try:
-        array = np.asarray(value)
-        if array.dtype.kind not in "biufO" or np.ma.is_masked(value):
-            raise TypeError(f"got {'masked entries' if np.ma.is_masked(value) else array.dtype}")
-        if array.dtype != np.float64 or not array.flags.carray:
-            array = np.array(array, dtype=np.float64, order="C")
-    except (TypeError, ValueError, OverflowError) as error:
-        if hasattr(value, "tocsr"):
-            raise ValueError(f"{name} is sparse: pass a dense array") from None
-        raise ValueError(f"{name} must be an array of real numbers ({error})") from None
-    if array.ndim != ndim:
-        raise ValueError(f"{name} must have {ndim} dimension(s), not {array.ndim}")
-    return array
-
-
-@overload(as_floats, prefer_literal=True)
-def _as_floats(value, ndim, name):  # type: ignore[no-untyped-def]
-    if not (isinstance(ndim, types.IntegerLiteral) and isinstance(name, types.StringLiteral)):
-        return None
-    rank = ndim.literal_value
-    if value == types.Array(types.float64, rank, "C"):
-        return lambda value, ndim, name: value
-    if isinstance(value, types.Array) and value.ndim == rank and value.dtype not in types.complex_domain:
-        return lambda value, ndim, name: np.ascontiguousarray(value.astype(np.float64))
-    message, shape = f"{name.literal_value} must be a real array of {rank} dimension(s)", (0,) * rank
-
-    def refuse(value, ndim, name):  # type: ignore[no-untyped-def]
-        require(False, message)
-        return np.zeros(shape)
-
-    return refuse
 
 
 def as_number(value: Any, name: str) -> float:
@@ -171,10 +130,8 @@ def as_start(start: Result | None) -> Any:
     if start is None:
         return _NO_START
     as_record(start, Result, "start")
-    basis = np.asarray(start.basis)
-    if basis.ndim != 1 or (basis.size and basis.dtype.kind not in "iu"):
-        raise ValueError("start.basis must be a vector of integers")
-    return True, as_floats(start.x, 1, "start.x"), as_floats(start.y, 1, "start.y"), basis.astype(np.int64)
+    basis = as_indices(start.basis, "start.basis")
+    return True, as_floats(start.x, 1, "start.x"), as_floats(start.y, 1, "start.y"), basis
 
 
 @overload(as_start)
@@ -185,7 +142,8 @@ def _as_start(start):  # type: ignore[no-untyped-def]
     def convert(start):  # type: ignore[no-untyped-def]
         if start is None:
             return no_start()
-        return Start(True, as_floats(start.x, 1, "start.x"), as_floats(start.y, 1, "start.y"), start.basis)
+        basis = as_indices(start.basis, "start.basis")
+        return Start(True, as_floats(start.x, 1, "start.x"), as_floats(start.y, 1, "start.y"), basis)
 
     return convert
 

@@ -12,10 +12,11 @@ from numba.extending import overload
 from ..compiler.arrays import flat, no_integers
 from ..compiler.errors import require
 from ..compiler.jit import jitable
+from ..compiler.operands import as_floats
 from ..engine.entries import check_pattern, densify
 from ..problem.given import Given
 from ..records import Indices, Matrix, Sparse
-from .arguments import as_floats, as_members, record
+from .arguments import as_members, record
 
 _NO_INDICES = np.zeros(0, np.int64)
 

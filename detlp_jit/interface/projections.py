@@ -7,10 +7,11 @@ from numpy.typing import ArrayLike
 from ..compiler.errors import require
 from ..compiler.jit import jitable
 from ..compiler.notice import announced
+from ..compiler.operands import as_floats
 from ..engine.theorem import check_entries, check_projection
+from ..kernels.factors import independent_rows
 from ..kernels.projection import (
     COLUMNS_SINCE_REBUILD,
-    independent_rows,
     initialize,
     is_thin,
     maintain,
@@ -18,7 +19,7 @@ from ..kernels.projection import (
 )
 from ..problem.problem import MAX_ORDER
 from ..records import Projection, Vector, Work
-from .arguments import as_floats, as_number, as_record
+from .arguments import as_number, as_record
 from .matrices import as_dense
 
 # With more columns than this to a row, the d×d form is the cheaper one.
@@ -78,6 +79,7 @@ def projection_init(
         exponent,
         with_matrix=True,
         thin=thin,
+        on_path=False,
     )
 
 
@@ -90,7 +92,9 @@ def projection_update(
     weights, vector, values = as_floats(u, 1, "u"), as_floats(v, 1, "v"), as_floats(fv, 1, "fv")
     require(is_whole(state, instances=1, with_matrix=True), "state does not come from projection_init")
     check_projection(n, weights, vector, values)
-    u_approx, v_approx, fv_approx, r = _maintain(state, weights, vector.reshape(1, n), values.reshape(1, n))
+    u_approx, v_approx, fv_approx, r = _maintain(
+        state, weights, vector.reshape(1, n), values.reshape(1, n), False
+    )
     return u_approx, v_approx[0], fv_approx[0], r[0]
 
 

@@ -13,11 +13,12 @@ from numpy.typing import ArrayLike
 from ..compiler.errors import require
 from ..compiler.jit import jitable
 from ..compiler.notice import announced
+from ..compiler.operands import as_floats
 from ..engine.theorem import check_standard, conclude
 from ..extras import progress_bar
 from ..kernels.short_step import embed, fit_multipliers, path_ends, take_step, take_steps
 from ..records import Matrix, Path, Result, Schedule, Status, Step, Vector
-from .arguments import as_floats, as_number, as_record
+from .arguments import as_number, as_record
 from .matrices import as_dense
 from .projections import is_whole, require_accuracy
 

@@ -8,9 +8,10 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from ..compiler.jit import jitable
+from ..compiler.operands import as_floats
 from ..engine.entries import solve_bounded, solve_equations
 from ..records import Options, Result
-from .arguments import DEFAULTS, as_floats, as_general, as_request, as_start, no_watcher
+from .arguments import DEFAULTS, as_general, as_request, as_start, no_watcher
 from .matrices import as_given
 
 

@@ -11,10 +11,11 @@ from numba.extending import overload
 from numpy.typing import ArrayLike
 
 from ..compiler.jit import inlined, jitable
+from ..compiler.operands import as_floats
 from ..engine.solver import step_solver
 from ..engine.solver_memory import COST, LOWER, UPPER, append_lines, copy_solver, grow_solver, new_solver
 from ..records import Options, Result, Solver
-from .arguments import DEFAULTS, as_floats, as_general, as_number, as_record, as_request, as_start
+from .arguments import DEFAULTS, as_general, as_number, as_record, as_request, as_start
 from .matrices import as_given
 
 

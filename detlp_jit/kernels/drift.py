@@ -10,6 +10,7 @@ import math
 import numpy as np
 
 from ..compiler.jit import jitable, njit
+from ..compiler.operands import as_indices
 from ..records import Indices, Vector
 
 
@@ -19,6 +20,22 @@ def over_threshold(drift: Vector, threshold: float) -> Indices:
 
     In Algorithm 1 the drift is |u/ũ − 1|, and the threshold is ε_mp.
 
+    Parameters
+    ----------
+    drift : (n,) array
+    threshold : float
+
+    Returns
+    -------
+    S : array of int64
+
+    Raises
+    ------
+    ValueError
+        If drift is not a vector.
+
+    Examples
+    --------
     >>> over_threshold(np.array([0.3, 0.0, 0.1, 0.05]), 0.1).tolist()
     [0, 2]
     """
@@ -56,18 +73,36 @@ def grow_batch(drift: Vector, S: Indices) -> Indices:
 
         1.5k < n   and   drift[π(⌈1.5k⌉)] ≥ (1 − 1/ln n)·drift[π(k)].
 
-    Returns S and then the newcomers. They come off a heap, so only the top is ever sorted.
+    The newcomers come off a heap, so only the top is ever sorted.
 
+    Parameters
+    ----------
+    drift : (n,) array
+    S : (k,) array of integers
+        From `over_threshold`.
+
+    Returns
+    -------
+    array of int64
+        S, and then the newcomers.
+
+    Raises
+    ------
+    ValueError
+        If S repeats an index, or holds one outside drift.
+
+    Examples
+    --------
     >>> grow_batch(np.array([0.5, 0.0, 0.4, 0.39, 0.0, 0.0, 0.0, 0.0]), np.array([0, 2])).tolist()
     [0, 2, 3]
     """
-    if drift.ndim != 1 or S.ndim != 1:
-        raise ValueError("drift and S must be vectors")
+    if drift.ndim != 1:
+        raise ValueError("drift must be a vector")
     n, k, last = drift.size, 0, math.inf
     grown, heap = np.empty(n, np.int64), np.empty(n, np.int64)
     for i in range(n):
         heap[i] = i
-    for i in S:
+    for i in as_indices(S, "S"):
         if not 0 <= i < n or heap[i] < 0:
             raise ValueError("S must hold distinct indices of drift")
         grown[k], heap[i] = i, -1

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..compiler.errors import require_here
 from ..compiler.jit import jitable, njit
+from ..compiler.operands import as_floats, as_indices, as_target
 from ..records import Indices, Matrix, Vector
-
-# Columns of A are taken so many at a time, or so many for each row, so that A is never copied whole.
-BAND, _BAND_PER_ROW = 2048, 8
+from .factors import BAND, MAX_GROWTH, all_finite
+from .root import require_weights, root_by_qr
+from .woodbury import is_moderate, woodbury_solve
 
 
 @jitable
@@ -22,39 +24,54 @@ def columns_of(A: Matrix, S: Indices) -> Matrix:
 
 
 @njit
-def inverse_root(A: Matrix, u: Vector) -> Matrix:
-    """T = R⁻ᵀ for √U·Aᵀ = Q·R. So Tᵀ·T = N, and the rows of T·A·√U are orthonormal."""
-    d, n = A.shape
-    R, band = np.zeros((d, d)), max(BAND, _BAND_PER_ROW * d)
-    if d == 0:
-        return R
-    for first in range(0, n, band):
-        count = min(band, n - first)
-        root, stacked = np.sqrt(u[first : first + count]), np.empty((d, d + count))
-        for i in range(d):
-            for j in range(d):
-                stacked[i, j] = R[j, i]
-            for j in range(count):
-                stacked[i, d + j] = A[i, first + j] * root[j]
-        R = np.ascontiguousarray(np.linalg.qr(stacked.T)[1])
-    return np.ascontiguousarray(np.linalg.inv(R).T)
-
-
-@njit
 def inverse_matrix(A: Matrix, u: Vector) -> Matrix:
-    """N = (A·U·Aᵀ)⁻¹, for A of full row rank and weights u > 0.
+    """N = (A·U·Aᵀ)⁻¹.
 
+    Parameters
+    ----------
+    A : (d, n) array
+        Of full row rank.
+    u : (n,) array
+        Positive weights.
+
+    Returns
+    -------
+    N : (d, d) array
+
+    Raises
+    ------
+    ValueError
+        If the rows of A are dependent, or the weights lie so far apart that four digits would not remain.
+
+    Examples
+    --------
     >>> inverse_matrix(np.array([[1.0, 1.0]]), np.array([1.0, 3.0])).round(9).tolist()
     [[0.25]]
     """
-    if A.ndim != 2 or u.ndim != 1:
-        raise ValueError("A must be a matrix, and u a vector")
-    if A.shape[0] > A.shape[1] or u.size != A.shape[1]:
-        raise ValueError("A must have one column for each weight, and no more rows than columns")
-    if not np.all(u > 0.0):
-        raise ValueError("u must be positive")
-    T = inverse_root(A, u)
-    return T.T @ T
+    matrix, weights = as_floats(A, 2, "A"), as_floats(u, 1, "u")
+    require_weights(matrix, weights)
+    T = root_by_qr(matrix, weights)
+    N = T.T @ T
+    require_here(all_finite(N), "N overflows: A or u must be scaled up")
+    return N
+
+
+@jitable
+def _through_columns(N: Matrix, columns: Matrix, delta: Vector) -> Matrix:
+    V = N @ columns
+    core, every = columns.T @ V, np.arange(delta.size)
+    require_here(is_moderate(core, every, delta), "delta leaves the weights too far apart")
+    return N - V @ woodbury_solve(core, every, delta, np.ascontiguousarray(V.T))
+
+
+@jitable
+def _through_rows(N: Matrix, columns: Matrix, delta: Vector) -> Matrix:
+    """The growth is Σ |K⁻¹[i, j]|·|terms of K[j, i]|, a condition of K that no scaling changes."""
+    identity, change = np.eye(N.shape[0]), N @ ((columns * delta) @ columns.T)
+    inverse = np.ascontiguousarray(np.linalg.inv(identity + change))
+    growth = np.sum(np.abs(inverse) * (identity + np.abs(change.T)))
+    require_here(growth <= MAX_GROWTH, "delta leaves the weights too far apart, or the rows dependent")
+    return inverse @ N
 
 
 @njit
@@ -63,51 +80,93 @@ def inverse_update(N: Matrix, A: Matrix, S: Indices, delta: Vector) -> None:
 
     Fewer than d columns go through Woodbury's identity, with V = N·A_S, and more through a d×d system:
 
-        N − V·(I + Δ·A_Sᵀ·V)⁻¹Δ·Vᵀ  =  (I + N·A_S·Δ·A_Sᵀ)⁻¹N
+        N − V·(Δ⁻¹ + A_Sᵀ·V)⁻¹Vᵀ  =  (I + N·A_S·Δ·A_Sᵀ)⁻¹N
 
+    Parameters
+    ----------
+    N : (d, d) array of floats
+        From `inverse_matrix`.
+    A : (d, n) array
+    S : (k,) array of integers
+        Columns of A.
+    delta : (k,) array
+        The new weights less the old.
+
+    Raises
+    ------
+    ValueError
+        If the new weights leave the rows dependent, or lie too far from the old. N is then unchanged.
+
+    Examples
+    --------
     >>> N = np.array([[0.25]])
     >>> inverse_update(N, np.array([[1.0, 1.0]]), np.array([0]), np.array([4.0]))
     >>> N.tolist()
     [[0.125]]
     """
-    if N.ndim != 2 or A.ndim != 2 or S.ndim != 1 or delta.ndim != 1:
-        raise ValueError("N and A must be matrices, and S and delta vectors")
-    d, k = A.shape[0], S.size
-    if N.shape != (d, d) or delta.size != k or np.any(S < 0) or np.any(A.shape[1] <= S):
-        raise ValueError(
-            "N must have a row and a column for each row of A, and S a column of A for each delta"
-        )
+    target, changed, change = as_target(N, "N"), as_indices(S, "S"), as_floats(delta, 1, "delta")
+    if A.ndim != 2:  # It is not converted, since only a few of its columns are read.
+        raise ValueError("A must be a matrix")
+    d, k = A.shape[0], changed.size
+    require_here(target.shape == (d, d), "N must have a row and a column for each row of A")
+    inside = not (np.any(changed < 0) or np.any(A.shape[1] <= changed))
+    require_here(inside and change.size == k, "S must hold a column of A for each delta")
     if k == 0 or d == 0:
         return
-    old, columns = np.ascontiguousarray(N), columns_of(A, S)
-    weighted = columns * delta
-    if k < d:
-        V = old @ columns
-        new = old - V @ np.linalg.solve(np.eye(k) + weighted.T @ V, weighted.T @ old)
-    else:
-        new = np.ascontiguousarray(np.linalg.solve(np.eye(d) + old @ (weighted @ columns.T), old))
+    old, columns = as_floats(target, 2, "N"), columns_of(A, changed)
+    require_here(
+        all_finite(old) and all_finite(columns) and all_finite(change), "N, A and delta must be finite"
+    )
+    new = _through_columns(old, columns, change) if k < d else _through_rows(old, columns, change)
     for i in range(d):
         for j in range(d):
-            N[i, j] = 0.5 * (new[i, j] + new[j, i])
+            target[i, j] = 0.5 * (new[i, j] + new[j, i])
 
 
 @njit
 def leverage_scores(N: Matrix, A: Matrix, u: Vector) -> Vector:
     """The diagonal of √U·Aᵀ·N·A·√U. With N = (A·U·Aᵀ)⁻¹ they lie in [0, 1], and their sum is d.
 
+    Use it where N is kept by `inverse_update`. Otherwise `root_scores` is faster and more accurate.
+
+    Parameters
+    ----------
+    N : (d, d) array
+    A : (d, n) array
+    u : (n,) array
+        The factor of each score.
+
+    Returns
+    -------
+    scores : (n,) array
+
+    Raises
+    ------
+    ValueError
+        If N is so ill-conditioned that four digits of a score would not remain.
+
+    Examples
+    --------
     >>> leverage_scores(np.array([[0.25]]), np.array([[1.0, 1.0]]), np.array([1.0, 3.0])).tolist()
     [0.25, 0.75]
     """
-    if N.ndim != 2 or A.ndim != 2 or u.ndim != 1:
-        raise ValueError("N and A must be matrices, and u a vector")
-    d, n = A.shape
-    if N.shape != (d, d) or u.size != n:
-        raise ValueError("N must have a row and a column for each row of A, and u an entry for each column")
-    scores, inverse = np.zeros(n), np.ascontiguousarray(N)
+    inverse, matrix, weights = as_floats(N, 2, "N"), as_floats(A, 2, "A"), as_floats(u, 1, "u")
+    d, n = matrix.shape
+    require_here(inverse.shape == (d, d), "N must have a row and a column for each row of A")
+    require_here(weights.size == n, "u must have an entry for each column of A")
+    scores, terms = np.zeros(n), np.zeros(n)
     for first in range(0, n if d else 0, BAND):
-        band = np.ascontiguousarray(A[:, first : first + BAND])
-        solved, part = inverse @ band, scores[first : first + BAND]
+        band = np.ascontiguousarray(matrix[:, first : first + BAND])
+        solved = inverse @ band
+        part, size = scores[first : first + BAND], terms[first : first + BAND]
         for i in range(d):
+            diagonal = inverse[i, i]
             for j in range(part.size):
                 part[j] += band[i, j] * solved[i, j]
-    return scores * u
+                size[j] += band[i, j] ** 2 * diagonal
+    require_here(
+        all_finite(scores) and all_finite(weights), "N, A and u must be finite, and give scores that are"
+    )
+    accurate = np.all(terms <= MAX_GROWTH * np.abs(scores))
+    require_here(accurate, "N is too ill-conditioned for its scores: use inverse_root and root_scores")
+    return scores * weights

@@ -10,22 +10,20 @@ it holds T·A·√Ũ·f(ṽ). Only the four operations on M and w differ: rebuil
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
 from ..compiler.jit import jitable, njit
 from ..records import Indices, Matrix, Projection, Vector, Work
 from .drift import grow_batch, over_threshold
-from .inverse import BAND, columns_of, inverse_root, inverse_update
+from .factors import BAND, assign
+from .inverse import columns_of, inverse_update
+from .root import root_by_qr
 from .woodbury import projection_matrix, sparse_product, woodbury_solve, woodbury_update
 
 # Rounding errors add up in M. It is rebuilt after this many times n updated columns,
 _WEAR = 8
 # and when a weight has changed by this factor since then, for that is how much they are amplified.
 _WILD = 300.0
-# A row is dependent if no more than this share of it lies outside the span of the earlier ones.
-_DEPENDENT = 1e-11
 
 # The entries of `Projection.counts`.
 REBUILDS, BATCH_UPDATES, COLUMNS_UPDATED, RESETS, SPARSE_QUERIES, COLUMNS_SINCE_REBUILD = range(6)
@@ -44,49 +42,33 @@ def work_of(counts: Indices) -> Work:
 
 
 @jitable
-def _assign(target: Vector, source: Vector) -> None:
-    """target[:] = source, which Numba takes seconds to compile."""
-    for j in range(target.size):
-        target[j] = source[j]
-
-
-@njit
-def independent_rows(A: Matrix) -> Indices:
-    """The rows that do not depend on earlier ones, by Gram-Schmidt with reorthogonalisation."""
-    d, n = A.shape
-    Q = np.empty((min(d, n), n))
-    kept = np.empty(d, np.int64)
-    rank = 0
-    for i in range(d):
-        size = np.abs(A[i]).max()
-        if size == 0.0 or rank == n:
-            continue
-        row = A[i] / size
-        for _ in range(2):
-            row = row - (Q[:rank] @ row) @ Q[:rank]
-        length = math.sqrt(row @ row)
-        if length > _DEPENDENT:
-            _assign(Q[rank], row / length)
-            kept[rank] = i
-            rank += 1
-    return kept[:rank]
-
-
-@jitable
 def is_thin(state: Projection) -> bool:
     """Whether it is in the d×d form."""
     return state.w.shape[1] < state.u.size
 
 
 @jitable
-def _rebuild(state: Projection, u: Vector) -> None:
-    _assign(state.u, u)
-    _assign(state.u_built, u)
+def _matrix_of_any_weights(A: Matrix, u: Vector) -> Matrix:
+    """M = U^(−1/2)·Q·Qᵀ·U^(−1/2), for √U·Aᵀ = Q·R.
+
+    However far apart the weights lie, that is the projection for a matrix near A. A path needs no more.
+    """
+    root = np.sqrt(u)
+    half = np.ascontiguousarray(np.linalg.qr((A * root).T)[0].T / root)
+    return half.T @ half
+
+
+@jitable
+def _rebuild(state: Projection, u: Vector, on_path: bool) -> None:
+    """Unless it is on a path, it refuses weights that lie too far apart, before it changes the state."""
     if is_thin(state):
-        _assign(state.T.ravel(), inverse_root(state.A, u).ravel())
-        _assign(state.M.ravel(), np.eye(state.A.shape[0]).ravel())
+        assign(state.T.ravel(), root_by_qr(state.A, u).ravel())
+        assign(state.M.ravel(), np.eye(state.A.shape[0]).ravel())
     else:
-        _assign(state.M.ravel(), projection_matrix(state.A, u).ravel())
+        M = _matrix_of_any_weights(state.A, u) if on_path else projection_matrix(state.A, u)
+        assign(state.M.ravel(), M.ravel())
+    assign(state.u, u)
+    assign(state.u_built, u)
     state.counts[REBUILDS] += 1
     state.counts[COLUMNS_SINCE_REBUILD] = 0
 
@@ -94,15 +76,23 @@ def _rebuild(state: Projection, u: Vector) -> None:
 @jitable
 def _reset(state: Projection, instance: int, v: Vector, fv: Vector) -> None:
     """ṽ ← v and w ← M·√Ũ·f(v): the only pass over all of M besides its updates."""
-    _assign(state.v[instance], v)
-    _assign(state.fv[instance], fv)
+    assign(state.v[instance], v)
+    assign(state.fv[instance], fv)
     f = np.sqrt(state.u) * fv
-    _assign(state.w[instance], state.T @ (state.A @ f) if is_thin(state) else state.M @ f)
+    assign(state.w[instance], state.T @ (state.A @ f) if is_thin(state) else state.M @ f)
 
 
 @njit
 def initialize(
-    A: Matrix, u: Vector, v: Matrix, fv: Matrix, eps_mp: float, a: float, with_matrix: bool, thin: bool
+    A: Matrix,
+    u: Vector,
+    v: Matrix,
+    fv: Matrix,
+    eps_mp: float,
+    a: float,
+    with_matrix: bool,
+    thin: bool,
+    on_path: bool,
 ) -> Projection:
     """INITIALIZE, for an A of full row rank, which the state keeps. M may be left empty, and unused."""
     width = A.shape[0] if thin else u.size
@@ -121,7 +111,7 @@ def initialize(
         T=np.empty((order, order) if thin else (0, 0)),
     )
     if with_matrix:
-        _rebuild(state, u)
+        _rebuild(state, u, on_path)
         for instance in range(v.shape[0]):
             _reset(state, instance, v[instance], fv[instance])
     return state
@@ -180,13 +170,13 @@ def _query(state: Projection, S: Indices, u: Vector, fv: Matrix) -> Matrix:
     for instance in range(fv.shape[0]):
         change = root * fv[instance] - stale_root * state.fv[instance]
         T = np.flatnonzero(change)
-        _assign(r[instance], state.w[instance] + sparse_product(state.M, T, change[T]))
+        assign(r[instance], state.w[instance] + sparse_product(state.M, T, change[T]))
         for at in range(S.size):
             p_S[at, instance] = r[instance, S[at]]
     solved = woodbury_solve(state.M, S, u[S] - state.u[S], p_S)
     for instance in range(fv.shape[0]):
         correction = sparse_product(state.M, S, solved[:, instance].copy())
-        _assign(r[instance], root * (r[instance] - correction))
+        assign(r[instance], root * (r[instance] - correction))
     return r
 
 
@@ -200,12 +190,14 @@ def _query_thin(state: Projection, S: Indices, u: Vector, fv: Matrix) -> Matrix:
         moved = np.flatnonzero((u != state.u) | (fv[instance] != stale))
         change = root[moved] * fv[instance][moved] - np.sqrt(state.u[moved]) * stale[moved]
         side = state.w[instance] + state.T @ (columns_of(state.A, moved) @ change)
-        _assign(r[instance], root * (((N @ side) @ state.T) @ state.A))
+        assign(r[instance], root * (((N @ side) @ state.T) @ state.A))
     return r
 
 
 @njit
-def maintain(state: Projection, u: Vector, v: Matrix, fv: Matrix) -> tuple[Vector, Matrix, Matrix, Matrix]:
+def maintain(
+    state: Projection, u: Vector, v: Matrix, fv: Matrix, on_path: bool
+) -> tuple[Vector, Matrix, Matrix, Matrix]:
     """UPDATE, for every instance at once. Returns ũ, ṽ, f(ṽ) and r."""
     # Find the weights that have drifted. Once they are n^a, take in those that soon would.
     drift = np.abs(u / state.u - 1.0)
@@ -217,7 +209,7 @@ def maintain(state: Projection, u: Vector, v: Matrix, fv: Matrix) -> tuple[Vecto
     # Many go into M. A few stay in S, and the query corrects for them.
     rebuild = _needs_rebuild(state, u, S.size if many else 0)
     if rebuild:
-        _rebuild(state, u)
+        _rebuild(state, u, on_path)
     elif many:
         _update_batch(state, S, u)
     changed = rebuild or many
@@ -235,8 +227,8 @@ def maintain(state: Projection, u: Vector, v: Matrix, fv: Matrix) -> tuple[Vecto
             T = S[:0]
         else:
             T = _follow_vector(state, instance, v[instance], fv[instance])
-        _assign(v_approx[instance], state.v[instance])
-        _assign(fv_approx[instance], state.fv[instance])
+        assign(v_approx[instance], state.v[instance])
+        assign(fv_approx[instance], state.fv[instance])
         for j in T:
             v_approx[instance, j], fv_approx[instance, j] = v[instance, j], fv[instance, j]
 

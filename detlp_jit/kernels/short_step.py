@@ -11,7 +11,8 @@ import numpy as np
 
 from ..compiler.jit import jitable, njit
 from ..records import Matrix, Path, Schedule, Step, Vector
-from .projection import REBUILDS, independent_rows, initialize, maintain
+from .factors import independent_rows
+from .projection import REBUILDS, initialize, maintain
 from .regression import regress
 from .step import potential_gradient, split_step, step_coefficients
 
@@ -75,7 +76,9 @@ def embed(
             s[j] += cost[j]
     cost[n - 1] = 1.0
     u, v, fv = _instances(x, s, 1.0, schedule.lam)
-    projection = initialize(matrix, u, v, fv, schedule.eps_mp, schedule.a, schedule.lazy, False)
+    projection = initialize(
+        matrix, u, v, fv, schedule.eps_mp, schedule.a, schedule.lazy, thin=False, on_path=True
+    )
     return Path(matrix, sides, cost, x, s, np.ones(1), t_final, schedule, projection, rows, gamma)
 
 
@@ -106,7 +109,7 @@ def take_step(path: Path) -> Step:
     # From here on u, v and f(v) are the approximations for which r is exact.
     r = np.empty((0, 0))
     if schedule.lazy:
-        u, v, fv, r = maintain(path.projection, u, v, fv)
+        u, v, fv, r = maintain(path.projection, u, v, fv, on_path=True)
 
     # δ_μ/√μ, and its projection.
     t_new, a, b = step_coefficients(t, schedule.eps, fv[1] * np.sqrt(v[1]))

@@ -18,6 +18,23 @@ from ..records import Vector
 def potential_gradient(r: Vector, lam: float) -> Vector:
     """∇Φ(r) = λ·sinh(λ·r), where r = μ/t − 1 is the distance from the central path.
 
+    Parameters
+    ----------
+    r : (n,) array
+    lam : float
+        The λ of the potential.
+
+    Returns
+    -------
+    gradient : (n,) array
+
+    Raises
+    ------
+    ValueError
+        If r is not a vector.
+
+    Examples
+    --------
     >>> potential_gradient(np.array([0.0, 0.1]), 5.0).round(4).tolist()
     [0.0, 2.6055]
     """
@@ -34,6 +51,26 @@ def step_coefficients(t: float, eps: float, gradient: Vector) -> tuple[float, fl
 
     On the central path ∇Φ = 0, and then b = 0.
 
+    Parameters
+    ----------
+    t : float
+        The parameter of the path, which is positive.
+    eps : float
+        The ε that sets the length of a step.
+    gradient : (n,) array
+        From `potential_gradient`.
+
+    Returns
+    -------
+    t_new, a, b : float
+
+    Raises
+    ------
+    ValueError
+        If the gradient is empty, or t is not positive.
+
+    Examples
+    --------
     >>> step_coefficients(1.0, 1.5, np.array([3.0, 0.0, 0.0, 4.0]))
     (0.75, -0.25, -0.1125)
     """
@@ -50,10 +87,30 @@ def step_coefficients(t: float, eps: float, gradient: Vector) -> tuple[float, fl
 def split_step(u: Vector, scaled: Vector, projected: Vector) -> tuple[Vector, Vector]:
     """δ_x and δ_s with s·δ_x + x·δ_s = δ_μ, A·δ_x = 0, and δ_s in the row space of A.
 
-    Here u = x/s, `scaled` is δ_μ/√μ, and `projected` is √U·M·√U times that:
+    They are
 
         δ_x = √u·(scaled − projected)        δ_s = projected/√u
 
+    Parameters
+    ----------
+    u : (n,) array
+        x/s.
+    scaled : (n,) array
+        δ_μ/√μ.
+    projected : (n,) array
+        √U·M·√U times `scaled`.
+
+    Returns
+    -------
+    dx, ds : (n,) array
+
+    Raises
+    ------
+    ValueError
+        If the sizes differ.
+
+    Examples
+    --------
     >>> [part.tolist() for part in split_step(np.array([4.0, 4.0]), np.array([1.0, 0.0]), np.full(2, 0.5))]
     [[1.0, -1.0], [0.25, 0.25]]
     """
