@@ -1,9 +1,12 @@
 """The package as a user has it: its cache, its extras, and results that were stored earlier."""
 
+import os
 import pickle
 import runpy
 import shutil
 import sys
+import tempfile
+import types
 import zipfile
 from fractions import Fraction
 from pathlib import Path
@@ -12,6 +15,7 @@ import pytest
 from oracle import run_python
 
 import detlp_jit as lp
+from detlp_jit.compiler import cache
 from detlp_jit.compiler.stamps import stamp
 from detlp_jit.engine.entries import solve_equations
 from detlp_jit.engine.pipeline import solve_as_given
@@ -165,3 +169,80 @@ def test_working_states_that_release_0_1_pickled():
     assert (type(state), type(path), type(step)) == (lp.Projection, lp.Path, lp.Step)
     assert lp.projection_update(state, [1, 1], [1, 1], [1, 3])[3] == pytest.approx([2, 2])
     assert step.taken and lp.short_step_advance(path).taken and path.A @ path.x == pytest.approx(path.b)
+
+
+def test_stamps_hold_under_the_users_choice_of_locators(tmp_path):
+    shutil.copytree(PACKAGE, tmp_path / "detlp_jit", ignore=shutil.ignore_patterns("__pycache__"))
+    chosen = {"NUMBA_CACHE_LOCATOR_CLASSES": "InTreeCacheLocator", "NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    assert run_python(SCRIPT, tmp_path, **chosen) == ["compiling True", "[1, 2]"]
+    assert run_python(SCRIPT, tmp_path, **chosen) == ["[1, 2]"]
+    with open(tmp_path / "detlp_jit" / "compiler" / "errors.py", "a") as upgraded:
+        upgraded.write("# A file on which the kernel depends.\n")
+    assert run_python(SCRIPT, tmp_path, **chosen) == ["compiling True", "[1, 2]"]
+
+
+def test_a_folder_is_probed_once_on_windows(tmp_path, monkeypatch):
+    """There `tempfile` takes a refusal for a name in use, if os.access calls the folder writable."""
+    attempts = []
+
+    def refuse(*_, **__):
+        attempts.append(1)
+        assert len(attempts) < 9
+        raise PermissionError(13, "access is denied")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(tempfile, "_os", types.SimpleNamespace(**vars(os) | {"name": "nt", "open": refuse}))
+        patch.setattr(os, "open", refuse)
+        assert not cache._is_writable(tmp_path)
+    assert len(attempts) == 1
+
+
+def test_the_helpers_of_precompile_share_a_relative_cache(tmp_path):
+    script = """
+        import importlib, subprocess, numba
+        precompile = importlib.import_module("detlp_jit.interface.precompile")
+        precompile.build_unclaimed, start = lambda claims: None, subprocess.Popen
+        show = "import os; print(os.path.abspath(os.environ['NUMBA_CACHE_DIR']))"
+        subprocess.Popen = lambda command, **more: start([*command[:2], show], **more)
+        precompile._share_out()
+    """
+    printed = run_python(script, tmp_path, NUMBA_CACHE_DIR="here", NUMBA_NUM_THREADS="2")
+    assert printed == [str(tmp_path / "here")]
+
+
+@pytest.mark.parametrize("name", ["NullCache", "CompileResultCacheImpl"])
+def test_without_a_private_class_of_numbas_cache_it_warns_and_runs(name, tmp_path):
+    script = f"""
+import types, warnings, numba.core
+warnings.showwarning = lambda message, *_: print("disk cache" in str(message))
+numba.core.caching = types.SimpleNamespace(**vars(numba.core.caching))
+del numba.core.caching.{name}
+import numpy as np
+from detlp_jit import kernels
+print(kernels.over_threshold(np.arange(3.0), 0.5).tolist())"""
+    assert run_python(script, NUMBA_CACHE_DIR=str(tmp_path)) == ["True", "[1, 2]"]
+    assert not list(tmp_path.rglob("*.nbc"))
+
+
+def test_without_a_hook_of_numbas_compiler_the_import_says_so():
+    script = """
+        import numba.core.ir_utils
+        del numba.core.ir_utils.alias_analysis_extensions
+        try:
+            import detlp_jit
+        except ImportError as error:
+            print("alias_analysis_extensions" in str(error), "install an earlier Numba" in str(error))
+    """
+    assert run_python(script) == ["True True"]
+
+
+def test_the_version_of_a_benchmark_follows_its_workload(tmp_path):
+    shutil.copytree(TESTS.parent / "benchmarks", tmp_path / "benchmarks")
+    script = "from benchmarks import tracked; print(tracked.time_kernel.version, tracked.time_sparse.version)"
+    (before,) = run_python(script, tmp_path)
+    families = tmp_path / "benchmarks" / "families.py"
+    families.write_text(
+        families.read_text("utf-8").replace("uniform(0.1, 2, (count", "uniform(0.15, 2, (count"), "utf-8"
+    )
+    (after,) = run_python(script, tmp_path)
+    assert [old == new for old, new in zip(before.split(), after.split(), strict=True)] == [False, True]

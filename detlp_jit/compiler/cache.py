@@ -9,7 +9,7 @@ from __future__ import annotations
 import contextlib
 import functools
 import os
-import tempfile
+import uuid
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -23,9 +23,12 @@ from .stamps import stamp
 
 @functools.cache
 def _is_writable(folder: Path) -> bool:
+    """Not by `tempfile`, which on Windows answers a refusal by trying two billion other names."""
+    probe = folder / f"{uuid.uuid4().hex}.tmp"
     try:
         os.makedirs(folder, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
+        probe.touch(exist_ok=False)
+        probe.unlink()
     except OSError:
         return False
     return True
@@ -57,24 +60,34 @@ def _files_in(folder: Path, function: Callable[..., Any], name: str) -> Any:
 
     class Implementation(caching.CompileResultCacheImpl):
         _locator_classes = (Locator,)
+        locator = Locator()  # NUMBA_CACHE_LOCATOR_CLASSES would put one in its place that has no stamp.
 
     class Files(caching.FunctionCache):
         _impl_class = Implementation
 
-    return Files(function)
+    files = Files(function)
+    if files.cache_path != str(folder) or name not in files._impl.filename_base:
+        raise AttributeError("its cache ignores our stamps")
+    return files
 
 
 class Cache(caching.NullCache):
-    def __init__(self, function: Callable[..., Any], settings: object) -> None:
-        self.function, self.settings = function, settings
+    def __init__(self, function: Callable[..., Any], settings: object, warn: Callable[[str], None]) -> None:
+        self.function = function
+        self.settings = settings
+        self.warn = warn
 
     @functools.cached_property
     def _files(self) -> tuple[list[Any], list[Any]]:
         """Those to write, if any, and those that are only read."""
         writable, read_only = _folders()
         name = stamp(self.function, self.settings)
-        own = [_files_in(writable, self.function, name)] if writable else []
-        return own, [_files_in(folder, self.function, name) for folder in read_only]
+        try:
+            own = [_files_in(writable, self.function, name)] if writable else []
+            return own, [_files_in(folder, self.function, name) for folder in read_only]
+        except (AttributeError, TypeError, RuntimeError) as error:
+            self.warn(str(error))
+            return [], []
 
     @property
     def cache_path(self) -> str | None:

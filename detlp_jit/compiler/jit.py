@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
+import functools
 import os
+import warnings
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.extending import register_jitable
 
-from .cache import Cache
 from .calls import Compiler, compile_plainly, register
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -32,13 +33,35 @@ if ACCELERATED:
     from .accelerator import translate as _compiler
 
 
+def _attach_cache(dispatcher: Any, function: Callable[..., Any]) -> None:
+    """The cache builds on private classes of Numba, so any release may lack what it needs."""
+    try:
+        from .cache import Cache
+
+        if not hasattr(dispatcher, "_cache"):
+            raise AttributeError("a dispatcher has no _cache")
+        dispatcher._cache = Cache(function, (numba.config.BOUNDSCHECK, ACCELERATED), _warn_uncached)
+    except (ImportError, AttributeError) as error:
+        _warn_uncached(str(error))
+
+
+@functools.cache
+def _warn_uncached(cause: str) -> None:
+    warnings.warn(
+        f"detlp_jit cannot use its disk cache with Numba {numba.__version__} ({cause}), "
+        "so each process compiles anew",
+        RuntimeWarning,
+        stacklevel=1,
+    )
+
+
 def jitable(function: Function) -> Function:
     """Python runs the function as written, and a jitted caller compiles it into itself."""
     return cast(Function, register_jitable(_nrt=True, **_OPTIONS)(function))
 
 
 def inlined(function: Function) -> Function:
-    """The same, for one that ends by constructing a record. A prange takes only records that it sees made."""
+    """The same, merged into its caller: a prange takes only records that it sees made."""
     return cast(Function, register_jitable(inline="always", _nrt=True, **_OPTIONS)(function))
 
 
@@ -56,5 +79,5 @@ def njit(function: Function) -> Function:
     """`numba.njit` with the GIL released, and with our cache."""
     compiled = numba.njit(nogil=True, **_OPTIONS)(function)
     if compiled is not function:  # NUMBA_DISABLE_JIT leaves it as it is.
-        compiled._cache = Cache(function, settings=(numba.config.BOUNDSCHECK, ACCELERATED))
+        _attach_cache(compiled, function)
     return cast(Function, compiled)

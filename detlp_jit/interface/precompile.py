@@ -41,6 +41,8 @@ def build_unclaimed(claims: str) -> None:
 def _share_out() -> None:
     script = f"import sys; from {__name__} import build_unclaimed; build_unclaimed(sys.argv[1])"
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(os.path.abspath(path) for path in sys.path)}
+    if numba.config.CACHE_DIR:  # The helpers work in another folder.
+        environment["NUMBA_CACHE_DIR"] = os.path.abspath(numba.config.CACHE_DIR)
     with tempfile.TemporaryDirectory() as claims, contextlib.ExitStack() as stack:
         helpers = []
         for _ in range(min(numba.config.NUMBA_NUM_THREADS, _MOST_PROCESSES) - 1):
