@@ -4,12 +4,14 @@ import os
 import warnings
 from unittest import mock
 
+import cloudpickle
 import dask.array as da
 import numpy as np
 import pytest
 import scipy.sparse
+import zarr
 from dask.distributed import Client, LocalCluster
-from oracle import INF, check, check_basis
+from oracle import INF, check, check_basis, highs
 
 from detlp_jit import Model, Options, Status, solve_chunked, solve_general
 from detlp_jit.interface import chunk_tasks, chunked, chunks
@@ -198,3 +200,40 @@ def test_a_worker_that_is_lost_changes_nothing(tmp_path):
         result = in_memory(solve_chunked(A.map_blocks(fragile, meta=A._meta), *vectors))
     assert os.path.getsize(tmp_path / "reads") > 2
     assert result.objective == expected.objective and all(map(np.array_equal, result[:3], expected[:3]))
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_an_equation_whose_columns_are_all_fixed(seed):
+    rng = np.random.default_rng(seed)
+    group, plan = rng.integers(0, 4, 2000), rng.random(2000).round(2)
+    A, bounds = np.eye(4)[group].T, (np.where(group, 0, plan), np.where(group, 1, plan))
+    model = Model(A, A @ plan, A @ plan, rng.standard_normal(2000), *bounds)
+    result = solve_chunked(*model[:6])
+    assert result.status == Status.OPTIMAL and result.objective == pytest.approx(highs(model)[1])
+    assert solve_chunked(A, A @ plan + 1e-6, *model._replace(row_upper=INF)[2:6]).status == Status.INFEASIBLE
+
+
+@pytest.mark.parametrize("wrap", [np.asanyarray, lambda array: da.from_array(array, asarray=False)])
+def test_masked_entries_are_refused(wrap):
+    model = quantile()
+    with pytest.raises(ValueError, match=r"c must.*masked"):
+        solve_chunked(*model._replace(c=wrap(np.ma.masked_greater(model.c, 3)))[:6])
+    with pytest.raises(ValueError, match=r"A must.*masked"):
+        solve_chunked(wrap(np.ma.masked_less(model.A, 1e-3)), *model[1:6])
+
+
+def test_a_lazy_result_keeps_what_was_in_memory():
+    model = quantile()
+    x = solve_chunked(da.from_array(model.A, (4, 9000)), *model[1:6]).x
+    before = x.compute()
+    model.c[:] *= -1
+    assert np.array_equal(x.compute(), before)
+
+
+def test_a_store_beside_a_dask_vector_stays_on_disk(tmp_path):
+    model = quantile(size=200_000)
+    zarr.save(tmp_path / "A", model.A)
+    store = zarr.open(tmp_path / "A", mode="r")
+    result = solve_chunked(store, *model[1:3], da.from_array(model.c), 0, 1)
+    assert len(cloudpickle.dumps(result.x)) < model.A.nbytes / 2
+    check(model, in_memory(result))

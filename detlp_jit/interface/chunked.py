@@ -18,6 +18,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..compiler.linking import working_clock
+from ..compiler.operands import as_floats
 from ..engine.passes import (
     ACTIVITIES,
     COSTS,
@@ -32,9 +33,10 @@ from ..engine.passes import (
 from ..extras import progress_bar
 from ..problem.certificates import Margin, is_promising
 from ..problem.problem import INFINITE_BOUND
+from ..problem.tolerances import DATA_ROUNDING, DATA_SLACK
 from ..records import Indices, Model, Options, Result, Status, Vector, Work
 from . import chunk_tasks
-from .arguments import as_bounds, as_floats, as_request, as_time_limit
+from .arguments import as_bounds, as_request, as_time_limit
 from .chunk_tasks import HEAVY, Picked, chosen, heaviness, joined, low_and_range
 from .chunks import Chunks, Task, cut_up, each_chunk, long_vectors, shape_of
 from .model import checked_model, solve_model
@@ -56,6 +58,7 @@ class _Job(NamedTuple):
     deadline: float
     verbose: bool
     passes: list[int]  # the size of the set in each so far
+    shares: list[float]  # by which the sums of the held columns are widened: now, and if that fails
 
 
 class _OutOfTime(Exception):
@@ -101,9 +104,10 @@ def _model(job: _Job, lines: Picked, shift: Any = 0.0) -> Model:
     frame = job.frame
     if not job.chunks.is_wide:
         return frame._replace(A=lines.A, row_lower=lines.lower, row_upper=lines.upper)
-    return Model(
-        lines.A.T, frame.row_lower - shift, frame.row_upper - shift, lines.c, lines.lower, lines.upper
-    )
+    # The set's own solve cannot see the rounding of these sums, which may be far larger than its terms.
+    width = job.shares[0] * np.abs(shift) * (shift != np.round(shift))
+    sides = frame.row_lower - shift - width, frame.row_upper - shift + width
+    return Model(lines.A.T, *sides, lines.c, lines.lower, lines.upper)
 
 
 def _solve(job: _Job, model: Model) -> Result:
@@ -232,9 +236,11 @@ def _rounds(job: _Job, boxed: int, states: list[_State]) -> None:
         if states and is_settled and not is_conflict:
             return
         if states and picked.places.size == 0:  # Nothing is left to add, and nothing is proved.
-            unproved = result._replace(status=Status.NUMERICAL, ray=np.zeros(0))
-            states[:] = [states[0]._replace(result=unproved)]
-            return
+            if not is_conflict or len(job.shares) == 1:
+                unproved = result._replace(status=Status.NUMERICAL, ray=np.zeros(0))
+                states[:] = [states[0]._replace(result=unproved)]
+                return
+            del job.shares[0]
         members = joined([members, picked])
         _require_small(job, members.places.size, places.size)
         model = _model(job, members, shift - np.array([math.fsum(row) for row in picked.A.T * picked.x]))
@@ -269,6 +275,7 @@ def _whole_result(job: _Job, state: _State) -> Result:
             **dict(zip(names, vectors, strict=True)),
             "objective": objective,
             "basis": basis,
+            "widened": max(result.widened, job.shares[0]) if result.status == Status.OPTIMAL else 0.0,
         }
     )
 
@@ -318,7 +325,8 @@ def solve_chunked(
     is_one_sided = any(
         np.ndim(side) == 0 and abs(as_floats(side, 0, "a bound")) >= INFINITE_BOUND for side in (lower, upper)
     )
-    job = _Job(chunks, checked_model(frame), options, working_clock() + limit, verbose, [])
+    shares = [0.0] if options.exact_data else [0.0, DATA_ROUNDING, DATA_SLACK]
+    job = _Job(chunks, checked_model(frame), options, working_clock() + limit, verbose, [], shares)
     states = list[_State]()
     try:
         _rounds(job, n if m < n and not is_one_sided else 0, states)
@@ -327,5 +335,5 @@ def solve_chunked(
         result = _stopped(job, states)
     result = result._replace(iterations=len(job.passes))
     if verbose:
-        print(log_verdict(result).replace("iterations", "passes"))
+        print(log_verdict(result).replace("iterations", "passes").replace("iteration and", "pass and"))
     return result

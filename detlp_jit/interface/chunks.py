@@ -13,9 +13,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..compiler.operands import as_floats
 from ..engine.passes import Chunk
 from ..records import Vector
-from .arguments import as_floats
 from .matrices import is_sparse
 
 # An array that is not in Dask is cut into chunks of so many entries.
@@ -110,29 +110,43 @@ def cut_up(A: Any, vectors: dict[str, Any]) -> Chunks:
     return Chunks(is_wide, short, tuple(vectors), edges, list(map(blocks, arrays)), is_lazy, is_mapped)
 
 
-def _run(task: Task, is_wide: bool, first: int, A: Any, *vectors: Any) -> Any:
-    lines = np.require(np.asarray(A).T if is_wide else np.asarray(A), np.float64, ("C", "A", "W"))
-    c, lower, upper = (np.array(np.broadcast_to(vector, len(lines)), np.float64) for vector in vectors)
+def _run(task: Task, names: tuple[str, ...], is_wide: bool, first: int, A: Any, *vectors: Any) -> Any:
+    lines = as_floats(np.asanyarray(A).T if is_wide else A, 2, "A")
+    c, lower, upper = (
+        np.full(len(lines), as_floats(vector, np.ndim(vector), name))
+        for name, vector in zip(names, vectors, strict=True)
+    )
     for array in (A, *vectors):
         _release(array)
     return task(Chunk(lines, c, lower, upper), first)
 
 
-def _call(chunks: Chunks, task: Task, k: int) -> Any:
-    """A Dask task for chunk k, or a function of no arguments."""
+def _block(part: Any, is_wide: bool, first: int, end: int) -> Any:
+    if np.ndim(part) == 0:
+        return part
+    return part[:, first:end] if len(part.shape) == 2 and is_wide else part[first:end]
+
+
+def _call(chunks: Chunks, task: Task, k: int, outlives_call: bool = False) -> Any:
+    """A Dask task for chunk k, or a function of no arguments.
+
+    A task that `outlives_call` has copies of what is in memory, since the caller may write into that.
+    """
     first, end = chunks.edges[k : k + 2]
+    run = functools.partial(_run, task, chunks.names, chunks.is_wide, first)
+    if not chunks.is_lazy:
+        return lambda: run(*(_block(part[k], chunks.is_wide, first, end) for part in chunks.parts))
+    delayed = sys.modules["dask"].delayed
 
-    def block(part: Any) -> Any:
-        if hasattr(part, "key") or np.ndim(part) == 0:
+    def lazy_block(part: Any) -> Any:
+        if hasattr(part, "key"):
             return part
-        return part[:, first:end] if len(part.shape) == 2 and chunks.is_wide else part[first:end]
+        read = functools.partial(_block, part, chunks.is_wide, first, end)
+        if not isinstance(part, np.ndarray):  # A store, such as Zarr's, is read when the task runs.
+            return delayed(read, name="detlp-read", pure=False)()
+        return read().copy() if outlives_call and _map_behind(part) is None else read()
 
-    run = functools.partial(_run, task, chunks.is_wide, first)
-    if chunks.is_lazy:
-        return sys.modules["dask"].delayed(run, name="detlp-pass", pure=False)(
-            *(block(part[k]) for part in chunks.parts)
-        )
-    return lambda: run(*(block(part[k]) for part in chunks.parts))
+    return delayed(run, name="detlp-pass", pure=False)(*(lazy_block(part[k]) for part in chunks.parts))
 
 
 def _threads(chunks: Chunks) -> int:
@@ -165,7 +179,7 @@ def long_vectors(chunks: Chunks, tasks: Sequence[Task], count: int) -> list[Vect
     if chunks.is_lazy:
         import dask.array
 
-        calls = (_call(chunks, task, k) for k, task in enumerate(tasks))
+        calls = (_call(chunks, task, k, outlives_call=True) for k, task in enumerate(tasks))
         blocks = [
             dask.array.from_delayed(call, (count, size), float)
             for call, size in zip(calls, sizes, strict=True)
