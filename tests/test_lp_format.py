@@ -231,3 +231,34 @@ def test_words_are_numbered_as_a_dictionary_would(longest):
     numbers, text = number_words(b"".join(words) + b" " * 8, np.r_[0, ends[:-1]], ends)
     distinct = list(dict.fromkeys(words))
     assert text.encode().split(b"\n") == distinct and [distinct[k] for k in numbers] == words
+
+
+def diet(row, end="End"):
+    return f"Minimize\n 3 oats + 5 rye\nSubject To\n fibre: {row} >= 4\n{end}\n"
+
+
+@pytest.mark.parametrize(
+    ("row", "cause"),
+    [
+        ("0.2 (oats + rye)", "brackets do not group"),
+        ("2(oats) + rye", "brackets do not group"),
+        ("oats + rye/2", "nothing is divided"),
+        ("oats/rye", "nothing is divided"),
+        ("oats + 2 Rye", "'rye' and 'Rye' differ only in case"),
+    ],
+)
+def test_algebra_and_slips_are_warned_of(row, cause, read):
+    with pytest.warns(UserWarning, match=cause):
+        read(diet(row))
+
+
+@pytest.mark.filterwarnings("error")
+def test_the_names_of_other_writers_pass(read):
+    assert read(diet("x(1,2) + y_(a,_b) + flow(a/b) + km/h")).c.size == 6
+
+
+def test_a_missing_end_and_a_fraction_say_what_to_do(read):
+    with pytest.raises(ValueError, match="add it if the model is complete"):
+        read(diet("oats", end=""))
+    with pytest.raises(ValueError, match="no division"):
+        read(diet("1/2 oats"))

@@ -86,3 +86,9 @@ def test_the_plot_shows_the_history_and_keeps_names_as_text():
     assert errors.get_title() == "$\\frac$ \\x1b"
     assert errors.lines[0].get_ydata()[0] == history[0].gap
     assert [bar.get_height() for bar in columns.patches] == [40] * len(history)
+
+
+@pytest.mark.parametrize("side", [None, [None]])
+def test_none_is_no_bound(side):
+    with pytest.raises(ValueError, match=r"row_lower .*None.*np\.inf"):
+        solve_model(Model([[1, 1]], side, 1, [1, 1], 0, 1))

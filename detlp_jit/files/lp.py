@@ -18,6 +18,7 @@ import scipy.sparse
 from ..records import Model
 from .common import as_vector, assemble_model, show_text, unused_name, without_collection
 from .lp_bulk import read_in_bulk
+from .lp_names import doubtful_names
 from .lp_tokens import INFINITY, MAXIMIZE, OPENERS, SECTIONS, SENSES, Token, check_hyphens, tokens_of
 from .textfile import read_lines
 
@@ -52,7 +53,9 @@ def looks_like_lp(lines: list[str]) -> bool:
 
 def _unexpected(token: Token, wanted: str) -> ValueError:
     if token.kind == "end":
-        return ValueError("the file ends without End: it is truncated")
+        return ValueError(
+            "End is missing: add it if the model is complete, for otherwise the file is truncated"
+        )
     if token.text in ("[", "^") or token.kind == "times":
         return ValueError("quadratic terms: not a linear program")
     if token.text == "->":
@@ -61,6 +64,8 @@ def _unexpected(token: Token, wanted: str) -> ValueError:
         return ValueError(
             "a number has a decimal comma or a thousands separator; write it with a point alone"
         )
+    if re.match(r"/($|[\d.])", token.text):
+        return ValueError("the format has no division; write the coefficient as one number, such as 0.5 x")
     if token.text.endswith(";") or token.text.startswith("/"):
         return ValueError(
             f"{show_text(token.text)} looks like lp_solve's format, and only CPLEX's LP format is read"
@@ -332,6 +337,7 @@ def parse_lp(name: str, lines: list[str]) -> Model:
         row_names=_row_names(draft),
         column_names=list(draft.columns),
     )
+    draft.notes[:0] = doubtful_names(draft.columns)
     if draft.notes:
         more = f"; and {len(draft.notes) - _NOTES} more" if len(draft.notes) > _NOTES else ""
         warnings.warn(f"{name}, {'; '.join(draft.notes[:_NOTES])}{more}", stacklevel=4)

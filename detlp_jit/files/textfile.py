@@ -3,24 +3,21 @@
 from __future__ import annotations
 
 import bz2
-import codecs
 import contextlib
 import gzip
+import math
 import os
 import shutil
 import uuid
 import zlib
 from typing import Any
 
+from charset_normalizer import from_bytes
+
 MAX_BYTES = 2**29
 _CHUNK = 2**22
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "latin_1"]
 _FOREIGN = {
     b"PK\x03\x04": "a zip archive",
     b"\xfd7zXZ": "xz-compressed",
@@ -57,32 +54,12 @@ def _read_bytes(path: str) -> bytes:
     return b"".join(chunks)
 
 
-def _encoding(data: bytes) -> str:
-    for mark, name in _MARKS:
-        if data.startswith(mark):
-            return name
-    # Without a mark, UTF-16 shows in the zero halves of ASCII characters.
-    even, odd = data[:200:2], data[1:200:2]
-    if 2 * odd.count(0) > len(odd) and 2 * even.count(0) < len(even):
-        return "utf-16-le"
-    if 2 * even.count(0) > len(even) and 2 * odd.count(0) < len(odd):
-        return "utf-16-be"
-    return "utf-8-sig"
-
-
 def read_lines(path: str) -> list[str]:
     """The lines of a plain, gzip or bzip2 text file. Its content tells which, not its name."""
-    data = _read_bytes(path)
-    encoding = _encoding(data)
-    try:
-        text = data.decode(encoding)
-    except UnicodeDecodeError as error:
-        if encoding != "utf-8-sig":
-            raise ValueError(
-                f"{path}: the {encoding.upper()} text is truncated or damaged ({error.reason})"
-            ) from None
-        # Only names can be affected by the choice of code page, and distinct ones stay distinct.
-        text = data.removeprefix(codecs.BOM_UTF8).decode("latin-1")
+    # A model is no prose, so no text is too disorderly to be taken. Latin-1 fits any bytes.
+    text = str(from_bytes(_read_bytes(path), cp_isolation=_ENCODINGS, threshold=math.inf).best())
+    if "\0" in text[:200]:
+        raise ValueError(f"{path}: this is no text, or it is UTF-16 or UTF-32 that is truncated or damaged")
     # Not splitlines, which also breaks at characters that Latin-1 names may hold.
     return text.replace("\r\n", "\n").replace("\r", "\n").split("\n")
 
