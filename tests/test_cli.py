@@ -33,7 +33,7 @@ def test_size_log_and_verdict(run):
 def test_json_is_alone_on_standard_output(run):
     code, out, err = run("--json", "--vertex")
     answer = json.loads(out)
-    assert (code, answer["status"]) == (0, "optimal") and "iter" in err
+    assert (code, answer["status"]) == (0, "optimal") and "optimal after" in err
     assert answer["x"] == pytest.approx({"TABLES": 13.75, "CHAIRS": 27.5, "SHELVES": 10})
     assert answer["y"] == pytest.approx({"TIMBER": 0, "HOURS": 18.75, "SEATS": -7.5})
     assert answer["objective"] == pytest.approx(2312.5) and answer["gap"] <= 1e-8

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 import scipy.optimize
@@ -66,3 +68,16 @@ def test_an_interrupted_crossover_proves_nothing(monkeypatch):
         **problem, callback=lambda step: step.nit == last and late.append(1), options={"time_limit": 9}
     )
     assert result.status == 1 and np.abs(result.con).max() < 1e-6 and np.count_nonzero(result.x) > len(b)
+
+
+@pytest.mark.parametrize(
+    "option", [{"maxiter": -1}, {"time_limit": -1}, {"tol": 0}, {"dual_feasibility_tolerance": 1}]
+)
+def test_an_invalid_value_of_an_option_is_warned_of_as_in_scipy(option):
+    with pytest.warns(scipy.optimize.OptimizeWarning, match=next(iter(option))):
+        assert linprog([-1, -2], [[1, 1]], [3], options=option).fun == -6
+
+
+def test_the_log_counts_pivots(capsys):
+    linprog([-1, -2], [[1, 1], [1, 3]], [3, 5], options={"disp": True, "maxiter": 200})
+    assert re.search(r"optimal after (\d+ iterations and )?[1-9]\d* pivot", capsys.readouterr().out)

@@ -44,14 +44,15 @@ def steps(result: Result) -> int:
 
 def log_verdict(result: Result) -> str:
     status = Status(result.status)
-    verdict = f"{status.name.lower().replace('_', ' ')} after {result.iterations} iterations"
-    pivots = f"; {result.work.pivots} pivots" if result.work.pivots else ""
+    counts = ((result.iterations, "iteration"), (result.work.pivots, "pivot"))
+    work = " and ".join(f"{count} {unit}{'s' if count > 1 else ''}" for count, unit in counts if count)
+    verdict = status.name.lower().replace("_", " ") + (f" after {work}" if work else "")
     if status in (Status.INFEASIBLE, Status.UNBOUNDED):
-        return f"{verdict}, with a checked certificate{pivots}"
+        return f"{verdict}, with a checked certificate"
     widened = f"; data widened by {result.widened:.0e}" if result.widened else ""
     return (
         f"{verdict}: objective {result.objective:.10g}, primal residual {result.primal_residual:.1e}, "
-        f"dual residual {result.dual_residual:.1e}, gap {result.gap:.1e}{pivots}{widened}"
+        f"dual residual {result.dual_residual:.1e}, gap {result.gap:.1e}{widened}"
     )
 
 

@@ -13,6 +13,7 @@ from scipy.optimize import OptimizeResult, OptimizeWarning
 from ..problem.problem import INFINITE_BOUND
 from ..problem.tolerances import ABSOLUTE
 from ..records import Model, Options, Progress, Sparse, Status, Vector
+from .arguments import as_number
 from .matrices import as_scipy
 from .model import solve_for_host
 from .report import steps
@@ -105,6 +106,13 @@ def _bounds(bounds: Any, n: int) -> tuple[Vector, Vector]:
     return _as_bounds(lower, np.where(pairs[:, 1] < INFINITE_BOUND, pairs[:, 1], np.inf))
 
 
+def _is_out_of_range(name: str, value: Any) -> bool:
+    """SciPy warns of such a value, and goes on."""
+    if name in _TOLERANCES:
+        return not 0.0 < as_number(value, name) < 1.0
+    return name in ("maxiter", "time_limit") and not as_number(value, name) >= 0.0
+
+
 def _settings(method: Any, options: Mapping[str, Any] | None) -> dict[str, Any]:
     if method is not None and str(method).lower() not in _METHODS:
         raise ValueError(f"method must be one of {_METHODS}, not {method!r}")
@@ -112,7 +120,12 @@ def _settings(method: Any, options: Mapping[str, Any] | None) -> dict[str, Any]:
     unknown = {name: value for name, value in given.items() if name not in _HONOURED + _IGNORED}
     if unknown:
         warnings.warn(f"Unrecognized options detected: {unknown}", OptimizeWarning, stacklevel=3)
-    return given
+    invalid = {name: value for name, value in given.items() if _is_out_of_range(name, value)}
+    if invalid:
+        warnings.warn(
+            f"Invalid option values, replaced by the defaults: {invalid}", OptimizeWarning, stacklevel=3
+        )
+    return {name: value for name, value in given.items() if name not in invalid}
 
 
 def linprog(
