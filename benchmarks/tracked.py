@@ -14,19 +14,20 @@ from numba import njit
 
 import detlp_jit as lp
 
-from . import loops, sparse_families
-from .families import FAMILIES, bounded, ours, planted, polytope
+from . import kernels, loops, sparse_families
+from .families import FAMILIES, bounded, grid_paths, ours, planted, polytope
 from .measure import start_up
+from .versions import version_of
 
 # In seconds. A first compile takes some minutes.
 _TIMEOUT = 1800
 _calls = {}
 
 
-def _needs(name):
-    if not hasattr(lp, name):
+def _needs(name, module=lp):
+    if not hasattr(module, name):
         raise NotImplementedError(f"this commit has no {name}")  # asv then skips the case.
-    return getattr(lp, name)
+    return getattr(module, name)
 
 
 def _tracked(function, cases):
@@ -38,6 +39,7 @@ def _tracked(function, cases):
 
     function.setup, function.timeout = setup, _TIMEOUT
     function.params, function.param_names = [list(cases)], ["case"]
+    function.version = version_of(function, cases)
 
 
 @njit
@@ -98,6 +100,19 @@ def _reading(reader):
     return lambda: read(Path(folder.name, "model"))
 
 
+def _scores(d, n):
+    _needs("inverse_root", _needs("kernels"))
+    return functools.partial(
+        kernels.fresh_scores, np.random.default_rng(0).standard_normal((d, n)), np.ones(n)
+    )
+
+
+def _layer():
+    _needs("central_point", _needs("kernels"))
+    A, b, costs = grid_paths(5, 256)
+    return functools.partial(kernels.forward_and_back, A, b, costs, costs[0])
+
+
 def time_solve(case):
     _calls[case]()
 
@@ -120,6 +135,10 @@ def time_feature(case):
 
 
 def time_sparse(case):
+    _calls[case]()
+
+
+def time_kernel(case):
     _calls[case]()
 
 
@@ -165,6 +184,14 @@ _tracked(
         "facility": lambda: _sparse(sparse_families.facility, 20),
         "grid flow": lambda: _sparse(sparse_families.grid_flow, 30),
         "transport": lambda: _sparse(sparse_families.transport, 100),
+    },
+)
+_tracked(
+    time_kernel,
+    {
+        "scores 10x200": lambda: _scores(10, 200),
+        "scores 200x10000": lambda: _scores(200, 10_000),
+        "central path and gradient": _layer,
     },
 )
 _tracked(track_start_up, dict.fromkeys(["empty cache", "warm cache"], lambda: int))
