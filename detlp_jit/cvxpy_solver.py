@@ -10,6 +10,7 @@ import scipy.sparse
 
 from .extras import import_extra
 from .interface.model import solve_for_host
+from .interface.modelling import as_options, integer_refusal
 from .interface.report import steps
 from .records import Indices, Model, Options, Status, Vector
 
@@ -17,10 +18,10 @@ cvxpy = import_extra("cvxpy", "cvxpy")
 
 from cvxpy import settings  # noqa: E402
 from cvxpy.reductions.solution import Solution, failure_solution  # noqa: E402
-from cvxpy.reductions.solvers import utilities  # noqa: E402
+from cvxpy.reductions.solvers import defines, utilities  # noqa: E402
 from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver  # noqa: E402
 
-__all__ = ["DetLP"]
+__all__ = ["DetLP", "register"]
 
 _STATUSES = {
     Status.OPTIMAL: settings.OPTIMAL,
@@ -52,15 +53,24 @@ def _find_bounds(A: Any, b: Vector, equalities: int) -> tuple[Indices, Indices, 
 
 
 class DetLP(ConicSolver):
-    """Keyword arguments of `problem.solve` may be the fields of `Options`, and `time_limit`.
+    """The solver for `problem.solve`.
 
-    CVXPY keeps the word `method` for itself, so that one is `lp_method`.
+    Keyword arguments of that call may be the fields of `Options`, and `time_limit`. CVXPY keeps the word
+    `method` for itself, so that one is `lp_method`.
+
+    Examples
+    --------
+    >>> x = cvxpy.Variable()
+    >>> float(cvxpy.Problem(cvxpy.Minimize(4 * x), [x >= 6]).solve(solver=DetLP()))
+    24.0
     """
 
-    MIP_CAPABLE = False
+    # Integer variables reach `apply`, which refuses them by name. CVXPY's own refusal names none.
+    MIP_CAPABLE = True
     # Bounds come as rows, like those that the user wrote as constraints. CVXPY 1.6 would drop them.
     BOUNDED_VARIABLES = False
     SUPPORTED_CONSTRAINTS: ClassVar[list[Any]] = [cvxpy.Zero, cvxpy.NonNeg]
+    MI_SUPPORTED_CONSTRAINTS = SUPPORTED_CONSTRAINTS
 
     def __eq__(self, other: object) -> bool:
         """Instances hold nothing. CVXPY keeps its work on a parametrised problem only for an equal solver."""
@@ -80,6 +90,16 @@ class DetLP(ConicSolver):
             "@misc{vandenbrand, author = {Jan van den Brand}, title = "
             "{A Deterministic Linear Program Solver in Current Matrix Multiplication Time}}"
         )
+
+    def apply(self, problem: Any) -> Any:
+        integers = [
+            each for each in problem.variables if each.attributes["boolean"] or each.attributes["integer"]
+        ]
+        if integers:
+            raise cvxpy.SolverError(
+                integer_refusal(len(integers), integers[0].name(), "make them continuous")
+            )
+        return super().apply(problem)
 
     def solve_via_data(
         self, data: Any, warm_start: bool, verbose: bool, solver_opts: Any, solver_cache: Any = None
@@ -101,9 +121,11 @@ class DetLP(ConicSolver):
         cache = {} if solver_cache is None else solver_cache
         earlier, earlier_rows = cache.pop(self.name(), (None, None))
         start = earlier if warm_start and np.array_equal(kept, earlier_rows) else None
-        if start is not None:  # More re-solves are likely to follow, and they gain most from a basis.
-            given.setdefault("vertex", True)
-        result = solve_for_host(model, Options(**given), time_limit, verbose, start=start)
+        # Parameters, or one re-solve, make more of them likely, and they gain most from a basis.
+        is_repeated = start is not None or bool(warm_start and data[settings.PARAM_PROB].parameters)
+        result = solve_for_host(
+            model, as_options(given, vertex=is_repeated), time_limit, verbose, start=start
+        )
         if result.status == Status.OPTIMAL:
             cache[self.name()] = result, kept
         y = np.zeros(b.size)
@@ -128,3 +150,20 @@ class DetLP(ConicSolver):
             return failure
         value = result.objective + inverse_data[settings.OFFSET]
         return Solution(status, value, {inverse_data[self.VAR_ID]: result.x}, duals, details)
+
+
+def register() -> None:
+    """Let CVXPY find the solver by its name, DETLP_JIT, for libraries that take nothing but a name.
+
+    Examples
+    --------
+    >>> register()
+    >>> x = cvxpy.Variable()
+    >>> float(cvxpy.Problem(cvxpy.Minimize(4 * x), [x >= 6]).solve(solver="DETLP_JIT"))
+    24.0
+    """
+    solver = DetLP()
+    defines.SOLVER_MAP_CONIC[solver.name()] = solver
+    for names in (defines.CONIC_SOLVERS, defines.INSTALLED_SOLVERS, defines.INSTALLED_CONIC_SOLVERS):
+        if solver.name() not in names:
+            names.append(solver.name())

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from scipy.optimize import linear_sum_assignment
 
-from detlp_jit.cvxpy_solver import DetLP
+from detlp_jit.cvxpy_solver import DetLP, register
 
 
 def problem(sense=cp.Minimize):
@@ -118,3 +118,33 @@ def test_a_warm_start_continues_from_the_last_basis():
         steps[warm_start] = lp.solver_stats.extra_stats
     assert steps[True].iterations == 0
     assert steps[False].iterations > 0 or steps[False].work.pivots > 3 * steps[True].work.pivots
+
+
+def test_the_first_re_solve_is_warm():
+    x, price = cp.Variable(1500, bounds=[0, 2]), cp.Parameter(1500)
+    lp = cp.Problem(cp.Minimize(price @ x), [x[1:] + x[:-1] >= 1, cp.abs(cp.diff(x)) <= 0.7])
+    price.value = np.random.default_rng(0).uniform(1, 2, 1500)
+    lp.solve(solver=DetLP(), lp_method="interior")
+    assert lp.solver_stats.extra_stats.iterations > 0
+    price.value = price.value * 2
+    lp.solve(solver=DetLP())
+    assert lp.solver_stats.num_iters == 0
+
+
+@pytest.mark.parametrize(
+    "attributes", [{"integer": True}, {"boolean": True}, {"integer": True, "bounds": [0, 5]}]
+)
+def test_an_integer_variable_is_refused_by_its_name(attributes):
+    trucks = cp.Variable(2, name="trucks", **attributes)
+    with pytest.raises(cp.SolverError, match="'trucks'"):
+        cp.Problem(cp.Minimize(cp.sum(trucks)), [trucks >= 0.5]).solve(solver=DetLP())
+
+
+def test_once_registered_it_is_found_by_its_name():
+    register()
+    expected = problem().solve(solver=cp.HIGHS)
+    for choice in ({"solver": "DETLP_JIT"}, {"solver_path": ["DETLP_JIT"]}, {"solver": DetLP()}):
+        lp = problem()
+        assert lp.solve(**choice, lp_method="simplex") == pytest.approx(expected)
+        assert lp.solver_stats.solver_name == "DETLP_JIT"
+    assert "DETLP_JIT" in cp.installed_solvers()

@@ -13,6 +13,7 @@ from pathlib import Path
 import pytest
 
 import detlp_jit
+from detlp_jit import cvxpy_solver, linopy_solver, pulp_solver
 from detlp_jit.__main__ import main
 from detlp_jit.interface import scipy_compat, solve
 
@@ -29,7 +30,11 @@ def test_example(example, capsys):
         assert capsys.readouterr().out
 
 
-@pytest.mark.parametrize("module", [solve, scipy_compat], ids=lambda module: module.__name__)
+@pytest.mark.parametrize(
+    "module",
+    [solve, scipy_compat, cvxpy_solver, linopy_solver, pulp_solver],
+    ids=lambda module: module.__name__,
+)
 def test_docstrings(module):
     failed, attempted = doctest.testmod(module)
     assert attempted and not failed

@@ -1,7 +1,5 @@
-"""PuLP, Pyomo and linopy: our answers against those of their own HiGHS back ends, and their files."""
+"""Pyomo and linopy: our answers against those of their own HiGHS back ends. And the files of all hosts."""
 
-import itertools
-import re
 import shutil
 import subprocess
 import warnings
@@ -9,47 +7,19 @@ from pathlib import Path
 
 import linopy
 import numpy as np
-import pulp
+import pandas as pd
 import pyomo.environ as pyo
+import pyomo.kernel as kernel
 import pytest
-from oracle import INF, highs, highs_on_file
+from hosts import CASES, example, finite, in_pulp
+from oracle import highs, highs_on_file
 
 import detlp_jit.pyomo_solver  # noqa: F401
-from detlp_jit import Model, Status, read_lp, read_mps, solve_model
-from detlp_jit.pulp_solver import DetLP
+from detlp_jit import Status, read_lp, read_mps, solve_model
+from detlp_jit.linopy_solver import solve_linopy
 
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning")
 ROOT = Path(__file__).parents[1]
-CASES = list(itertools.product(range(4), (False, True)))
-
-
-def example(seed):
-    """With one optimum and one set of prices, and every kind of bound."""
-    rng = np.random.default_rng(seed)
-    A, x = rng.uniform(-1, 2, (9, 6)).round(3), rng.uniform(0, 2, 6).round(2)
-    sides = (A @ x).round(3)
-    row_lower, row_upper = sides - np.tile([INF, 1, 1], 3), sides + np.tile([1, INF, 1], 3)
-    row_lower[0] = row_upper[0] = sides[0]
-    lower, upper = np.array([0, -INF, -INF, -2, 0, 0]), np.array([INF, 3, INF, 5, 4, 2.5])
-    return Model(A, row_lower, row_upper, rng.normal(size=6).round(3), lower, upper, 7.5)
-
-
-def finite(bound):
-    return float(bound) if np.isfinite(bound) else None
-
-
-def in_pulp(model, maximize):
-    problem = pulp.LpProblem("example", pulp.LpMaximize if maximize else pulp.LpMinimize)
-    x = [pulp.LpVariable(f"x{j}", finite(model.lower[j]), finite(model.upper[j])) for j in range(6)]
-    problem += pulp.lpDot(model.c.tolist(), x) + model.offset
-    for row, low, high in zip(model.A.tolist(), model.row_lower, model.row_upper, strict=True):
-        if low == high:
-            problem += pulp.lpDot(row, x) == low
-        if -INF < low < high:
-            problem += pulp.lpDot(row, x) >= low
-        if low < high < INF:
-            problem += pulp.lpDot(row, x) <= high
-    return problem
 
 
 def in_pyomo(model, maximize):
@@ -79,38 +49,6 @@ def in_linopy(model, maximize):
                 problem.add_constraints((row * x).sum(), relation, side)
     problem.add_objective((model.c * x).sum(), sense="max" if maximize else "min")
     return problem
-
-
-@pytest.mark.parametrize(("seed", "maximize"), CASES)
-def test_pulp(seed, maximize):
-    answers = []
-    # PuLP's HiGHS back end minimises the negated objective, and leaves the prices negated.
-    for solver, sign in ((DetLP(msg=False), 1), (pulp.HiGHS(msg=False), -1 if maximize else 1)):
-        problem = in_pulp(example(seed), maximize)
-        assert problem.solve(solver) == pulp.LpStatusOptimal == problem.sol_status
-        variables, rows = problem.variables(), problem.constraints.values()
-        prices = [sign * variable.dj for variable in variables] + [sign * row.pi for row in rows]
-        values = [variable.value() for variable in variables] + [abs(row.slack) for row in rows]
-        answers.append([problem.objective.value(), *values, *prices])
-    assert answers[0] == pytest.approx(answers[1], abs=1e-8)
-
-
-def test_pulps_statuses_and_refusals(capsys):
-    problem, x = pulp.LpProblem("small", pulp.LpMaximize), pulp.LpVariable("x", 0)
-    problem += 3 * x
-    assert problem.solve(DetLP()) == pulp.LpStatusUnbounded and "unbounded" in capsys.readouterr().out
-    problem += 2 * x <= 3, "cap"
-    x.cat = pulp.LpInteger
-    with pytest.raises(pulp.PulpSolverError, match=r"1 integer variable.*'x'.*mip=False"):
-        problem.solve(DetLP())
-    assert problem.solve(DetLP(False, mip=False, method="interior").copy()) == pulp.LpStatusOptimal
-    assert (x.value(), problem.constraints["cap"].pi) == (1.5, 1.5)
-    problem += x >= 2
-    assert problem.solve(DetLP(False, mip=False)) == pulp.LpStatusInfeasible
-    assert in_pulp(example(0), False).solve(DetLP(False, timeLimit=0)) == pulp.LpStatusNotSolved
-    assert pulp.LpProblem("empty").solve(DetLP(False)) == pulp.LpStatusOptimal
-    with pytest.raises(ValueError, match="threads"):
-        DetLP(threads=2)
 
 
 @pytest.mark.parametrize(("seed", "maximize"), CASES)
@@ -154,19 +92,146 @@ def test_pyomos_statuses_and_refusals():
         solver.solve(block)
 
 
-@pytest.mark.parametrize(("seed", "maximize"), CASES[:4])
-def test_the_recipe_for_linopy(seed, maximize):
-    blocks = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / "modelling.md").read_text("utf-8"), re.S)
-    exec(next(block for block in blocks if "linopy" in block), recipe := {})
-    ours, theirs = (in_linopy(example(seed), maximize) for _ in range(2))
-    result = recipe["solve_linopy"](ours)
-    theirs.solve("highs")
-    assert result.objective == pytest.approx(theirs.objective.value)
-    assert ours.variables["x"].solution.values == pytest.approx(theirs.variables["x"].solution.values)
+def workshop(block):
+    block.wind, block.gas = pyo.Var(bounds=(0, 6)), pyo.Var(bounds=(0, None))
+    block.site = pyo.Constraint(expr=block.wind + block.gas <= 11)
+    block.worth = pyo.Objective(expr=7 * block.wind + 4 * block.gas, sense=pyo.maximize)
+    return block
+
+
+def test_a_kernel_model():
+    model = kernel.block()
+    model.wind, model.gas = kernel.variable(lb=0, ub=6), kernel.variable(lb=0)
+    model.site = kernel.constraint(model.wind + model.gas <= 11)
+    model.worth = kernel.objective(7 * model.wind + 4 * model.gas, sense=kernel.maximize)
+    model.dual = kernel.suffix(direction=kernel.suffix.IMPORT)
+    results = pyo.SolverFactory("detlp").solve(model, load_solutions=False)
+    model.load_solution(results.solution(0))
+    assert (model.worth(), model.dual[model.site]) == (62, 4)
+    model.wind.ub = 1
+    pyo.SolverFactory("detlp").solve(model)
+    assert model.worth() == 47
+    model.either = kernel.sos1([model.wind, model.gas])
+    with pytest.raises(ValueError, match="SOS"):
+        pyo.SolverFactory("detlp").solve(model)
+
+
+def test_slacks_and_prices_of_an_inner_block():
+    model = pyo.ConcreteModel()
+    model.part = pyo.Block()
+    part = workshop(model.part)
+    part.spare, part.least = pyo.Constraint(expr=part.gas <= 11), pyo.Constraint(expr=part.gas >= 2)
+    part.dual, part.slack = (pyo.Suffix(direction=pyo.Suffix.IMPORT) for _ in range(2))
+    pyo.SolverFactory("detlp").solve(part)
+    assert [part.dual[part.site], *(part.slack[row] for row in (part.site, part.spare, part.least))] == [
+        4,
+        0,
+        6,
+        -3,
+    ]
+
+
+def test_a_variable_whose_cost_is_zero_gets_a_value():
+    model = workshop(pyo.ConcreteModel())
+    model.fee, model.extra = (
+        pyo.Param(initialize=0, mutable=True),
+        pyo.Var(bounds=(1, 2), domain=pyo.Integers),
+    )
+    model.worth.expr -= model.fee * model.extra
+    pyo.SolverFactory("detlp").solve(model)
+    assert model.worth() == 62 and 1 <= model.extra.value <= 2
+
+
+def test_pyomo_names_a_gap_in_the_data():
+    model = workshop(pyo.ConcreteModel())
+    model.emissions = pyo.Constraint(expr=np.nan * model.wind + model.gas <= 100)
+    with pytest.raises(ValueError, match="'wind' in 'emissions' is nan"):
+        pyo.SolverFactory("detlp").solve(model)
+
+
+def test_pyomos_ways_to_set_options():
+    solver = pyo.SolverFactory("detlp", solver_io=None)
+    solver.set_options("max_iter=1 method=interior")
+    results = solver.solve(in_pyomo(example(0), False), solver_io=None)
+    assert results.solver.termination_condition == pyo.TerminationCondition.maxIterations
+
+
+def same_as_highs(build):
+    ours, theirs = build(), build()
+    assert solve_linopy(ours) == theirs.solve("highs")
+    assert ours.objective.value == pytest.approx(theirs.objective.value)
+    for name in theirs.variables:
+        np.testing.assert_allclose(ours.variables[name].solution, theirs.variables[name].solution, atol=1e-8)
     for name in theirs.constraints:
-        assert ours.constraints[name].dual.item() == pytest.approx(
-            theirs.constraints[name].dual.item(), abs=1e-8
+        np.testing.assert_allclose(ours.constraints[name].dual, theirs.constraints[name].dual, atol=1e-8)
+
+
+@pytest.mark.parametrize(("seed", "maximize"), CASES[:4])
+def test_linopy(seed, maximize):
+    same_as_highs(lambda: in_linopy(example(seed), maximize))
+
+
+@pytest.mark.parametrize("freeze", [False, True])
+def test_linopy_with_masks_scaling_and_removed_parts(freeze):
+    def build():
+        model, hours = linopy.Model(), pd.RangeIndex(4, name="hour")
+        model.add_variables(0, 1, name="gone")
+        coal = model.add_variables(
+            0, 9, coords=[hours], name="coal", mask=pd.Series(hours != 1, hours), scaling=100
         )
+        gas = model.add_variables(0, 9, coords=[hours], name="gas")
+        model.add_constraints(gas.sum() <= 1, name="dropped")
+        demand = coal.fillna(0) + gas >= pd.Series([3, 5, 11, 7], hours)
+        model.add_constraints(
+            demand, name="demand", mask=pd.Series(hours != 3, hours), scaling=0.01, freeze=freeze
+        )
+        model.add_objective((coal.fillna(0) + 4 * gas).sum(), scaling=10)
+        model.remove_constraints("dropped")
+        model.remove_variables("gone")
+        return model
+
+    same_as_highs(build)
+
+
+def fuel_plan():
+    model = linopy.Model()
+    coal, gas = model.add_variables(0, 9, name="coal"), model.add_variables(0, 9, name="gas")
+    model.add_objective(coal + 4 * gas)
+    return model, coal, gas
+
+
+def test_linopy_keeps_no_earlier_answer():
+    model, coal, gas = fuel_plan()
+    assert solve_linopy(model) == ("ok", "optimal")
+    model.add_constraints(coal + gas >= 6)
+    model.add_constraints(coal + gas <= 6 - 5e-8)
+    assert solve_linopy(model) == ("ok", "optimal") and model.objective.value == pytest.approx(6)
+    assert solve_linopy(in_linopy(example(0), False), time_limit=0) == ("warning", "time_limit")
+    model.add_constraints(coal + gas <= 5)
+    assert solve_linopy(model) == (model.status, model.termination_condition) == ("warning", "infeasible")
+    assert np.isnan(model.objective.value) and "solution" not in coal.data
+
+
+@pytest.mark.parametrize(
+    ("spoil", "cause"),
+    [
+        (lambda model, coal: model.add_objective(coal * coal, overwrite=True), "quadratic"),
+        (lambda model, coal: model.add_variables(name="units", integer=True), "'units'"),
+        (lambda model, coal: model.add_variables(1, 2, semi_continuous=True), "semi-continuous"),
+        (lambda model, coal: model.add_variables(np.nan, 2, name="oil"), "'oil' is nan"),
+        (
+            lambda model, coal: model.add_sos_constraints(
+                model.add_variables(0, 9, coords=[pd.RangeIndex(3, name="site")]), sos_type=1, sos_dim="site"
+            ),
+            "SOS",
+        ),
+    ],
+)
+def test_linopy_refuses_what_is_no_linear_program(spoil, cause):
+    model, coal, _ = fuel_plan()
+    spoil(model, coal)
+    with pytest.raises(ValueError, match=cause):
+        solve_linopy(model)
 
 
 def write_by_program(program, arguments):
