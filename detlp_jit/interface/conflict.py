@@ -130,18 +130,27 @@ def _system(model: Model, members: _Members) -> Model:
     )
 
 
+def _binding_weights(system: Model, result: Result) -> Vector | None:
+    """The weights of the rows in a proof that they conflict, or None if they do not.
+
+    Normals that cancel but for their rounding meet far away, where that rounding outweighs the bounds.
+    That counts as a conflict, in which any row may have a part.
+    """
+    if result.status == Status.INFEASIBLE:
+        return result.ray
+    rounding = SUM_ROUNDING * np.max(abs(system.A) @ np.abs(result.x), initial=0.0)
+    is_far = result.status == Status.OPTIMAL and rounding > np.abs(system.row_lower).max(initial=0.0)
+    return np.ones(system.row_lower.size) if is_far else None
+
+
 def _filter(
     model: Model, members: _Members, doubtful: Any, time_left: Callable[[], float | None]
 ) -> _Members | None:
     """Drop the doubtful members that can go. None if all the members together are not infeasible."""
     system, dropped = _system(model, members), np.zeros(members.lines.size, dtype=bool)
-    first = solve_model(system, Options(vertex=True), time_limit=time_left())
-    # Normals that cancel but for their rounding meet far away, where that rounding outweighs the bounds.
-    rounding = SUM_ROUNDING * np.max(abs(system.A) @ np.abs(first.x), initial=0.0)
-    is_far = first.status == Status.OPTIMAL and rounding > np.abs(system.row_lower).max(initial=0.0)
-    if first.status != Status.INFEASIBLE and not is_far:
+    weights = _binding_weights(system, solve_model(system, Options(vertex=True), time_limit=time_left()))
+    if weights is None:
         return None
-    weights = np.ones(dropped.size) if is_far else first.ray
     solver, undecided = solver_init(*system[:6]), 0
     for k in np.flatnonzero(doubtful):
         solver.row_lower[k] = -np.inf
@@ -149,9 +158,9 @@ def _filter(
             dropped[k] = True
             continue
         trial = solver_solve(solver) if time_left() != 0.0 else None
-        if trial is not None and trial.status == Status.INFEASIBLE:
+        if trial is not None and (without := _binding_weights(system, trial)) is not None:
             dropped[k] = True
-            weights = trial.ray
+            weights = without
             continue
         solver.row_lower[k] = system.row_lower[k]
         undecided += trial is None or trial.status != Status.OPTIMAL
