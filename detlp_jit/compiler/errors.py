@@ -32,7 +32,7 @@ def require(holds: bool, template: str, first: float = 0.0, second: float = 0.0)
 
 
 @inlined
-def require_here(holds: bool, message: str) -> None:
+def require_here(holds: Any, message: str) -> None:
     """Raise ValueError in the calling function itself, which so lets go of its arrays first."""
     if not holds:
         raise ValueError(message)

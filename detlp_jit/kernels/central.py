@@ -122,7 +122,7 @@ def _follow(A: Matrix, b: Vector, c: Vector, mu: float) -> tuple[Vector, Vector,
 
         primal, dual = _step_length(x, dx), _step_length(s, ds)
         predicted = (x + primal * dx) @ (s + dual * ds) / x.size
-        target = max(mu, gap * min(1.0, predicted / gap) ** 3)
+        target = max(mu, gap * min(1.0, float(predicted / gap)) ** 3)
         corrected = _direction(A, L, x, s, db, dc, target - x * s - primal * dual * dx * ds)
         # Far from the path the second-order term can block the step, and the iteration would cycle.
         if min(_step_length(x, corrected[0]), _step_length(s, corrected[2])) >= min(primal, dual):

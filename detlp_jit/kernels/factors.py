@@ -139,7 +139,7 @@ def independent_rows(A: Matrix) -> Indices:
 def all_finite(values: Vector) -> bool:
     finite = True
     for value in values.flat:
-        finite &= abs(value) < math.inf
+        finite &= math.isfinite(value)
     return finite
 
 
