@@ -26,7 +26,6 @@ _UNROLLED = tuple(
         "linalg.sparse_vector",
         "simplex.basis",
         "simplex.dual",
-        "simplex.few",
         "simplex.tableau",
         "simplex.tableau_methods",
         "simplex.tableau_start",
@@ -37,9 +36,13 @@ _UNROLLED = tuple(
 class _Translation(codegen.JITCodeLibrary):
     """The LLVM IR of one function. It is linked into others and never run on its own."""
 
+    is_merged = False
+
     def _optimize_functions(self, module: Any) -> None:
         for function in module.functions:
-            if not function.is_declaration and not function.name.startswith(_UNROLLED):
+            if not function.is_declaration and self.is_merged:
+                function.add_function_attribute("alwaysinline")
+            elif not function.is_declaration and not function.name.startswith(_UNROLLED):
                 function.add_function_attribute("optsize")
 
     def finalize(self) -> None:
@@ -85,6 +88,7 @@ def _flags(allocates: bool) -> _Flags:
 def translate(function: Callable[..., Any], args: tuple[Any, ...], allocates: bool) -> Compiled:
     typing, target = cpu_target.typing_context, lean_target()
     library = _Translation(target.codegen(), function.__qualname__)
+    library.is_merged = hasattr(function, "is_merged")
     result = compiler.compile_extra(
         typing, target, function, args, None, _flags(allocates), {}, library, _Pipeline
     )

@@ -127,6 +127,27 @@ def as_matrix(typing: Any, vector: Any, rows: Any, columns: Any) -> Any:
     return vector.copy(ndim=2)(vector, types.int64, types.int64), generate
 
 
+@intrinsic(prefer_literal=True)
+def on_stack(typing: Any, size: Any) -> Any:
+    """So many doubles, not set, which last until the calling function returns. The size is a constant."""
+    if not isinstance(size, types.IntegerLiteral):
+        return None
+    kind = types.Array(types.float64, 1, "C")
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        array, word = context.make_array(kind)(context, builder), cgutils.intp_t
+        with builder.goto_entry_block():
+            data = builder.alloca(ir.DoubleType(), size.literal_value)
+        data.align = _CACHE_LINE
+        shape = [word(size.literal_value)]
+        context.populate_array(
+            array, data=data, shape=shape, strides=[word(8)], itemsize=word(8), meminfo=None
+        )
+        return array._getvalue()
+
+    return kind(size), generate
+
+
 def record_array(layout: list[tuple[str, str]]) -> Any:
     """A function that allocates zeroed records with these NumPy fields.
 

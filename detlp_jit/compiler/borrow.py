@@ -46,9 +46,19 @@ def as_borrowed(kind: Any) -> Any:
     return Borrowed(kind) if large else kind
 
 
+def stack_slot(builder: Any, layout: Any) -> Any:
+    """Not set. Numba's own are cleared on entering the function, even for a branch that is never taken."""
+    with builder.goto_entry_block():
+        return builder.alloca(layout)
+
+
 def lend(builder: Any, value: Any, kind: Any) -> Any:
     """`value` as a kernel receives it."""
-    return value if as_borrowed(kind) == kind else cgutils.alloca_once_value(builder, value)
+    if as_borrowed(kind) == kind:
+        return value
+    slot = stack_slot(builder, value.type)
+    builder.store(value, slot)
+    return slot
 
 
 @infer_getattr

@@ -32,6 +32,7 @@ def compile_plainly(function: Callable[..., Any], args: tuple[Any, ...], allocat
         "no_cfunc_wrapper": True,
         "error_model": "numpy",
         "fastmath": False,
+        "forceinline": hasattr(function, "is_merged"),
     }
     dispatcher = numba.njit(_nrt=allocates, **options)(function)
     dispatcher.compile(args)

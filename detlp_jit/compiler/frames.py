@@ -15,6 +15,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from .borrow import stack_slot
+
 _PLAIN_TYPES = {
     "None": types.none,
     "bool": types.boolean,
@@ -111,7 +113,7 @@ def frame_type(context: Any, signature: Any) -> Any:
 def fill_frame(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     """A pointer to a new frame that holds the arguments."""
     kind = types.BaseTuple.from_types(signature.args)
-    frame = cgutils.alloca_once(builder, frame_type(context, signature))
+    frame = stack_slot(builder, frame_type(context, signature))
     arguments = _without_owners(context, builder, kind, context.make_tuple(builder, kind, args))
     builder.store(arguments, cgutils.gep_inbounds(builder, frame, 0, 0))
     return frame

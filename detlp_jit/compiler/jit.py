@@ -70,9 +70,21 @@ def kernel(function: Function) -> Function:
     return register(function, _compiler, allocates=False, borrows=True)
 
 
+def merged(function: Function) -> Function:
+    """A kernel that becomes part of each caller, so that the records which they share stay in registers."""
+    function.is_merged = True  # type: ignore[attr-defined]
+    return kernel(function)
+
+
 def allocating(function: Function, borrows: bool = False) -> Function:
     """A function of the engine that may allocate and return arrays."""
     return register(function, _compiler, allocates=True, borrows=borrows)
+
+
+def merged_allocating(function: Function) -> Function:
+    """A merged function that may allocate, and return arrays of its own."""
+    function.is_merged = True  # type: ignore[attr-defined]
+    return allocating(function, borrows=True)
 
 
 def njit(function: Function) -> Function:

@@ -138,6 +138,12 @@ def block(typing: Any, first: Any) -> Any:
 
 
 @intrinsic
+def part(typing: Any, first: Any, end: Any) -> Any:
+    """Up to eight entries from `first` on, as `parts` gives them."""
+    return _part(types.int64, types.int64), lambda context, builder, _, args: _index(builder, *args)
+
+
+@intrinsic
 def positions(typing: Any, table: Any, part: Any, origin: Any) -> Any:
     """The entries `table[part]`, or `part - origin` if the table is empty."""
 
@@ -242,6 +248,21 @@ def _access(context: Any, builder: Any, signature: Any, args: Any) -> Any:
                 if value is None:
                     builder.store(loaded, result)
     return builder.load(result) if value is None else context.get_dummy_value()
+
+
+@intrinsic
+def strided(typing: Any, values: Any, first: Any, stride: Any, count: Any) -> Any:
+    """Lane l holds values[first + l·stride]. From lane `count` on, the last of them repeats."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        lanes, last = _DOUBLES(ir.Undefined), builder.sub(args[3], _WORD(1))
+        for lane in range(LANES):
+            at = builder.add(args[1], builder.mul(_pick(builder, "<", _WORD(lane), last), args[2]))
+            address, _ = element_address(context, builder, values, args[0], [at])
+            lanes = builder.insert_element(lanes, builder.load(address), _INT32(lane))
+        return lanes
+
+    return _lanes(values, types.int64, types.int64, types.int64), generate
 
 
 _INDICES = [_block, _part, _spread]
@@ -352,9 +373,9 @@ def numbers(typing: Any, index: Any) -> Any:
 
 @intrinsic
 def tagged(typing: Any, scores: Any, index: Any) -> Any:
-    """Scores that are not negative, with their entries' numbers in place of their last bits.
+    """Scores with their entries' numbers in place of their last bits. An infinite one becomes NaN.
 
-    The largest of them then tells where it came from, through `tag_of_peak`.
+    The largest of them then tells where it came from, through `tag_of_peak` or `tag_of`.
     """
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -382,6 +403,16 @@ def tag_of_peak(typing: Any, scores: Any) -> Any:
 
 
 @intrinsic
+def tag_of(typing: Any, score: Any) -> Any:
+    """The entry that one tagged score came from."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.and_(builder.bitcast(args[0], _WORD), _WORD(_TAG))
+
+    return types.int64(types.float64), generate
+
+
+@intrinsic
 def leading_power(typing: Any, a: Any) -> Any:
     """The largest power of two that is no greater than a positive number, on lanes or a scalar."""
     kind, exponent = (
@@ -392,6 +423,17 @@ def leading_power(typing: Any, a: Any) -> Any:
         return builder.bitcast(builder.and_(builder.bitcast(args[0], exponent.type), exponent), args[0].type)
 
     return kind(kind), generate
+
+
+@intrinsic
+def inverse_power(typing: Any, a: Any) -> Any:
+    """1 / leading_power(a) in each lane, without a division. The lanes are positive, and far from overflow."""
+
+    def build(builder: Any, a: Any) -> Any:
+        exponent = builder.and_(builder.bitcast(a, _WORDS), _WORDS([0x7FF << 52] * LANES))
+        return builder.bitcast(builder.sub(_WORDS([0x7FE << 52] * LANES), exponent), _DOUBLES)
+
+    return _lanewise(build, a)
 
 
 @intrinsic
@@ -455,3 +497,9 @@ def total(typing: Any, a: Any) -> Any:
 def peak(typing: Any, a: Any) -> Any:
     """The largest lane."""
     return _reduction(lambda builder, low, high: _pick(builder, ">", low, high))
+
+
+@intrinsic
+def trough(typing: Any, a: Any) -> Any:
+    """The least lane."""
+    return _reduction(lambda builder, low, high: _pick(builder, "<", low, high))

@@ -2,37 +2,73 @@
 
 from __future__ import annotations
 
+import math
+
+from ..compiler.arrays import fill, on_stack, scratch
 from ..compiler.errors import require
 from ..compiler.linking import entry
 from ..linalg.rows import spread_out
 from ..problem.checks import checked_options, require_general, require_standard, require_start
-from ..problem.given import Given, as_rows, require_matrix, require_pattern
+from ..problem.given import Given, as_rows, given_dense, require_matrix, require_pattern
 from ..problem.problem import MAX_ENTRIES, General, Request, Start, general_form, standard_form
 from ..problem.run import Host, unwatched
-from ..records import Matrix, Result, Vector
+from ..problem.tiny.form import is_tiny
+from ..records import Matrix, Result, Status, Vector
 from ..simplex.kept import nothing_kept
+from .tiny import try_tiny
 from .widened import solve_problem
 
+# The bounds of so many variables in standard form are written on the stack.
+_FEW_VARIABLES = 256
+_FEW_BOUNDS = 2 * _FEW_VARIABLES
 
-@entry(from_python=True)
-def solve_equations(A: Given, b: Vector, c: Vector, request: Request, start: Start) -> Result:
+
+@entry(borrows=True)
+def _solve_equations_in_full(A: Given, b: Vector, c: Vector, request: Request, start: Start) -> Result:
     options = checked_options(request)
     require_matrix(A)
     require_standard(b, c, A.m, A.n)
     require_start(start, A.m, A.n)
+    if not A.dense and is_tiny(A.m, A.n):
+        return solve_equations(given_dense(spread_out(as_rows(A), A.n)), b, c, request, start)
     problem = standard_form(as_rows(A), b, c)
     return solve_problem(problem, options, request.absolute, start, nothing_kept(), unwatched(threaded=True))
 
 
-@entry(from_python=True)
-def solve_bounded(A: Given, vectors: General, request: Request, start: Start, host: Host) -> Result:
+@entry(borrows=True)
+def _solve_bounded_in_full(A: Given, vectors: General, request: Request, start: Start, host: Host) -> Result:
     options = checked_options(request)
     require_matrix(A)
     require_general(vectors, A.m, A.n)
     require_start(start, A.m, A.n)
+    if not A.dense and is_tiny(A.m, A.n):
+        return solve_bounded(given_dense(spread_out(as_rows(A), A.n)), vectors, request, start, host)
     return solve_problem(
         general_form(as_rows(A), vectors), options, request.absolute, start, nothing_kept(), host
     )
+
+
+@entry("the simplex method for tiny problems", from_python=True, borrows=True)
+def solve_equations(A: Given, b: Vector, c: Vector, request: Request, start: Start) -> Result:
+    if is_tiny(A.m, A.n) and A.dense:
+        n = A.n
+        bounds = on_stack(_FEW_BOUNDS) if n <= _FEW_VARIABLES else scratch(2 * n)
+        lower, upper = bounds[:n], bounds[n : 2 * n]
+        fill(lower, 0.0)
+        fill(upper, math.inf)
+        result = try_tiny(A, General(b, b, c, lower, upper), request, start, unwatched(True))
+        if result.status != Status.NUMERICAL:
+            return result
+    return _solve_equations_in_full(A, b, c, request, start)
+
+
+@entry("the simplex method for tiny problems", from_python=True, borrows=True)
+def solve_bounded(A: Given, vectors: General, request: Request, start: Start, host: Host) -> Result:
+    if is_tiny(A.m, A.n) and A.dense:
+        result = try_tiny(A, vectors, request, start, host)
+        if result.status != Status.NUMERICAL:
+            return result
+    return _solve_bounded_in_full(A, vectors, request, start, host)
 
 
 @entry(from_python=True)

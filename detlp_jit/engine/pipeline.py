@@ -54,7 +54,6 @@ from ..problem.run import (
 from ..problem.scaling import Units, is_balanced, uniform_units, write_units
 from ..problem.verdict import Lines, as_result, is_vertex, judge, rank_of
 from ..records import Indices, Matrix, Options, Result, Status, Vector, Work
-from ..simplex.few import solve_few
 from ..simplex.kept import UNLIMITED, Kept, forget, has_solver, keep_basis, kept_units
 from ..simplex.precise import finish_precisely
 from ..simplex.revised import Goal, find_basic_conflict, find_vertex, resume_vertex
@@ -111,10 +110,6 @@ def _try_pivots(
     route, budget = choose_route(problem, options, start, kept, run.host, proposal)
     if route == Route.NO_PIVOTS:
         return Outcome(Ending.UNSUITED, 1.0, is_rough=True)
-    if route == Route.FEW:
-        outcome = solve_few(problem, options.vertex, start, unit, proposal, run)
-        if outcome.ending != Ending.UNSUITED:
-            return outcome
     may_skip_scaling = route != Route.FROM_BASIS and not has_solver(kept)
     balanced = may_skip_scaling and is_balanced(problem.A, proposal.size[: problem.c.size])
     if has_solver(kept):

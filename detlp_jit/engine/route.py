@@ -14,7 +14,6 @@ from ..problem.proposal import Proposal
 from ..problem.run import Host
 from ..problem.tolerances import ROUNDING
 from ..records import Method, Options
-from ..simplex.few import suits_few
 from ..simplex.kept import UNLIMITED, Keeps, Kept
 from ..simplex.tableau import tableau_entries
 from ..simplex.vertex import full_budget
@@ -43,9 +42,8 @@ _MAX_ENTRIES, MAX_LINES = 2**25, 2**20
 
 class Route(enum.IntEnum):
     NO_PIVOTS = 0
-    FEW = 1  # and then the tableau, if need be
-    TABLEAU = 2
-    FROM_BASIS = 3  # the revised simplex methods, on the problem as it stands
+    TABLEAU = 1
+    FROM_BASIS = 2  # the revised simplex methods, on the problem as it stands
 
 
 @kernel
@@ -116,9 +114,8 @@ def choose_route(
     """With the budget of its pivots."""
     n = problem.c.size
     m = problem.lower.size - n
-    small = Route.FEW if suits_few(problem) and kept.budget == UNLIMITED else Route.TABLEAU
     if kept.keeps == Keeps.TABLEAU:
-        return small, kept.budget
+        return Route.TABLEAU, kept.budget
     if kept.keeps == Keeps.FACTOR:
         return Route.FROM_BASIS, _warm_moves(problem, options) if kept.budget == UNLIMITED else kept.budget
     if options.method == Method.INTERIOR:
@@ -129,7 +126,7 @@ def choose_route(
     is_welcome = fits and (options.method == Method.SIMPLEX or not wants_iterations(options, host))
     is_ordered = options.method == Method.SIMPLEX and sparse == math.inf
     if is_welcome and (is_ordered or _tableau_is_faster(problem, cold)):
-        return small, UNLIMITED
+        return Route.TABLEAU, UNLIMITED
     if start.basis.size != m:
         return Route.NO_PIVOTS, 0
     if sparse < math.inf:

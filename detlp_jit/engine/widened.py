@@ -36,7 +36,7 @@ from ..problem.tolerances import (
     STAKE_OVER_OPTIMUM,
     SUM_ROUNDING,
 )
-from ..problem.verdict import Lines, as_result
+from ..problem.verdict import Lines, as_result, no_result
 from ..records import Options, Result, Status, Vector, Work
 from ..reduce.widening import Extent, Wider, stake_of, widen
 from ..simplex.kept import Kept, nothing_kept
@@ -144,7 +144,7 @@ def _replaces(problem: Problem, wider: Wider, found: Result, given: Result, amou
 
 @entry("the step for rounded data")
 def _solve_widened(problem: Problem, options: Options, absolute: float, answer: Answer, host: Host) -> Result:
-    """INVALID_INPUT, and nothing else, says that the verdict stands."""
+    """NUMERICAL says that the verdict stands."""
     given, units, reach = answer.result, find_units(problem), zeros(problem.lower.size)
     quiet = Host(host.threaded, False, host.watcher, host.window[: smaller(SHOWN, host.window.size)])
     # An optimum gives way only to one that doubles can prove.
@@ -180,10 +180,7 @@ def _solve_widened(problem: Problem, options: Options, absolute: float, answer: 
                 if holds or amount > 0.0 or own.status != Status.OPTIMAL:
                     return own
             break
-    none = no_floats()
-    return Result(
-        none, none, none, 0.0, Status.INVALID_INPUT, 0, 0.0, 0.0, 0.0, none, no_integers(), given.work, 0.0
-    )
+    return no_result(Status.NUMERICAL)
 
 
 @allocating
@@ -198,4 +195,4 @@ def solve_problem(
     if is_firm:
         return answer.result
     widened = _solve_widened(problem, options, absolute, answer, host)
-    return answer.result if widened.status == Status.INVALID_INPUT else widened
+    return answer.result if widened.status == Status.NUMERICAL else widened

@@ -25,6 +25,20 @@ WRONG_SIGN = 4e-15
 # The magnification of a method that cannot bound it.
 UNKNOWN = 1e100
 
+# The short proof for tiny problems
+
+# The inverse times the normals is this close to the identity.
+INVERSE_DRIFT = 1e-9
+# The terms of the objective are at most this multiple of its size.
+LEVERAGE = 1e7
+# A certificate's margin is at least this share of its terms.
+FIRM_MARGIN = 1e-9
+# A miss may count against the largest value, and not only its own terms, if no bound or cost lies this far
+# below that value, and no scaled entry lies between SUM_ROUNDING and FAINT.
+SPAN, FAINT = 1e6, 1e-7
+# Below this, a number may have underflowed in scaling.
+LEAST_ORDINARY = 1e-100
+
 # Rounding in the data
 
 # A number counts as exact if it ends in so many zero bits, or is an integer below 2⁵³.

@@ -15,7 +15,7 @@ import math
 from typing import NamedTuple
 
 from ..compiler.arrays import duplicate, magnitude, marked, no_floats, no_integers, power_of_two
-from ..compiler.jit import allocating, kernel
+from ..compiler.jit import allocating, kernel, merged_allocating
 from ..compiler.simd import larger, smaller
 from ..records import Indices, Result, Status, Vector, Work
 from .certificates import Certificate, Margin, Shape, measure_certificate
@@ -214,6 +214,13 @@ def _normalised(ray: Vector) -> Vector:
         for k in range(ray.size):
             ray[k] *= scale
     return ray
+
+
+@merged_allocating
+def no_result(status: Status) -> Result:
+    """With a status that tells the caller so."""
+    none, work = no_floats(), Work(0, 0, 0, 0, 0, 0)
+    return Result(none, none, none, 0.0, status, 0, 0.0, 0.0, 0.0, none, no_integers(), work, 0.0)
 
 
 @allocating

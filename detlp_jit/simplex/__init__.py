@@ -1,4 +1,4 @@
 """Methods that pivot: for few variables; on a tableau; on a factored basis; and in twice the precision.
 
-`few`, `small`, `revised` and `precise` are their doors. `kept` is what a Solver holds between solves.
+`tiny`, `small`, `revised` and `precise` are their doors. `kept` is what a Solver holds between solves.
 """
