@@ -25,6 +25,7 @@ _PLAIN_TYPES = {
     "Indices": types.int64[::1],
     "Vector": types.float64[::1],
     "Matrix": types.float64[:, ::1],
+    "IndexRows": types.int64[:, ::1],
     "Stack": types.float64[:, :, ::1],
 }
 
@@ -45,14 +46,14 @@ def _record_type(record: type) -> Any:
     return types.BaseTuple.from_types(fields, record)
 
 
-def _without_owners(context: Any, builder: Any, kind: Any, value: Any) -> Any:
+def without_owners(context: Any, builder: Any, kind: Any, value: Any) -> Any:
     if isinstance(kind, types.Array):
         model = context.data_model_manager[kind]
         for field in ("meminfo", "parent"):
             value = model.set(builder, value, model.get(builder, value, field).type(None), field)
     elif isinstance(kind, types.BaseTuple):
         for at, member in enumerate(kind):
-            lent = _without_owners(context, builder, member, builder.extract_value(value, at))
+            lent = without_owners(context, builder, member, builder.extract_value(value, at))
             value = builder.insert_value(value, lent, at)
     return value
 
@@ -68,7 +69,7 @@ def lender(kind: Any) -> Any:
     """A function that takes the plain form of a value, and gives a loan of it with the type `kind`."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return _without_owners(context, builder, kind, args[0])
+        return without_owners(context, builder, kind, args[0])
 
     return intrinsic(lambda typing, value: (kind(value), generate))
 
@@ -89,7 +90,7 @@ def address_on_stack(typing: Any, record: Any) -> Any:
     """Where a loan of the record lies until the calling function returns."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        place = cgutils.alloca_once_value(builder, _without_owners(context, builder, record, args[0]))
+        place = cgutils.alloca_once_value(builder, without_owners(context, builder, record, args[0]))
         return builder.ptrtoint(place, cgutils.intp_t)
 
     return types.int64(record), generate
@@ -114,7 +115,7 @@ def fill_frame(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     """A pointer to a new frame that holds the arguments."""
     kind = types.BaseTuple.from_types(signature.args)
     frame = stack_slot(builder, frame_type(context, signature))
-    arguments = _without_owners(context, builder, kind, context.make_tuple(builder, kind, args))
+    arguments = without_owners(context, builder, kind, context.make_tuple(builder, kind, args))
     builder.store(arguments, cgutils.gep_inbounds(builder, frame, 0, 0))
     return frame
 

@@ -28,7 +28,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, type_callable
 
 from .borrow import as_borrowed, lend
-from .frames import as_plain, fill_frame, frame_access, lender, numba_type, plain, result_in
+from .frames import as_plain, fill_frame, frame_access, lender, numba_type, plain, result_in, without_owners
 from .jit import Function, allocating, njit
 from .notice import announcing, interruptible
 
@@ -38,16 +38,22 @@ _building = threading.RLock()
 _this_thread = threading.local()
 
 
-def _call_python(context: Any, builder: Any, function: Callable[..., int], *args: Any) -> Any:
-    """Generate a call of a module-level function, on strings and run-time integers. It may raise."""
+def _as_object(context: Any, builder: Any, kind: Any, value: Any) -> Any:
+    python = context.get_python_api(builder)
+    if kind is str:
+        return python.string_from_string(context.insert_const_string(builder.module, value))
+    if kind == types.unicode_type:
+        text = cgutils.create_struct_proxy(kind)(context, builder, value=value)
+        return python.string_from_kind_and_data(text.kind, text.data, text.length)
+    return python.float_from_double(value) if kind == types.float64 else python.long_from_ssize_t(value)
+
+
+def _call_python(context: Any, builder: Any, function: Callable[..., int], *args: tuple[Any, Any]) -> Any:
+    """Generate a call of a module-level function, on pairs of a type and a value. It may raise."""
     python = context.get_python_api(builder)
     state = python.gil_ensure()
-    text = functools.partial(context.insert_const_string, builder.module)
-    module = python.import_module(text(function.__module__))
-    objects = [
-        python.string_from_string(text(arg)) if isinstance(arg, str) else python.long_from_ssize_t(arg)
-        for arg in args
-    ]
+    module = python.import_module(context.insert_const_string(builder.module, function.__module__))
+    objects = [_as_object(context, builder, *arg) for arg in args]
     returned = python.call_method(module, function.__name__, objects)
     for each in (module, *objects):
         python.decref(each)
@@ -61,10 +67,11 @@ def _call_python(context: Any, builder: Any, function: Callable[..., int], *args
 
 
 def python_function(function: Callable[..., int]) -> Any:
-    """Let jitted code call a module-level Python function of integers."""
+    """Let jitted code call a module-level Python function of integers, floats and strings."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return _call_python(context, builder, function, *cgutils.unpack_tuple(builder, args[0]))
+        values = cgutils.unpack_tuple(builder, args[0])
+        return _call_python(context, builder, function, *zip(signature.args[0], values, strict=True))
 
     return intrinsic(lambda typing, *args: (types.int64(types.StarArgTuple.from_types(args)), generate))
 
@@ -196,7 +203,7 @@ def _generate_call(context: Any, builder: Any, key: str, signature: Any, args: A
         slot = cgutils.add_global_variable(builder.module, word, key)
         slot.linkage, slot.initializer = "internal", word(0)
     with builder.if_then(cgutils.is_null(builder, builder.load_atomic(slot, "acquire", 8)), likely=False):
-        builder.store_atomic(_call_python(context, builder, address_of, key), slot, "release", 8)
+        builder.store_atomic(_call_python(context, builder, address_of, (str, key)), slot, "release", 8)
     pointer = convention.get_function_type(types.int64, [types.int64]).as_pointer()
     callee = builder.inttoptr(builder.load_atomic(slot, "acquire", 8), pointer)
     frame = fill_frame(context, builder, signature, args)
@@ -267,7 +274,10 @@ def entry(
         @lower_builtin(linked, types.VarArg(types.Any))
         def lower_call(context: Any, builder: Any, given: Any, args: Any) -> Any:
             if borrows:
-                args = [lend(builder, *pair) for pair in zip(args, given.args, strict=True)]
+                pairs = zip(args, given.args, strict=True)
+                args = [
+                    lend(builder, without_owners(context, builder, kind, arg), kind) for arg, kind in pairs
+                ]
             return _generate_call(context, builder, key, signature, args)
 
         # What a caller's cached code knows of this entry.

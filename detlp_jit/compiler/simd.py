@@ -427,7 +427,7 @@ def leading_power(typing: Any, a: Any) -> Any:
 
 @intrinsic
 def inverse_power(typing: Any, a: Any) -> Any:
-    """1 / leading_power(a) in each lane, without a division. The lanes are positive, and far from overflow."""
+    """1 / leading_power(a) without a division, in lanes that are positive and far from overflow."""
 
     def build(builder: Any, a: Any) -> Any:
         exponent = builder.and_(builder.bitcast(a, _WORDS), _WORDS([0x7FF << 52] * LANES))
