@@ -14,6 +14,8 @@ from ..records import Indices, Matrix, Vector
 from .rows import Rows
 
 _SPLITTER = 2.0**27 + 1.0
+# The error of a smaller product may itself be rounded.
+_UNDERFLOW = 1e-280
 # What is left of a sum is rounding below this share of its terms.
 CANCELLED = 1e-29
 
@@ -66,6 +68,17 @@ def add_product(high: Any, low: Any, a: Any, b: Any, b_low: Any) -> tuple[Any, A
     product = a * b
     result, error = exact_sum(high, product)
     return result, low + (error + (_product_error(a, b, product) + a * b_low))
+
+
+@kernel
+def add_with_error(high: float, low: float, error: float, a: float, b: float) -> tuple[float, float, float]:
+    """(high + low) + a·b, and a bound on all that has been lost so far. That stays 0 while nothing is."""
+    product = a * b
+    high, carry = exact_sum(high, product)
+    low, first = exact_sum(low, carry)
+    low, second = exact_sum(low, _product_error(a, b, product))
+    may_underflow = abs(product) < _UNDERFLOW and a != 0.0 and b != 0.0
+    return high, low, error + (abs(first) + abs(second) + (_UNDERFLOW if may_underflow else 0.0))
 
 
 @kernel
