@@ -25,6 +25,7 @@ _UNROLLED = tuple(
         "linalg.lu",
         "linalg.sparse_vector",
         "simplex.basis",
+        "simplex.dense",
         "simplex.dual",
         "simplex.tableau",
         "simplex.tableau_methods",
