@@ -19,8 +19,21 @@ from .interface.short_steps import (
     solve_short_step,
     tuned_schedule,
 )
-from .interface.solve import solve, solve_general
-from .interface.solver import solver_add_columns, solver_add_rows, solver_copy, solver_init, solver_solve
+from .interface.solve import objective_bound, solve, solve_general
+from .interface.solver import (
+    solver_add_columns,
+    solver_add_rows,
+    solver_copy,
+    solver_gradient,
+    solver_hold_optimum,
+    solver_init,
+    solver_remove_columns,
+    solver_remove_rows,
+    solver_set_entries,
+    solver_set_start,
+    solver_solve,
+    solver_tableau_row,
+)
 from .records import (
     BatchResult,
     Conflict,
@@ -76,6 +89,7 @@ __all__ = [
     "as_sparse",
     "find_conflict",
     "linprog",
+    "objective_bound",
     "paper_schedule",
     "plot_progress",
     "precompile",
@@ -98,8 +112,15 @@ __all__ = [
     "solver_add_columns",
     "solver_add_rows",
     "solver_copy",
+    "solver_gradient",
+    "solver_hold_optimum",
     "solver_init",
+    "solver_remove_columns",
+    "solver_remove_rows",
+    "solver_set_entries",
+    "solver_set_start",
     "solver_solve",
+    "solver_tableau_row",
     "tuned_schedule",
     "write_mps",
 ]

@@ -14,6 +14,7 @@ Vector: TypeAlias = NDArray[np.float64]
 Matrix: TypeAlias = NDArray[np.float64]
 Stack: TypeAlias = NDArray[np.float64]  # of matrices
 Indices: TypeAlias = NDArray[np.int64]
+IndexRows: TypeAlias = NDArray[np.int64]  # a matrix of them
 
 
 class Status(enum.IntEnum):
@@ -25,6 +26,7 @@ class Status(enum.IntEnum):
     UNBOUNDED = 3
     NUMERICAL = 4
     INVALID_INPUT = 5
+    CUTOFF = 6
 
 
 class Method(enum.IntEnum):
@@ -93,6 +95,8 @@ class BatchResult(NamedTuple):
     objective: Vector
     status: Indices
     iterations: Indices
+    basis: IndexRows = np.zeros((0, 0), np.int64)
+    widened: Vector = np.zeros(0)
 
 
 class Sparse(NamedTuple):

@@ -1,8 +1,11 @@
 """Many problems of one shape, spread over the cores.
 
-A member never calls BLAS. So threads cannot oversubscribe the machine, and a member's bits do not
-depend on how many there are. The threads are Python's, also for jitted callers: unlike those of a
-prange they can be interrupted, nested and forked.
+Tiny members go the straight way, each by itself. Others that share their A continue from one another, in
+groups that each begin at the first member's optimum. The rest are solved one by one.
+
+A member never calls BLAS, and the groups follow from the number of members alone. So threads cannot
+oversubscribe the machine, and no bit depends on how many there are. The threads are Python's, also for jitted
+callers: unlike those of a prange they can be interrupted, nested and forked.
 """
 
 from __future__ import annotations
@@ -10,138 +13,133 @@ from __future__ import annotations
 import math
 import queue
 import threading
-from typing import NamedTuple
 
 import numba
 
-from ..compiler.arrays import assign
-from ..compiler.errors import require
+from ..compiler.arrays import assign, padded, scratch
 from ..compiler.frames import address_on_stack, record_reader
-from ..compiler.jit import allocating, kernel
+from ..compiler.jit import kernel
 from ..compiler.linking import entry, python_function
-from ..compiler.simd import smaller
+from ..compiler.simd import larger, smaller
 from ..extras import progress_bar
-from ..linalg.rows import Rows
-from ..problem.checks import checked_options, first_bad_bounds, first_not_finite, require_start
-from ..problem.given import Given, as_rows, require_pattern
-from ..problem.problem import General, Request, Start, general_form
+from ..linalg.rows import Rows, spread_out
+from ..problem.checks import checked_options, first_not_finite
+from ..problem.given import Given, as_rows, given_dense
+from ..problem.problem import Request, general_form
 from ..problem.run import unwatched
-from ..records import BatchResult, Matrix, Options, Status, Vector
-from ..simplex.kept import nothing_kept, shared_tableau
+from ..problem.tiny.form import cut_tiny, is_tiny, load_matrix, memory_for
+from ..problem.tiny.verdict import write_basis, write_point
+from ..records import BatchResult, Matrix, Solver, Status, Vector
+from ..simplex.kept import UNLIMITED, nothing_kept
+from .batch_members import (
+    Job,
+    Members,
+    is_valid,
+    job_at,
+    put_invalid,
+    put_result,
+    start_of,
+    values_of,
+    vectors_of,
+)
+from .solver_memory import copy_solver, put_start, put_vectors, solver_for
+from .solver_step import Limits, step_in_full
+from .tiny import allows_pivots, begin, loads_vectors, solve_loaded
 from .widened import solve_problem
 
 # Members are handed out in runs of about this many flops, and Python sees Ctrl-C between runs.
 _RUN_FLOPS = 2e9
 # A batch with fewer flops than this is over before threads would have started.
 _THREADED_FLOPS = 2e7
-# Members with one A share its first tableau, up to this size. Larger ones do not use a tableau.
-_SHARED_ENTRIES = 2**20
+# Members continue from one another if there are so many, since the first is solved on one core; and if A has
+# at most so many entries, since each thread holds a Solver.
+_LEAST_RELATED, _MOST_SHARED_ENTRIES = 12, 2**22
+# There are about so many groups, but none is longer than the second number.
+_GROUPS, _LONGEST_GROUP = 32, 256
+# The status of a member that the straight way has passed on.
+_PENDING = Status.NUMERICAL.value
 
-
-class Members(NamedTuple):
-    """Each array has one entry along its first axis for each member, or one for all."""
-
-    A: Given
-    matrices: int  # dense ones, one after the other in A.values
-    row_lower: Matrix
-    row_upper: Matrix
-    c: Matrix
-    lower: Matrix
-    upper: Matrix
-    standard: bool  # if so, the caller knows both bounds of the rows as b
-    start: Start
-
-
-class _Job(NamedTuple):
-    batch: Members
-    options: Options
-    out: BatchResult
-
-
-_job_at = record_reader(_Job)
+_solver_at = record_reader(Solver)
 
 
 @kernel
-def _agree(array: Matrix, size: int, count: int, wrong_size: str, wrong_count: str) -> int:
-    """The number of members, now that one more array is known."""
-    require(array.shape[1] == size, wrong_size, array.shape[1], size)
-    require(count == 1 or array.shape[0] == 1 or array.shape[0] == count, wrong_count, array.shape[0], count)
-    return array.shape[0] if count == 1 else count
+def _solve_tiny_in(memory: Vector, point: Vector, job: Job, first: int, end: int) -> bool:
+    batch, out, m, n = job.batch, job.out, job.batch.A.m, job.batch.A.n
+    tiny, x, y, s = cut_tiny(memory, m, n), point, point[padded(n) :], point[padded(n) + padded(m) :]
+    is_loaded, is_done = False, True
+    for k in range(first, end):
+        values, vectors = values_of(batch, k), vectors_of(batch, k)
+        if k == first or batch.matrices > 1:
+            is_loaded = load_matrix(tiny, values)
+        out.status[k] = _PENDING
+        if is_loaded and loads_vectors(tiny, vectors):
+            begin(tiny, start_of(batch, k))
+            finding = solve_loaded(tiny, values, vectors, job.request)
+            out.status[k], out.objective[k], out.widened[k] = (
+                finding.status.value,
+                finding.objective,
+                finding.widened,
+            )
+        if out.status[k] == _PENDING:
+            is_done = False
+            continue
+        write_point(tiny, x, y, s)
+        assign(out.x[k], x[:n])
+        assign(out.y[k], y[:m])
+        if out.basis.size and out.status[k] == Status.OPTIMAL:
+            write_basis(tiny, out.basis[k])
+    return is_done
 
 
-def _complaints(name: str, lines: str) -> tuple[str, str]:
-    return (
-        f"{name} has {{}} entries for each member, but A has {{}} {lines}",
-        f"{name} has {{}} members, and needs 1 or {{}}",
-    )
+@entry("the simplex method for tiny batches")
+def _solve_tiny(address: int, first: int, end: int) -> bool:
+    """Returns whether none is pending."""
+    job = job_at(address)
+    m, n = job.batch.A.m, job.batch.A.n
+    return _solve_tiny_in(scratch(memory_for(m, n)), scratch(2 * padded(n) + padded(m)), job, first, end)
 
 
-_B, _ROW_LOWER, _ROW_UPPER = (_complaints(name, "rows") for name in ("b", "row_lower", "row_upper"))
-_C, _LOWER, _UPPER = (_complaints(name, "columns") for name in ("c", "lower", "upper"))
+@entry()
+def _solve_each(address: int, first: int, end: int, only_pending: bool) -> None:
+    job = job_at(address)
+    batch, options, A = job.batch, checked_options(job.request), as_rows(job.batch.A)
+    is_finite = batch.matrices == 1 and first_not_finite(A.values) < 0
+    for k in range(first, end):
+        if only_pending and job.out.status[k] != _PENDING:
+            continue
+        if batch.matrices > 1:
+            A = Rows(values_of(batch, k), A.starts, A.columns)
+            is_finite = first_not_finite(A.values) < 0
+        if is_finite and is_valid(vectors_of(batch, k)):
+            problem, host = general_form(A, vectors_of(batch, k)), unwatched(threaded=False)
+            put_result(
+                job.out, k, solve_problem(problem, options, 0.0, start_of(batch, k), nothing_kept(), host)
+            )
+        else:
+            put_invalid(job.out, k)
 
 
-@entry(from_python=True)
-def check_members(batch: Members, request: Request) -> int:
-    """Check the shapes and the options, and count the members."""
-    count = batch.matrices
-    m, n = batch.A.m, batch.A.n
-    checked_options(request)
-    require_pattern(batch.A)
-    require_start(batch.start, m, n)
-    if batch.standard:
-        count = _agree(batch.row_lower, m, count, _B[0], _B[1])
-    count = _agree(batch.row_lower, m, count, _ROW_LOWER[0], _ROW_LOWER[1])
-    count = _agree(batch.row_upper, m, count, _ROW_UPPER[0], _ROW_UPPER[1])
-    count = _agree(batch.c, n, count, _C[0], _C[1])
-    count = _agree(batch.lower, n, count, _LOWER[0], _LOWER[1])
-    count = _agree(batch.upper, n, count, _UPPER[0], _UPPER[1])
-    return count
-
-
-@allocating
-def _member(array: Matrix, k: int) -> Vector:
-    return array[k if array.shape[0] > 1 else 0]
-
-
-@kernel
-def _valid(vectors: General) -> bool:
-    bounds = (
-        first_bad_bounds(vectors.lower, vectors.upper),
-        first_bad_bounds(vectors.row_lower, vectors.row_upper),
-    )
-    return bounds[0] < 0 and bounds[1] < 0 and first_not_finite(vectors.c) < 0
+@entry()
+def _solve_in_groups(address: int, first: int, end: int) -> None:
+    job = job_at(address)
+    for top in range(first, end, job.group):
+        solver = copy_solver(_solver_at(job.seed))
+        for k in range(top, smaller(top + job.group, end)):
+            if is_valid(vectors_of(job.batch, k)):
+                put_vectors(solver, vectors_of(job.batch, k), 0, 0)
+                put_result(job.out, k, step_in_full(solver, Limits(UNLIMITED, math.inf, False)))
+            else:
+                put_invalid(job.out, k)
 
 
 @entry(from_python=True)
 def _solve_members(address: int, first: int, end: int) -> None:
-    job = _job_at(address)
-    batch, out = job.batch, job.out
-    m, n = batch.A.m, batch.A.n
-    is_sharing = batch.matrices == 1 and end - first > 1 and m * n <= _SHARED_ENTRIES
-    kept = shared_tableau(m, n) if is_sharing else nothing_kept()
-    A = as_rows(batch.A)
-    finite = batch.matrices == 1 and first_not_finite(A.values) < 0
-    for k in range(first, end):
-        if batch.matrices > 1:
-            A = Rows(batch.A.values[k * m * n : (k + 1) * m * n], A.starts, A.columns)
-            finite = first_not_finite(A.values) < 0
-        vectors = General(
-            _member(batch.row_lower, k),
-            _member(batch.row_upper, k),
-            _member(batch.c, k),
-            _member(batch.lower, k),
-            _member(batch.upper, k),
-        )
-        if not (finite and _valid(vectors)):
-            out.objective[k], out.status[k] = math.nan, Status.INVALID_INPUT.value
-            continue
-        result = solve_problem(
-            general_form(A, vectors), job.options, 0.0, batch.start, kept, unwatched(threaded=False)
-        )
-        assign(out.x[k], result.x)
-        assign(out.y[k], result.y)
-        out.objective[k], out.status[k] = result.objective, result.status.value
-        out.iterations[k] = result.iterations
+    job = job_at(address)
+    are_tiny = is_tiny(job.batch.A.m, job.batch.A.n) and allows_pivots(job.request)
+    if job.seed:
+        _solve_in_groups(address, first, end)
+    elif not (are_tiny and _solve_tiny(address, first, end)):
+        _solve_each(address, first, end, are_tiny)
 
 
 def _threads() -> int:
@@ -153,9 +151,9 @@ def _threads() -> int:
     return numba.get_num_threads()
 
 
-def _spread(address: int, count: int, longest_run: int, progress: int) -> int:
+def _spread(address: int, count: int, longest_run: int, group: int, progress: int) -> int:
     threads = _threads()
-    run = max(1, min(longest_run, count // (4 * threads)))
+    run = group * max(1, min(longest_run, count // (4 * threads)) // group)
     firsts = list(reversed(range(0, count, run)))
     reports: queue.SimpleQueue[int | BaseException] = queue.SimpleQueue()
     handing_out = threading.Lock()
@@ -204,13 +202,56 @@ def _spread(address: int, count: int, longest_run: int, progress: int) -> int:
 _spread_from_python = python_function(_spread)
 
 
+@entry()
+def _run_job(job: Job, progress: bool) -> None:
+    count, m, n = job.out.status.size, job.batch.A.m, job.batch.A.n
+    flops = 20.0 * m * n * smaller(m, n) + 2e4
+    if count * flops < _THREADED_FLOPS and not progress:
+        _solve_members(address_on_stack(job), 0, count)
+    else:
+        _spread_from_python(address_on_stack(job), count, int(_RUN_FLOPS / flops), job.group, int(progress))
+
+
+@entry()
+def _run_from_seed(job: Job, seed: Solver, progress: bool) -> None:
+    """The first solve takes whichever method is fastest, and the second builds what the members keep."""
+    for _ in range(2):
+        step_in_full(seed, Limits(UNLIMITED, math.inf, False))
+    group = smaller(larger(job.out.status.size // _GROUPS, 1), _LONGEST_GROUP)
+    _run_job(Job(job.batch, job.request, job.out, address_on_stack(seed), group), progress)
+
+
+@entry()
+def _run_related(job: Job, progress: bool) -> None:
+    batch, A, first = job.batch, as_rows(job.batch.A), 0
+    while first < job.out.status.size and not is_valid(vectors_of(batch, first)):
+        first += 1
+    if first == job.out.status.size or first_not_finite(A.values) >= 0:
+        _run_job(job, progress)
+        return
+    seed = solver_for(A, vectors_of(batch, first), checked_options(job.request), False)
+    if batch.starts.given:
+        put_start(seed, start_of(batch, first))
+    _run_from_seed(job, seed, progress)
+
+
+@entry()
+def _made_dense(A: Given) -> Matrix:
+    return spread_out(as_rows(A), A.n)
+
+
 @entry(from_python=True)
 def spread_members(batch: Members, request: Request, out: BatchResult, progress: bool) -> None:
-    count = out.status.size
-    d, n = batch.A.m, batch.A.n
-    address = address_on_stack(_Job(batch, checked_options(request), out))
-    flops = 20.0 * d * n * smaller(d, n) + 2e4
-    if count * flops < _THREADED_FLOPS and not progress:
-        _solve_members(address, 0, count)
+    A, job = batch.A, Job(batch, request, out, 0, 1)
+    has_one_start = batch.starts.x.shape[0] <= 1
+    is_shared = batch.matrices == 1 and has_one_start and A.values.size <= _MOST_SHARED_ENTRIES
+    if is_tiny(A.m, A.n) and not A.dense:
+        dense = given_dense(_made_dense(A))
+        members = Members(
+            dense, 1, batch.row_lower, batch.row_upper, batch.c, batch.lower, batch.upper, False, batch.starts
+        )
+        _run_job(Job(members, request, out, 0, 1), progress)
+    elif is_shared and out.status.size >= _LEAST_RELATED and allows_pivots(request) and not is_tiny(A.m, A.n):
+        _run_related(job, progress)
     else:
-        _spread_from_python(address, count, int(_RUN_FLOPS / flops), int(progress))
+        _run_job(job, progress)

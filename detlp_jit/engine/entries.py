@@ -7,8 +7,15 @@ import math
 from ..compiler.arrays import fill, on_stack, scratch
 from ..compiler.errors import require
 from ..compiler.linking import entry
-from ..linalg.rows import spread_out
-from ..problem.checks import checked_options, require_general, require_standard, require_start
+from ..linalg.rows import compressed_if_sparse, spread_out
+from ..problem.bound import proved_bound
+from ..problem.checks import (
+    checked_options,
+    first_not_finite,
+    require_general,
+    require_standard,
+    require_start,
+)
 from ..problem.given import Given, as_rows, given_dense, require_matrix, require_pattern
 from ..problem.problem import MAX_ENTRIES, General, Request, Start, general_form, standard_form
 from ..problem.run import Host, unwatched
@@ -31,7 +38,7 @@ def _solve_equations_in_full(A: Given, b: Vector, c: Vector, request: Request, s
     require_start(start, A.m, A.n)
     if not A.dense and is_tiny(A.m, A.n):
         return solve_equations(given_dense(spread_out(as_rows(A), A.n)), b, c, request, start)
-    problem = standard_form(as_rows(A), b, c)
+    problem = standard_form(compressed_if_sparse(as_rows(A), A.n), b, c)
     return solve_problem(problem, options, request.absolute, start, nothing_kept(), unwatched(threaded=True))
 
 
@@ -43,9 +50,8 @@ def _solve_bounded_in_full(A: Given, vectors: General, request: Request, start: 
     require_start(start, A.m, A.n)
     if not A.dense and is_tiny(A.m, A.n):
         return solve_bounded(given_dense(spread_out(as_rows(A), A.n)), vectors, request, start, host)
-    return solve_problem(
-        general_form(as_rows(A), vectors), options, request.absolute, start, nothing_kept(), host
-    )
+    problem = general_form(compressed_if_sparse(as_rows(A), A.n), vectors)
+    return solve_problem(problem, options, request.absolute, start, nothing_kept(), host)
 
 
 @entry("the simplex method for tiny problems", from_python=True, borrows=True)
@@ -87,3 +93,12 @@ def densify(A: Given) -> Matrix:
     require_matrix(A)
     require(float(A.n) * (A.m + 1) <= MAX_ENTRIES, "A is too large to be made dense: {}×{}", A.m, A.n)
     return spread_out(as_rows(A), A.n)
+
+
+@entry("the rigorous bound", from_python=True)
+def bound_objective(A: Given, vectors: General, y: Vector) -> float:
+    require_matrix(A)
+    require_general(vectors, A.m, A.n)
+    require(y.size == A.m, "y has {} entries, but A has {} rows", y.size, A.m)
+    require(first_not_finite(y) < 0, "y[{}] is not finite", first_not_finite(y))
+    return proved_bound(general_form(as_rows(A), vectors), y)

@@ -20,8 +20,10 @@ from .working_set import Wide, count_boxed, is_lopsided, restricted, sampled, so
 _FILLED = 0.2
 # The columns from which a wide problem's units are taken.
 _SAMPLE = 1000
-# Private columns are dualised if there are this many rows to a linking one, and this many entries.
+# A problem is tall if it has this many rows to each entry of one, and this many entries.
 _TALL, _LEAST_TALL_ENTRIES = 20, 10_000
+# Private columns are dualised if that divides the order of the normal equations by this.
+_SHORTER = 1.5
 
 
 @allocating
@@ -86,7 +88,8 @@ def _by_rows(problem: Problem, options: Options, start: Start, proposal: Proposa
 def _may_link(problem: Problem) -> bool:
     """Whether few columns run through most rows. This keeps other sparse models from compiling the rest."""
     links, m = find_structure(problem).linking.size, problem.lower.size - problem.c.size
-    worthwhile = _TALL * links <= m if links < problem.c.size else is_lopsided(links, m, 0)
+    is_shorter = _SHORTER * links <= smaller(m, problem.c.size)
+    worthwhile = (is_shorter or _TALL * links <= m) if links < problem.c.size else is_lopsided(links, m, 0)
     return worthwhile and problem.A.values.size >= _FILLED * links * m
 
 
@@ -95,6 +98,13 @@ def _is_tall(problem: Problem) -> bool:
     """Whether the rows far outnumber the entries of an average one."""
     m, entries = problem.lower.size - problem.c.size, problem.A.values.size
     return entries >= _LEAST_TALL_ENTRIES and _TALL * (entries // m) <= m
+
+
+@kernel
+def may_have_penalties(problem: Problem) -> bool:
+    """Whether a dense block may lie beside columns that are private to their rows."""
+    m, entries = problem.lower.size - problem.c.size, problem.A.values.size
+    return entries >= _LEAST_TALL_ENTRIES and (problem.A.columns.size == 0 or _SHORTER * (entries // m) <= m)
 
 
 @kernel
@@ -113,6 +123,6 @@ def try_working_set(
     if is_lopsided(m, n, 0) and entries >= _FILLED * m * n:
         if is_lopsided(m, n, count_boxed(problem.lower[:n], problem.upper[:n])):
             return _by_columns(problem, options, start, unit, proposal, run)
-    elif _is_tall(problem) and _may_link(problem):
+    elif (_is_tall(problem) or may_have_penalties(problem)) and _may_link(problem):
         ending = _by_rows(problem, options, start, proposal, run)
     return Outcome(ending, write_units(problem, unit) if is_at_optimum(ending) else 1.0, is_rough=False)

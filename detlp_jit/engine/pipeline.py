@@ -54,14 +54,15 @@ from ..problem.run import (
 from ..problem.scaling import Units, is_balanced, uniform_units, write_units
 from ..problem.verdict import Lines, as_result, is_vertex, judge, rank_of
 from ..records import Indices, Matrix, Options, Result, Status, Vector, Work
-from ..simplex.kept import UNLIMITED, Kept, forget, has_solver, keep_basis, kept_units
+from ..simplex.kept import AGE, FINISHING, UNLIMITED, Kept, forget, has_solver, keep_basis, kept_units
 from ..simplex.precise import finish_precisely
 from ..simplex.revised import Goal, find_basic_conflict, find_vertex, resume_vertex
 from ..simplex.small import Terms, solve_small
 from ..simplex.vertex import full_budget
+from .dense_turn import try_dense_block
 from .lopsided import try_working_set
 from .reduced import solve_reduced, wants_iterations
-from .route import Route, choose_route, takes_working_set
+from .route import Route, choose_route, takes_dual_form, takes_working_set
 
 # With so few positions in A, pivots in twice the precision can afford to start without a basis.
 _SMALL = 50_000
@@ -110,6 +111,8 @@ def _try_pivots(
     route, budget = choose_route(problem, options, start, kept, run.host, proposal)
     if route == Route.NO_PIVOTS:
         return Outcome(Ending.UNSUITED, 1.0, is_rough=True)
+    if route == Route.DENSE:
+        return try_dense_block(problem, options, start, kept, unit, proposal, run)
     may_skip_scaling = route != Route.FROM_BASIS and not has_solver(kept)
     balanced = may_skip_scaling and is_balanced(problem.A, proposal.size[: problem.c.size])
     if has_solver(kept):
@@ -137,21 +140,26 @@ def _try_fast_methods(
         return Outcome(Ending.STOPPED, outcome.objective_unit, outcome.is_rough)
     if outcome.ending not in (Ending.UNSUITED, Ending.SPENT):
         return outcome
-    if takes_working_set(problem, options, run.host):
+    if takes_working_set(problem, options, run.host) or takes_dual_form(problem, options, run.host):
         forget(kept)
         reset(proposal)
-        outcome = try_working_set(problem, options, start, unit, proposal, run)
-        if is_at_optimum(outcome.ending):
-            return outcome
+        found = try_working_set(problem, options, start, unit, proposal, run)
+        if is_at_optimum(found.ending):
+            return found
+        if found.is_rough:  # It has written units of its own.
+            outcome = found
     reset(proposal)
-    return Outcome(Ending.UNSUITED, write_units(problem, unit), is_rough=False)
+    return Outcome(
+        Ending.UNSUITED, write_units(problem, unit) if outcome.is_rough else outcome.objective_unit, False
+    )
 
 
 @kernel
-def _has_work(stage: int, problem: Problem, ending: Ending, proposal: Proposal) -> bool:
+def _has_work(stage: int, problem: Problem, ending: Ending, kept: Kept, proposal: Proposal) -> bool:
     """Whether a stage can add to a proposal that is not proved, or lacks its vertex."""
     n, m = problem.c.size, problem.lower.size - problem.c.size
-    is_near = is_claim(ending) or ending == Ending.UNSURE
+    # Under a limit on pivots only they may run, since the next call has to go on from a basis.
+    is_near = is_claim(ending) or ending == Ending.UNSURE or kept.budget != UNLIMITED
     if stage == _Stage.PRESOLVED:
         return not is_near and is_sparse(problem.A, n)
     if stage == _Stage.AS_GIVEN:
@@ -169,6 +177,7 @@ def _run_stage(
     options: Options,
     start: Start,
     ending: Ending,
+    budget: int,
     proposal: Proposal,
     run: Run,
 ) -> Ending:
@@ -176,9 +185,9 @@ def _run_stage(
         put_slack_basis(problem, proposal)
         ending = Ending.UNSUITED
     if stage >= _Stage.PRECISE:
-        return finish_precisely(problem, units, ending, proposal, run)
+        return finish_precisely(problem, units, ending, budget, proposal, run)
     if stage == _Stage.VERTEX:
-        goal = Goal(options.tol, full_budget(problem), math.inf, False)
+        goal = Goal(options.tol, budget, math.inf, False)
         if ending == Ending.CONFLICT and not proposal.has[BASIS]:
             return find_basic_conflict(problem, units, goal, proposal, run)
         return find_vertex(problem, units, goal, proposal, run)
@@ -189,6 +198,31 @@ def _run_stage(
         problem, units, options, warm, stage == _Stage.PRESOLVED, proposal, with_view(run, 1)
     )
     return Ending.STOPPED if ending == Ending.SPENT and wants_iterations(options, run.host) else ending
+
+
+@kernel
+def _run_within_limit(
+    stage: int,
+    problem: Problem,
+    units: Units,
+    options: Options,
+    start: Start,
+    kept: Kept,
+    ending: Ending,
+    proposal: Proposal,
+    run: Run,
+) -> Ending:
+    left = larger(kept.budget - run.counts[PIVOTS], 0)
+    budget = smaller(left, full_budget(problem))
+    if kept.budget != UNLIMITED and not proposal.has[BASIS]:
+        put_basis(proposal, kept.basis)
+    ending = _run_stage(stage, problem, units, options, start, ending, budget, proposal, run)
+    if ending != Ending.SPENT or budget < left:
+        return ending
+    keep_basis(kept, proposal)
+    if stage >= _Stage.PRECISE:
+        kept.notes[AGE] = FINISHING
+    return Ending.STOPPED
 
 
 @kernel
@@ -239,10 +273,17 @@ def _solve(
         return _verdict_on(
             problem, Units(unit, uniform_units(problem, unit)), options, Ending.CONFLICT, proposal
         )
-    ending, objective_unit, is_rough = _try_fast_methods(problem, options, start, kept, unit, proposal, run)
+    stage, last_stage = _Stage.PRESOLVED.value, _Stage.PRECISE_FROM_SLACKS if may_finish else _Stage.VERTEX
+    if kept.budget != UNLIMITED and kept.notes[AGE] == FINISHING:
+        put_point(proposal, start.x, start.y)
+        stage, kept.notes[AGE] = _Stage.PRECISE.value, 0
+        ending, objective_unit, is_rough = Outcome(Ending.UNSUITED, 1.0, is_rough=True)
+    else:
+        ending, objective_unit, is_rough = _try_fast_methods(
+            problem, options, start, kept, unit, proposal, run
+        )
     units = Units(unit, objective_unit)
     allow_iterations(run, options.max_iter)
-    stage, last_stage = _Stage.PRESOLVED.value, _Stage.PRECISE_FROM_SLACKS if may_finish else _Stage.VERTEX
     best = _Verdict(
         Status.NUMERICAL, Figures(0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0), 0.0, Fragility(0.0, 0.0)
     )
@@ -258,7 +299,7 @@ def _solve(
             elif proved:
                 return verdict
             remember(run, proposal, problem.c.size, _PROVED if proved else rank_of(verdict.figures))
-        while stage <= last_stage and not _has_work(stage, problem, ending, proposal):
+        while stage <= last_stage and not _has_work(stage, problem, ending, kept, proposal):
             stage += 1
         if stage > last_stage or ending == Ending.STOPPED or not pause(run):
             return _fall_back(problem, units, best, ending, proposal, run)
@@ -266,7 +307,7 @@ def _solve(
             units = Units(unit, write_units(problem, unit))
             is_rough = False
         forget(kept)
-        ending = _run_stage(stage, problem, units, options, start, ending, proposal, run)
+        ending = _run_within_limit(stage, problem, units, options, start, kept, ending, proposal, run)
         stage += 1
 
 

@@ -17,6 +17,7 @@ from ..problem.run import COST, STOPPED, Host, Run, allow_iterations, pause, wat
 from ..problem.scaling import Units, find_units
 from ..problem.tolerances import ROUNDING
 from ..problem.verdict import allowed_residual
+from ..problem.work import gradient_round_work, usual_turn_work
 from ..records import Method, Options
 from ..reduce.mixing import mix, undo_mixing
 from ..reduce.postsolve import reduce_start, undo_presolve
@@ -25,11 +26,8 @@ from ..reduce.view import View
 from ..simplex.revised import Goal, find_vertex
 from ..simplex.vertex import full_budget
 
-# The usual effort of pivots, in entries touched: about twice the time of the interior-point method, if its
-# factor is of ordinary cost.
-_EFFORT_PER_NONZERO, _EFFORT_PER_LINE = 1750.0, 10_500.0
-# Dear factors and orderings are rare in small models. So the first turn is the usual effort where that is
-# this much, a share of it that grows with this power, and this share at the most.
+# Dear factors and orderings are rare in small models. So the pivots' first turn is the usual one where that
+# is this much, a share of it that grows with this power, and this share at the most.
 _MIDDLING, _GROWTH, _LARGEST_TURN = 2.5e8, 1.4, 1.5
 # Where even a dense factor would be cheap, it is no more than this share.
 _SURE_TURN = 0.25
@@ -40,9 +38,7 @@ _HOPEFUL = 14.0
 _PIVOT_SHARE = 0.15
 # They get that turn only if it is this multiple of their last effort, and this share of their usual one.
 _NEXT_TURN, _LEAST_TURN = 2.0, 0.1
-# A round of conjugate gradients takes the time of so many entries, for each non-zero and each line.
-_ROUND_NONZERO, _ROUND_LINE = 0.6, 1.0
-# They are tried if the pivots' share pays for this many rounds.
+# Conjugate gradients are tried if the pivots' share pays for this many rounds.
 _LEAST_ROUNDS = 1500
 _DEFAULT_MAX_ITER = Options().max_iter
 
@@ -99,7 +95,7 @@ def _least_effort(problem: Problem, units: Units, proposal: Proposal) -> float:
 
 @kernel
 def _round_effort(problem: Problem) -> float:
-    return _ROUND_NONZERO * problem.A.values.size + _ROUND_LINE * problem.lower.size
+    return gradient_round_work(problem.lower.size, problem.A.values.size)
 
 
 @allocating
@@ -141,7 +137,7 @@ def _by_turns(
     # Pivots get a turn if an iteration costs more than the first, and conjugate gradients the second.
     for_pivots = for_gradients = math.inf
     if options.method == Method.AUTO and not wants_iterations(options, run.host):
-        usual = _EFFORT_PER_NONZERO * problem.A.values.size + _EFFORT_PER_LINE * problem.lower.size
+        usual = usual_turn_work(problem.lower.size, problem.A.values.size)
         effort = _first_turn(problem, units, usual, proposal)
         for_pivots = _LEAST_TURN * usual / _PIVOT_SHARE
         for_gradients = _LEAST_ROUNDS * _round_effort(problem) / _PIVOT_SHARE

@@ -2,22 +2,23 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
-from ..compiler.arrays import flat, no_integers
+from ..compiler.arrays import as_matrix, flat, integers, no_integers, zeros
 from ..compiler.jit import allocating
 from ..compiler.linking import entry
 from ..problem.given import Given, given_dense
 from ..problem.problem import General, Request, Start, no_start
 from ..problem.run import Host, unwatched
 from ..records import BatchResult, Indices, Matrix, Result, Solver, Stack, Status, Vector, Work
-from . import batch, entries, solver, solver_memory, theorem
-from .batch import Members
+from . import batch, batch_members, entries, solver_memory, solver_step, theorem
+from .batch_members import Members, Starts
 
 # Jitted code cannot look into a module for these, and the names here are taken.
-_check_members, _spread_members = batch.check_members, batch.spread_members
+_check_members, _spread_members = batch_members.check_members, batch.spread_members
 _solve_equations, _solve_bounded = entries.solve_equations, entries.solve_bounded
-_new_solver, _step_solver = solver_memory.new_solver, solver.step_solver
+_new_solver, _step_solver = solver_memory.new_solver, solver_step.step_solver
 _check_entries, _conclude = theorem.check_entries, theorem.conclude
 
 
@@ -42,6 +43,26 @@ class OldResult(NamedTuple):
     ray: Vector
     basis: Indices
     work: Work
+
+
+class OldBatchResult(NamedTuple):
+    x: Matrix
+    y: Matrix
+    objective: Vector
+    status: Indices
+    iterations: Indices
+
+
+class OldMembers(NamedTuple):
+    A: Given
+    matrices: int
+    row_lower: Matrix
+    row_upper: Matrix
+    c: Matrix
+    lower: Matrix
+    upper: Matrix
+    standard: bool
+    start: Start
 
 
 class Batch(NamedTuple):
@@ -91,7 +112,7 @@ def new_solver(A: Given, vectors: General, request: OldRequest, start: Start) ->
 
 @entry()
 def step_solver(solver: Solver, max_pivots: float) -> OldResult:
-    return _old(_step_solver(solver, max_pivots))
+    return _old(_step_solver(solver, max_pivots, math.inf))
 
 
 @entry()
@@ -109,22 +130,33 @@ def conclude(
     return _old(_conclude(A, b, c, x, guesses, radius, delta, steps, counts))
 
 
-@entry()
-def check_members(batch: Members, request: OldRequest) -> int:
-    return _check_members(batch, _new(request))
+@allocating
+def _new_members(old: OldMembers) -> Members:
+    given, x, y, basis = old.start
+    starts = Starts(given, as_matrix(x, 1, x.size), as_matrix(y, 1, y.size), as_matrix(basis, 1, basis.size))
+    return Members(
+        old.A, old.matrices, old.row_lower, old.row_upper, old.c, old.lower, old.upper, old.standard, starts
+    )
 
 
 @entry()
-def spread_members(batch: Members, request: OldRequest, out: BatchResult, progress: bool) -> None:
-    _spread_members(batch, _new(request), out, progress)
+def check_members(batch: OldMembers, request: OldRequest) -> int:
+    return _check_members(_new_members(batch), _new(request))
+
+
+@entry()
+def spread_members(batch: OldMembers, request: OldRequest, out: OldBatchResult, progress: bool) -> None:
+    x, y, objective, status, iterations = out
+    new = BatchResult(x, y, objective, status, iterations, integers((0, 0)), zeros(status.size))
+    _spread_members(_new_members(batch), _new(request), new, progress)
 
 
 @allocating
-def _members(batch: Batch) -> Members:
+def _members(batch: Batch) -> OldMembers:
     stack, row_lower, row_upper, c, lower, upper, standard = batch
     matrices, m, n = stack.shape
     A = Given(flat(stack), no_integers(), no_integers(), m, n, True)
-    return Members(A, matrices, row_lower, row_upper, c, lower, upper, standard, no_start())
+    return OldMembers(A, matrices, row_lower, row_upper, c, lower, upper, standard, no_start())
 
 
 @entry()
@@ -133,7 +165,7 @@ def count_members(batch: Batch, request: OldRequest) -> int:
 
 
 @entry()
-def solve_members(batch: Batch, request: OldRequest, out: BatchResult, progress: bool) -> None:
+def solve_members(batch: Batch, request: OldRequest, out: OldBatchResult, progress: bool) -> None:
     spread_members(_members(batch), request, out, progress)
 
 

@@ -7,33 +7,32 @@ import math
 
 from ..compiler.arrays import clip
 from ..compiler.jit import kernel
-from ..compiler.simd import LANES, larger, smaller
+from ..compiler.simd import larger, smaller
 from ..linalg.rows import nonzeros_if_sparse, reduced_costs, row_dot
 from ..problem.problem import Problem, Start
 from ..problem.proposal import Proposal
 from ..problem.run import Host
 from ..problem.tolerances import ROUNDING
+from ..problem.work import (
+    CACHED_ENTRIES,
+    WORKING_SET,
+    dense_interior_work,
+    sparse_interior_work,
+    tableau_build_work,
+    tableau_pivot_work,
+)
 from ..records import Method, Options
 from ..simplex.kept import UNLIMITED, Keeps, Kept
 from ..simplex.tableau import tableau_entries
 from ..simplex.vertex import full_budget
-from .lopsided import may_be_lopsided
+from .lopsided import may_be_lopsided, may_have_penalties
 from .reduced import wants_iterations
 
-# Nanoseconds on one core, of which only the ratios matter. A pivot costs so much for each entry of the
-# tableau, more once that has left the cache, and so much for each line.
-_ENTRY, _DISTANT_ENTRY, _CACHED_ENTRIES, _PIVOT_LINE = 0.07, 0.2, 1e5, 0.6
-# Long steps cost so much for each flop of the normal equations, each non-zero and each line, and to set up.
-_FLOP, _NONZERO, _LINE, _SETUP = 0.2, 35.0, 300.0, 1e4
-# On a sparse matrix they cost so much for each non-zero and each line. A working set leaves this share.
-_SPARSE_NONZERO, _SPARSE_LINE, _WORKING_SET = 700.0, 1400.0, 0.06
 # A start's basis is tried if that is likely to take the first share of the time of a solve without it, and
 # given up after the second.
-_LIKELY_SHARE, _WARM_SHARE = 0.6, 0.8
+LIKELY_SHARE, WARM_SHARE = 0.6, 0.8
 # It takes about this times short·√long pivots, times the share by which the start misses the new data.
 _PIVOTS_PER_MISS = 3.5
-# To build the tableau of that basis costs so many pivots, and so many for each line that has to enter.
-_BUILD, _BUILD_PER_LINE = 20.0, 0.25
 # The revised methods give that basis up after so many moves, and so many for each row.
 _WARM_MOVES, _WARM_MOVES_PER_ROW = 500, 0.5
 # The most entries of a tableau, at 256 MB, and the most lines that its pivot rules can number.
@@ -44,30 +43,23 @@ class Route(enum.IntEnum):
     NO_PIVOTS = 0
     TABLEAU = 1
     FROM_BASIS = 2  # the revised simplex methods, on the problem as it stands
+    DENSE = 3  # the dual simplex method on a k×k inverse, if the problem suits it
 
 
 @kernel
 def _interior_cost(problem: Problem, sparse: float) -> float:
     """`sparse` counts the non-zeros of a sparse matrix."""
-    n = float(problem.c.size)
-    m = problem.lower.size - n
+    n = problem.c.size
     if sparse < math.inf:
-        return _SPARSE_NONZERO * sparse + _SPARSE_LINE * (m + n)
-    short, long, nonzeros = smaller(m, n), larger(m, n), float(problem.A.values.size)
-    flops = short * short * (short / 3.0 + long * nonzeros / larger(m * n, 1.0))
-    return _SETUP + _FLOP * flops + _NONZERO * nonzeros + _LINE * (m + n)
-
-
-@kernel
-def _pivot_cost(m: float, n: float) -> float:
-    return (_ENTRY if m * n <= _CACHED_ENTRIES else _DISTANT_ENTRY) * m * (n + LANES) + _PIVOT_LINE * (m + n)
+        return sparse_interior_work(problem.lower.size, sparse)
+    return dense_interior_work(float(problem.lower.size - n), float(n), float(problem.A.values.size))
 
 
 @kernel
 def _tableau_is_faster(problem: Problem, other: float) -> bool:
     n = float(problem.c.size)
     m = problem.lower.size - n
-    short, long, pivot = smaller(m, n), larger(m, n), _pivot_cost(m, n)
+    short, long, pivot = smaller(m, n), larger(m, n), tableau_pivot_work(m, n)
     if 2.0 * (m + n) * pivot < other:  # So few pivots are needed in any case.
         return True
     # Paths lengthen slowly with the long side, and a line with two bounds may have to cross between them.
@@ -83,6 +75,12 @@ def takes_working_set(problem: Problem, options: Options, host: Host) -> bool:
 
 
 @kernel
+def takes_dual_form(problem: Problem, options: Options, host: Host) -> bool:
+    is_left_to_us = options.method != Method.SIMPLEX and not wants_iterations(options, host)
+    return options.lazy and may_have_penalties(problem) and is_left_to_us
+
+
+@kernel
 def _warm_moves(problem: Problem, options: Options) -> int:
     if options.method == Method.SIMPLEX:
         return full_budget(problem)
@@ -90,7 +88,22 @@ def _warm_moves(problem: Problem, options: Options) -> int:
 
 
 @kernel
-def _likely_pivots(problem: Problem, start: Start, proposal: Proposal) -> float:
+def _warm_pivots(problem: Problem, options: Options, host: Host) -> int:
+    """On a kept tableau: as many as cost a share of a fresh solve, unless that would take a tableau too."""
+    n = problem.c.size
+    m = problem.lower.size - n
+    if m * n <= CACHED_ENTRIES or options.method == Method.SIMPLEX:
+        return UNLIMITED
+    cold = _interior_cost(problem, math.inf)
+    if takes_working_set(problem, options, host):
+        cold *= WORKING_SET
+    elif _tableau_is_faster(problem, cold):
+        return UNLIMITED
+    return int(WARM_SHARE * cold / tableau_pivot_work(float(m), float(n))) + smaller(m, n)
+
+
+@kernel
+def likely_pivots(problem: Problem, start: Start, proposal: Proposal) -> float:
     """From the start's basis. The proposal is scratch."""
     n, reduced = problem.c.size, proposal.ray
     missed = activities = slopes = costs = 0.0
@@ -115,26 +128,29 @@ def choose_route(
     n = problem.c.size
     m = problem.lower.size - n
     if kept.keeps == Keeps.TABLEAU:
-        return Route.TABLEAU, kept.budget
+        return Route.TABLEAU, _warm_pivots(
+            problem, options, host
+        ) if kept.budget == UNLIMITED else kept.budget
+    if kept.keeps == Keeps.BASIS:
+        return Route.DENSE, kept.budget
     if kept.keeps == Keeps.FACTOR:
         return Route.FROM_BASIS, _warm_moves(problem, options) if kept.budget == UNLIMITED else kept.budget
     if options.method == Method.INTERIOR:
         return Route.NO_PIVOTS, 0
     sparse = nonzeros_if_sparse(problem.A, n)
     cold = _interior_cost(problem, sparse)
-    fits = m + n <= MAX_LINES and tableau_entries(m, n) <= _MAX_ENTRIES
-    is_welcome = fits and (options.method == Method.SIMPLEX or not wants_iterations(options, host))
-    is_ordered = options.method == Method.SIMPLEX and sparse == math.inf
-    if is_welcome and (is_ordered or _tableau_is_faster(problem, cold)):
+    fits = tableau_entries(m, n) <= _MAX_ENTRIES
+    is_welcome = m + n <= MAX_LINES and (
+        options.method == Method.SIMPLEX or not wants_iterations(options, host)
+    )
+    if is_welcome and fits and _tableau_is_faster(problem, cold):
         return Route.TABLEAU, UNLIMITED
-    if start.basis.size != m:
-        return Route.NO_PIVOTS, 0
-    if sparse < math.inf:
+    if start.basis.size == m and sparse < math.inf:
         return Route.FROM_BASIS, _warm_moves(problem, options)
-    if takes_working_set(problem, options, host):
-        cold *= _WORKING_SET
-    pivots, build = cold / _pivot_cost(float(m), float(n)), _BUILD + _BUILD_PER_LINE * smaller(m, n)
-    spare = _LIKELY_SHARE * pivots - build
-    if is_welcome and spare > 0.0 and _likely_pivots(problem, start, proposal) < spare:
-        return Route.TABLEAU, int(_WARM_SHARE * pivots - build)
-    return Route.NO_PIVOTS, 0
+    if start.basis.size == m and is_welcome and fits:
+        cold *= WORKING_SET if takes_working_set(problem, options, host) else 1.0
+        pivot, build = tableau_pivot_work(float(m), float(n)), tableau_build_work(float(m), float(n))
+        is_cached = m * n <= CACHED_ENTRIES
+        if is_cached and build + pivot * likely_pivots(problem, start, proposal) < LIKELY_SHARE * cold:
+            return Route.TABLEAU, int((WARM_SHARE * cold - build) / pivot)
+    return Route.DENSE if is_welcome else Route.NO_PIVOTS, UNLIMITED

@@ -12,6 +12,7 @@ from typing import NamedTuple
 from ..compiler.arrays import (
     assign,
     copy_integers,
+    fill,
     flat,
     integer_scratch,
     integers,
@@ -21,15 +22,16 @@ from ..compiler.arrays import (
     zeros,
 )
 from ..compiler.errors import require
-from ..compiler.jit import allocating, kernel
+from ..compiler.jit import allocating, kernel, merged, merged_allocating
 from ..compiler.linking import entry, thread_number
-from ..compiler.simd import larger
+from ..compiler.simd import larger, smaller
 from ..linalg.rows import Rows, column_of
 from ..problem.checks import checked_options, require_general, require_start
 from ..problem.given import Given, as_rows, require_matrix
 from ..problem.problem import General, Request, Start
-from ..records import Solver, Vector
-from ..simplex.kept import AFTER_UNITS, KEPT_NOTES
+from ..problem.tiny.form import is_tiny, memory_for
+from ..records import Options, Solver, Vector
+from ..simplex.kept import AFTER_UNITS, AGE, KEPT_NOTES, RESUMES, Keeps
 from ..simplex.small import workspace_sizes
 from .route import MAX_LINES
 
@@ -37,9 +39,12 @@ from .route import MAX_LINES
 LOWER, UPPER, GUESS, COST = range(4)
 # The entries of `notes`, after those of Kept: the thread that is at work, or 0; how often one has finished;
 # the shape of the latest record; the shape that `basis` is numbered for; whether the rest is built for that
-# too; and what a solve can start from.
-OWNER, TURNS, LATEST_M, LATEST_N, BASIS_M, BASIS_N, BUILT, KNOWS, _NOTES = range(KEPT_NOTES, KEPT_NOTES + 9)
-NOTHING_KNOWN, POINT_KNOWN, BASIS_KNOWN = range(3)
+# too; what a solve can start from; and whether `floats` holds a tiny problem's inverse.
+OWNER, TURNS, LATEST_M, LATEST_N, BASIS_M, BASIS_N, BUILT, KNOWS, IS_LOADED = range(
+    KEPT_NOTES, KEPT_NOTES + 9
+)
+_NOTES = IS_LOADED + 1
+NOTHING_KNOWN, POINT_KNOWN, BASIS_KNOWN, OPTIMUM_KNOWN = range(4)
 TOL, MAX_ITER, LAZY, METHOD, EXACT_DATA, _SETTINGS = range(6)
 
 # A is held as a dense matrix if this share of it is not zero.
@@ -56,11 +61,11 @@ class Shape(NamedTuple):
     nonzeros: int
 
 
-class Layout(NamedTuple):
+class Partition(NamedTuple):
     """Of `floats` and `integers`, which start with A by rows."""
 
     dense: bool
-    on_tableau: bool
+    keeps: Keeps
     units_at: int
     floats_at: int
     integers_at: int
@@ -68,24 +73,41 @@ class Layout(NamedTuple):
     integers_end: int
 
 
-@kernel
-def layout_of(shape: Shape) -> Layout:
+@merged
+def layout_of(shape: Shape) -> Partition:
     m, n, nonzeros = shape
-    dense = nonzeros >= _DENSE * m * n
+    dense = nonzeros >= _DENSE * m * n or is_tiny(m, n)
     fits = float(m) * n <= _MOST_ENTRIES and m + n <= MAX_LINES
     on_tableau = fits and m * n <= _ANY_ENTRIES + _PER_NONZERO * nonzeros + _PER_LINE * (m + n)
     floats = words = _FACTOR_WORDS * (nonzeros + m + n)
+    keeps = Keeps.FACTOR
     if on_tableau:
         floats, words = workspace_sizes(m, n)
+        keeps = Keeps.TABLEAU
+    elif dense and m + n <= MAX_LINES:
+        floats, words, keeps = 0, 0, Keeps.BASIS
+    if is_tiny(m, n):
+        floats = larger(floats, memory_for(m, n))
     units_at = m * n if dense else nonzeros
     floats_at = padded(units_at + m + n + AFTER_UNITS)
     integers_at = m + 1 + (0 if dense else nonzeros)
-    return Layout(
-        dense, on_tableau, units_at, floats_at, integers_at, floats_at + floats, integers_at + words
-    )
+    return Partition(dense, keeps, units_at, floats_at, integers_at, floats_at + floats, integers_at + words)
 
 
-@kernel
+@merged
+def is_current(solver: Solver) -> bool:
+    """One that an earlier release has stored lays out its memory otherwise. A copy of it is current."""
+    return solver.notes.size == _NOTES
+
+
+@merged
+def options_of(solver: Solver) -> Options:
+    settings = solver.settings
+    lazy, exact_data = settings[LAZY] != 0.0, settings[EXACT_DATA] != 0.0
+    return Options(settings[TOL], int(settings[MAX_ITER]), lazy, True, int(settings[METHOD]), exact_data)
+
+
+@merged
 def claim(solver: Solver) -> bool:
     """Whether this thread may write to the tables. If it holds them already, an exception cut it short."""
     owner = swap_if(solver.notes, OWNER, 0, thread_number())
@@ -94,13 +116,13 @@ def claim(solver: Solver) -> bool:
     return owner == 0 or owner == thread_number()
 
 
-@kernel
+@merged
 def release(solver: Solver) -> None:
     solver.notes[TURNS] += 1
     swap_if(solver.notes, OWNER, thread_number(), 0)
 
 
-@allocating
+@merged_allocating
 def vectors_of(solver: Solver) -> General:
     return General(solver.row_lower, solver.row_upper, solver.c, solver.lower, solver.upper)
 
@@ -132,7 +154,7 @@ def _allocate(shape: Shape, room: Shape, floats: int, words: int) -> Solver:
 
 
 @kernel
-def _put_vectors(solver: Solver, vectors: General, top: int, left: int) -> None:
+def put_vectors(solver: Solver, vectors: General, top: int, left: int) -> None:
     assign(solver.by_row[LOWER, top:], vectors.row_lower)
     assign(solver.by_row[UPPER, top:], vectors.row_upper)
     assign(solver.by_column[COST, left:], vectors.c)
@@ -149,14 +171,42 @@ def _count_nonzeros(values: Vector) -> int:
 
 
 @kernel
-def _put_entries(solver: Solver, A: Rows, at: int, top: int, left: int) -> None:
+def _put_entries(solver: Solver, A: Rows, at: int, top: int, left: int, keeps_zeros: bool) -> None:
     for i in range(A.starts.size - 1):
         for k in range(A.starts[i], A.starts[i + 1]):
-            if A.values[k] != 0.0:
+            if A.values[k] != 0.0 or keeps_zeros:
                 solver.entries[at, 0] = top + i
                 solver.entries[at, 1] = left + column_of(A, i, k)
                 solver.entries[at, 2] = A.values[k]
                 at += 1
+
+
+@entry()
+def solver_for(A: Rows, vectors: General, options: Options, keeps_zeros: bool) -> Solver:
+    """Of checked data, with nothing known."""
+    nonzeros = A.values.size if keeps_zeros else _count_nonzeros(A.values)
+    shape = Shape(vectors.row_lower.size, vectors.c.size, nonzeros)
+    solver = _allocate(shape, shape, layout_of(shape).floats_end, layout_of(shape).integers_end)
+    put_vectors(solver, vectors, 0, 0)
+    _put_entries(solver, A, 0, 0, 0, keeps_zeros)
+    solver.settings[TOL], solver.settings[MAX_ITER] = options.tol, options.max_iter
+    solver.settings[LAZY], solver.settings[METHOD] = options.lazy, options.method
+    solver.settings[EXACT_DATA] = options.exact_data
+    return solver
+
+
+@kernel
+def put_start(solver: Solver, start: Start) -> None:
+    """It may be of the problem before rows or columns were appended."""
+    m, n, notes = start.y.size, start.x.size, solver.notes
+    fill(solver.by_column[GUESS, : solver.n], 0.0)
+    fill(solver.by_row[GUESS, : solver.m], 0.0)
+    assign(solver.by_column[GUESS], start.x)
+    assign(solver.by_row[GUESS], start.y)
+    notes[KNOWS], notes[RESUMES], notes[AGE], notes[IS_LOADED] = POINT_KNOWN, False, 0, False
+    if start.basis.size == m:
+        copy_integers(solver.basis, start.basis)
+        notes[BASIS_M], notes[BASIS_N], notes[KNOWS] = m, n, BASIS_KNOWN
 
 
 @entry(from_python=True)
@@ -165,22 +215,9 @@ def new_solver(A: Given, vectors: General, request: Request, start: Start) -> So
     require_matrix(A)
     require_general(vectors, A.m, A.n)
     require_start(start, A.m, A.n)
-    rows = as_rows(A)
-    shape = Shape(A.m, A.n, _count_nonzeros(rows.values))
-    solver = _allocate(shape, shape, layout_of(shape).floats_end, layout_of(shape).integers_end)
-    _put_vectors(solver, vectors, 0, 0)
-    _put_entries(solver, rows, 0, 0, 0)
-    solver.settings[TOL], solver.settings[MAX_ITER] = options.tol, options.max_iter
-    solver.settings[LAZY], solver.settings[METHOD] = options.lazy, options.method
-    solver.settings[EXACT_DATA] = options.exact_data
+    solver = solver_for(as_rows(A), vectors, options, False)
     if start.given:
-        assign(solver.by_column[GUESS], start.x)
-        assign(solver.by_row[GUESS], start.y)
-        solver.notes[KNOWS] = POINT_KNOWN
-    if start.given and start.basis.size == A.m:
-        copy_integers(solver.basis, start.basis)
-        solver.notes[BASIS_M], solver.notes[BASIS_N] = A.m, A.n
-        solver.notes[KNOWS] = BASIS_KNOWN
+        put_start(solver, start)
     return solver
 
 
@@ -190,19 +227,22 @@ def _moved(solver: Solver, room: Shape, floats: int, words: int) -> Solver:
     m, n = solver.m, solver.n
     turns = swap_if(solver.notes, TURNS, -1, -1)
     moved = _allocate(Shape(m, n, solver.nonzeros), room, floats, words)
-    _put_vectors(moved, vectors_of(solver), 0, 0)
+    put_vectors(moved, vectors_of(solver), 0, 0)
     assign(moved.by_row[GUESS], solver.by_row[GUESS, :m])
     assign(moved.by_column[GUESS], solver.by_column[GUESS, :n])
     copy_integers(moved.basis, solver.basis[:m])
     assign(flat(moved.entries), flat(solver.entries)[: 3 * solver.nonzeros])
-    assign(moved.floats, solver.floats)
-    copy_integers(moved.integers, solver.integers)
+    assign(moved.floats, solver.floats[:floats])
+    copy_integers(moved.integers, solver.integers[:words])
     copy_integers(moved.notes, solver.notes)
     assign(moved.settings, solver.settings)
     was_in_use = swap_if(solver.notes, OWNER, -1, -1) != 0 or swap_if(solver.notes, TURNS, -1, -1) != turns
     notes = moved.notes
     if was_in_use or notes[BASIS_M] > m or notes[BASIS_N] > n:
         notes[BASIS_M] = notes[BASIS_N] = notes[BUILT] = 0
+        notes[KNOWS] = smaller(notes[KNOWS], BASIS_KNOWN)
+    if not is_current(solver):
+        notes[BUILT] = 0
     notes[OWNER], notes[LATEST_M], notes[LATEST_N] = 0, m, n
     return moved
 
@@ -211,7 +251,12 @@ def _moved(solver: Solver, room: Shape, floats: int, words: int) -> Solver:
 def copy_solver(solver: Solver) -> Solver:
     require_general(vectors_of(solver), solver.m, solver.n)
     room = Shape(solver.by_row.shape[1], solver.by_column.shape[1], solver.entries.shape[0])
-    return _moved(solver, room, solver.floats.size, solver.integers.size)
+    layout = layout_of(Shape(solver.m, solver.n, solver.nonzeros))
+    floats, words = (
+        larger(layout.floats_end, solver.floats.size),
+        larger(layout.integers_end, solver.integers.size),
+    )
+    return _moved(solver, room, floats, words)
 
 
 @allocating
@@ -242,7 +287,8 @@ def _may_append(solver: Solver, shape: Shape) -> bool:
     m, n, by_row, by_column = solver.m, solver.n, solver.by_row, solver.by_column
     layout = layout_of(shape)
     return (
-        solver.notes[LATEST_M] == m
+        is_current(solver)
+        and solver.notes[LATEST_M] == m
         and solver.notes[LATEST_N] == n
         and shape.m <= by_row.shape[1]
         and shape.n <= by_column.shape[1]
@@ -272,8 +318,10 @@ def append_lines(solver: Solver, A: Given, vectors: General, are_rows: bool) -> 
         return -1
     fits = _may_append(solver, shape)
     if fits:
-        _put_vectors(solver, vectors, solver.m, solver.n)
-        _put_entries(solver, rows, solver.nonzeros, solver.m if are_rows else 0, 0 if are_rows else solver.n)
+        put_vectors(solver, vectors, solver.m, solver.n)
+        _put_entries(
+            solver, rows, solver.nonzeros, solver.m if are_rows else 0, 0 if are_rows else solver.n, False
+        )
         solver.notes[LATEST_M], solver.notes[LATEST_N] = shape.m, shape.n
     release(solver)
     return shape.nonzeros if fits else -1

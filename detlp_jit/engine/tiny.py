@@ -43,7 +43,7 @@ _DEFAULT_MAX_ITER = Options().max_iter
 
 
 @merged
-def allows_tiny(request: Request) -> bool:
+def allows_pivots(request: Request) -> bool:
     """Whether the options are legal, and leave the method to us or ask for pivots."""
     max_iter = request.max_iter
     is_legal = 0.0 < request.tol < 1.0 and 0.0 <= max_iter < 2.0**62 and max_iter == int(max_iter)
@@ -107,7 +107,7 @@ def solve_loaded(tiny: Tiny, values: Vector, vectors: General, request: Request)
 def _is_welcome(A: Given, vectors: General, request: Request, start: Start, host: Host) -> bool:
     fits = has_shape(vectors, A.m, A.n) and not (start.given and (start.x.size != A.n or start.y.size != A.m))
     is_followed = host.stepwise and request.method == Method.AUTO
-    if not (fits and allows_tiny(request)) or is_followed:
+    if not (fits and allows_pivots(request)) or is_followed:
         return False
     return host.watcher == 0 or goes_on(Watch(host.watcher, host.window))
 

@@ -6,11 +6,15 @@ import math
 from typing import Any
 
 import numpy as np
+from numba import types
 from numba.extending import overload
 from numpy.typing import ArrayLike
 
+from ..compiler.arrays import as_matrix, integers, zeros
 from ..compiler.jit import jitable
-from ..engine.batch import Members, check_members, spread_members
+from ..compiler.operands import as_floats
+from ..engine.batch import spread_members
+from ..engine.batch_members import Members, Starts, check_members
 from ..records import BatchResult, Options, Result
 from .arguments import as_member_bounds, as_members, as_request, as_start, record
 from .matrices import as_given_stack
@@ -25,15 +29,45 @@ def _shows_bar_jitted(progress):  # type: ignore[no-untyped-def]
     return lambda progress: False
 
 
+def _as_starts(start: Result | BatchResult | None) -> Any:
+    if not isinstance(start, BatchResult):
+        given, x, y, basis = as_start(start)
+        return given, x[None], y[None], basis[None]
+    basis = np.asarray(start.basis)
+    if basis.ndim != 2 or (basis.size and basis.dtype.kind not in "iu"):
+        raise ValueError("start.basis must be a matrix of integers")
+    x, y = as_floats(start.x, 2, "start.x"), as_floats(start.y, 2, "start.y")
+    return True, x, y, np.array(basis, np.int64, order="C")
+
+
+@overload(_as_starts)
+def _as_starts_jitted(start):  # type: ignore[no-untyped-def]
+    def shared(start):  # type: ignore[no-untyped-def]
+        given, x, y, basis = as_start(start)
+        return Starts(
+            given, as_matrix(x, 1, x.size), as_matrix(y, 1, y.size), as_matrix(basis, 1, basis.size)
+        )
+
+    def each(start):  # type: ignore[no-untyped-def]
+        if start is None:
+            return Starts(False, zeros((1, 0)), zeros((1, 0)), integers((1, 0)))
+        x, y = as_floats(start.x, 2, "start.x"), as_floats(start.y, 2, "start.y")
+        return Starts(True, x, y, np.ascontiguousarray(start.basis.astype(np.int64)))
+
+    kind = start.type if isinstance(start, types.Optional) else start
+    return each if getattr(kind, "instance_class", None) is BatchResult else shared
+
+
 @jitable
 def _solve_all(batch: Any, m: int, n: int, options: Options, progress: bool) -> BatchResult:
     request = as_request(options)
     count = check_members(batch, request)
     x, y, objective = np.zeros((count, n)), np.zeros((count, m)), np.zeros(count)
     status, iterations = np.zeros(count, np.int64), np.zeros(count, np.int64)
-    out = record(BatchResult, x, y, objective, status, iterations)
+    basis, widened = np.full((count, m if options.vertex else 0), -1, np.int64), np.zeros(count)
+    out = record(BatchResult, x, y, objective, status, iterations, basis, widened)
     spread_members(batch, request, out, _shows_bar(progress))
-    return BatchResult(x, y, objective, status, iterations)
+    return BatchResult(x, y, objective, status, iterations, basis, widened)
 
 
 @jitable
@@ -43,7 +77,7 @@ def solve_batch(
     c: ArrayLike,
     options: Options = Options(),
     progress: bool = False,
-    start: Result | None = None,
+    start: Result | BatchResult | None = None,
 ) -> BatchResult:
     """Solve k problems in standard form, given as arrays of shape (k, d, n), (k, d) and (k, n).
 
@@ -56,7 +90,7 @@ def solve_batch(
     costs = as_members(c, 2, "c")
     n = costs.shape[1]
     lower, upper = as_member_bounds(0.0, n, "lower"), as_member_bounds(math.inf, n, "upper")
-    batch = record(Members, stack, matrices, sides, sides, costs, lower, upper, True, as_start(start))
+    batch = record(Members, stack, matrices, sides, sides, costs, lower, upper, True, _as_starts(start))
     return _solve_all(batch, m, n, options, progress)
 
 
@@ -70,7 +104,7 @@ def solve_general_batch(
     upper: ArrayLike = math.inf,
     options: Options = Options(),
     progress: bool = False,
-    start: Result | None = None,
+    start: Result | BatchResult | None = None,
 ) -> BatchResult:
     """As `solve_batch`, for the problems of `solve_general`. A bound may also be one number."""
     stack, m, matrices = as_given_stack(A)
@@ -86,6 +120,6 @@ def solve_general_batch(
         as_member_bounds(lower, n, "lower"),
         as_member_bounds(upper, n, "upper"),
         False,
-        as_start(start),
+        _as_starts(start),
     )
     return _solve_all(batch, m, n, options, progress)

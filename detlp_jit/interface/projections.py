@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from numba.extending import overload
 from numpy.typing import ArrayLike
 
 from ..compiler.errors import require
@@ -48,6 +49,15 @@ def is_whole(state: Projection, instances: int, with_matrix: bool) -> bool:
     return whole and state.M.shape == (order, order) and state.batch_size >= 1.0
 
 
+def _is_writable(state: Projection) -> bool:
+    return all(array.flags.writeable for array in (*state[1:7], state.counts))
+
+
+@overload(_is_writable)
+def _is_writable_jitted(state):  # type: ignore[no-untyped-def]
+    return lambda state: True  # Typing has seen to it.
+
+
 @jitable
 def projection_init(
     A: ArrayLike, u: ArrayLike, v: ArrayLike, fv: ArrayLike, eps_mp: float, a: float = 2 / 3
@@ -91,6 +101,7 @@ def projection_update(
     n = as_record(state, Projection, "state").u.size
     weights, vector, values = as_floats(u, 1, "u"), as_floats(v, 1, "v"), as_floats(fv, 1, "fv")
     require(is_whole(state, instances=1, with_matrix=True), "state does not come from projection_init")
+    require(_is_writable(state), "state is read-only: go on with copy.deepcopy(state)")
     check_projection(n, weights, vector, values)
     u_approx, v_approx, fv_approx, r = _maintain(
         state, weights, vector.reshape(1, n), values.reshape(1, n), False

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from ..compiler.jit import jitable
 from ..compiler.operands import as_floats
-from ..engine.entries import solve_bounded, solve_equations
+from ..engine.entries import bound_objective, solve_bounded, solve_equations
 from ..records import Options, Result
 from .arguments import DEFAULTS, as_general, as_request, as_start, no_watcher
 from .matrices import as_given
@@ -56,3 +56,18 @@ def solve_general(
     matrix, m = as_given(A)
     vectors = as_general(m, row_lower, row_upper, c, lower, upper)
     return solve_bounded(matrix, vectors, as_request(options), as_start(start), no_watcher())
+
+
+@jitable
+def objective_bound(
+    A: Any,
+    row_lower: ArrayLike,
+    row_upper: ArrayLike,
+    c: ArrayLike,
+    lower: ArrayLike,
+    upper: ArrayLike,
+    y: ArrayLike,
+) -> float:
+    """X"""
+    matrix, m = as_given(A)
+    return bound_objective(matrix, as_general(m, row_lower, row_upper, c, lower, upper), as_floats(y, 1, "y"))

@@ -7,11 +7,13 @@ from typing import Any, NamedTuple
 
 from ..compiler.arrays import counting, flat, integer_scratch, integers, no_integers, scratch, zeros
 from ..compiler.jit import allocating, kernel
-from ..compiler.simd import LANES, fma, if_positive, parts, positions, splat, total
+from ..compiler.simd import LANES, fma, if_positive, part, parts, peak, positions, smaller, splat, total
 from ..records import Indices, Matrix, Vector
 
 # A matrix is sparse if it has this many entries, and at most this share of them are not zero.
 _LEAST_SPARSE, _SPARSE_SHARE = 4000.0, 0.15
+# From so many entries on it is worth compressing.
+_LEAST_COMPRESSED = 200_000
 
 
 class Rows(NamedTuple):
@@ -192,3 +194,32 @@ def nonzeros_if_sparse(A: Rows, n: int) -> float:
 @kernel
 def is_sparse(A: Rows, n: int) -> bool:
     return nonzeros_if_sparse(A, n) < math.inf
+
+
+@allocating
+def compressed_if_sparse(A: Rows, n: int) -> Rows:
+    """A large matrix that is stored in full, but is mostly zeros, costs each pass far more than it need."""
+    nonzeros = (
+        nonzeros_if_sparse(A, n) if A.columns.size == 0 and A.values.size >= _LEAST_COMPRESSED else math.inf
+    )
+    if nonzeros == math.inf or nonzeros == 0.0:
+        return A
+    count, m = int(nonzeros), A.starts.size - 1
+    out = Rows(scratch(count), integers(m + 1), integer_scratch(count))
+    _compress(A, n, out)
+    return out
+
+
+@kernel
+def _compress(A: Rows, n: int, out: Rows) -> None:
+    count = 0
+    for i in range(A.starts.size - 1):
+        row = A.values[i * n : (i + 1) * n]
+        for first in range(0, n, LANES):
+            for j in range(
+                first, smaller(first + LANES, n) if peak(abs(row[part(first, n)])) > 0.0 else first
+            ):
+                if row[j] != 0.0:
+                    out.values[count], out.columns[count] = row[j], j
+                    count += 1
+        out.starts[i + 1] = count

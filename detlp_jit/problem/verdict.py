@@ -249,3 +249,35 @@ def as_result(
         work=work,
         widened=widened,
     )
+
+
+@allocating
+def _amended(result: Result, objective: float, status: Status, work: Work) -> Result:
+    return Result(
+        x=result.x,
+        y=result.y,
+        s=result.s,
+        objective=objective,
+        status=status,
+        iterations=result.iterations,
+        primal_residual=result.primal_residual,
+        dual_residual=result.dual_residual,
+        gap=result.gap,
+        ray=result.ray,
+        basis=result.basis,
+        work=work,
+        widened=result.widened,
+    )
+
+
+@allocating
+def as_cut_off(result: Result, bound: float) -> Result:
+    """`bound` is proved to lie at or below the optimum."""
+    return _amended(result, bound, Status.CUTOFF, result.work)
+
+
+@allocating
+def with_more_pivots(result: Result, pivots: int) -> Result:
+    own = result.work
+    work = Work(own.rebuilds, own.batch_updates, own.columns_updated, 0, 0, own.pivots + pivots)
+    return _amended(result, result.objective, result.status, work)

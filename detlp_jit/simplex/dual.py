@@ -8,14 +8,14 @@ from __future__ import annotations
 
 import math
 
-from ..compiler.arrays import add_scaled, assign, clip, fill
+from ..compiler.arrays import add_scaled, assign, clip, dot, fill
 from ..compiler.jit import kernel
 from ..compiler.simd import larger, parts, peak, smaller, splat
 from ..linalg.lu import SINGULAR
 from ..linalg.sparse_vector import add_entry, clear, list_nonzeros
 from ..problem.fingerprints import probe
 from ..problem.proposal import Ending
-from ..problem.run import Run
+from ..problem.run import STOPPED, Run
 from .basis import Basis, add_line, exchange, factor_basis, pivot_column, pivot_row, solve_basis
 from .vertex import (
     GROUP,
@@ -217,10 +217,12 @@ def dual_method(basis: Basis, vertex: Vertex, run: Run) -> Ending:
         position = _most_violated_afresh(basis, vertex) if fresh else _most_violated(basis, vertex)
         if position < 0:
             return Ending.OPTIMUM
-        if not may_move(basis, vertex, run):
-            return Ending.STALLED
         if fresh:
             find_reduced_costs(basis, vertex)
+        if tally.cutoff < math.inf and dot(vertex.given.cost, vertex.value) >= tally.cutoff:
+            run.counts[STOPPED] = True
+        if run.counts[STOPPED] or not may_move(basis, vertex, run):
+            return Ending.STALLED
         if fresh or stalled == STALL:
             _shift_costs(basis, vertex, perturb=stalled >= STALL)
             stalled %= STALL
@@ -300,7 +302,10 @@ def find_dual_start(basis: Basis, vertex: Vertex, run: Run) -> None:
         vertex.lower[k] = -room if lacks_lower else 0.0
         vertex.upper[k] = room if lacks_upper else 0.0
     _go_to_cheap_bounds(basis, vertex)
+    tally = vertex.tally[0]
+    cutoff, tally.cutoff = tally.cutoff, math.inf  # It is no bound on this objective.
     dual_method(basis, vertex, run)
+    tally.cutoff = cutoff
     assign(vertex.lower, vertex.given.lower)
     assign(vertex.upper, vertex.given.upper)
     _go_to_cheap_bounds(basis, vertex)

@@ -1,4 +1,4 @@
-"""Memory that outlives a solve: a `Solver`'s tableau or factor, or the first tableau of a batch."""
+"""Memory that outlives a solve: a `Solver`'s tableau or factor."""
 
 from __future__ import annotations
 
@@ -6,19 +6,20 @@ import enum
 import math
 from typing import NamedTuple
 
-from ..compiler.arrays import assign, integers, no_floats, no_integers, scratch
+from ..compiler.arrays import assign, no_floats, no_integers
 from ..compiler.jit import allocating, kernel
 from ..compiler.simd import if_positive, larger, parts, rough_log2, splat, total
 from ..problem.problem import Problem
 from ..problem.proposal import BASIS, Proposal
 from ..problem.scaling import write_units
 from ..records import Indices, Vector
-from .tableau import tableau_entries
 
 UNLIMITED = 2**62
 # The entries of `Kept.notes`: whether the memory holds the last solve's state, the pivots since it was
 # built, and the room that its factor has needed.
 RESUMES, AGE, ROOM, KEPT_NOTES = range(4)
+# An age that says: the last solve ran out of pivots in twice the precision, and the next goes on there.
+FINISHING = -1
 # After the unit of each line, `Kept.unit` holds these.
 _OBJECTIVE, _BOUND_LEVEL, _COST_LEVEL, AFTER_UNITS = range(4)
 # The scaling is renewed once the bounds and costs have grown or shrunk by this many powers of two.
@@ -27,7 +28,7 @@ _DRIFT = 6.0
 
 class Keeps(enum.IntEnum):
     NOTHING = 0
-    FIRST_TABLEAU = 1  # with the preferences under which it was found, for problems with the same A
+    BASIS = 1  # and the units, for a dense problem that is too large for a tableau
     TABLEAU = 2
     FACTOR = 3
 
@@ -35,6 +36,7 @@ class Keeps(enum.IntEnum):
 class Kept(NamedTuple):
     keeps: Keeps
     budget: int  # the caller's limit on pivots
+    cutoff: float  # the dual methods stop once their objective has reached it
     floats: Vector
     integers: Indices
     unit: Vector
@@ -44,21 +46,13 @@ class Kept(NamedTuple):
 
 @allocating
 def nothing_kept() -> Kept:
-    return Kept(
-        Keeps.NOTHING, UNLIMITED, no_floats(), no_integers(), no_floats(), no_integers(), no_integers()
-    )
-
-
-@allocating
-def shared_tableau(m: int, n: int) -> Kept:
-    floats = scratch(tableau_entries(m, n) + n + m)
-    notes = integers(KEPT_NOTES)
-    return Kept(Keeps.FIRST_TABLEAU, UNLIMITED, floats, integers(n + m), no_floats(), no_integers(), notes)
+    floats, indices = no_floats(), no_integers()
+    return Kept(Keeps.NOTHING, UNLIMITED, math.inf, floats, indices, floats, indices, indices)
 
 
 @kernel
 def has_solver(kept: Kept) -> bool:
-    return kept.keeps >= Keeps.TABLEAU
+    return kept.keeps != Keeps.NOTHING
 
 
 @kernel
@@ -115,3 +109,9 @@ def forget(kept: Kept) -> None:
     """The next solve builds its tableau or factor from the basis."""
     if has_solver(kept):
         kept.notes[RESUMES] = False
+
+
+@kernel
+def mark_resumable(kept: Kept) -> None:
+    if has_solver(kept):
+        kept.notes[RESUMES] = True

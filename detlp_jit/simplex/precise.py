@@ -39,7 +39,6 @@ from .precise_basis import (
     refactor,
     room_of,
 )
-from .vertex import full_budget
 
 # The finish gives up after this many multiplications, which take some minutes.
 _MOST_FLOPS = 2e10
@@ -279,7 +278,7 @@ def _pivot(
         if not pause(run):
             return Ending.STOPPED
         if not has_factor or state.flops > _MOST_FLOPS or repairs > _REPAIRS:
-            break
+            return Ending.STALLED
         state.lost, state.magnification, least = False, 1.0, 0.0
         find_values(basis)
         find_reduced_costs(basis)
@@ -291,7 +290,7 @@ def _pivot(
         elif is_claim(ending):
             return ending
         run.counts[PIVOTS] += 1
-    return Ending.STALLED
+    return Ending.SPENT
 
 
 @kernel
@@ -307,8 +306,20 @@ def _load(basis: PreciseBasis, units: Units, proposal: Proposal) -> None:
         basis.place[k] = BASIC if is_basic else nearer_place(basis.data, k, value)
 
 
+@kernel
+def _read_off(basis: PreciseBasis, units: Units, proposal: Proposal) -> None:
+    _write(basis.value, 1.0, units, False, proposal.primal, proposal.primal_low)
+    _write(basis.reduced, units.objective, units, True, proposal.dual, proposal.dual_low)
+    for k in range(basis.place.size):
+        proposal.basic[k] = basis.place[k] == BASIC
+    proposal.has[BASIS] = proposal.has[LOW_WORDS] = proposal.has[EXHAUSTED] = True
+    proposal.magnification[0] = smaller(basis.state[0].magnification, UNKNOWN)
+
+
 @entry("the finish in twice the precision")
-def finish_precisely(problem: Problem, units: Units, earlier: Ending, proposal: Proposal, run: Run) -> Ending:
+def finish_precisely(
+    problem: Problem, units: Units, earlier: Ending, budget: int, proposal: Proposal, run: Run
+) -> Ending:
     """From a measured proposal, on which another method has ended for the `earlier` reason."""
     basis, lines = new_precise_basis(problem, units), problem.lower.size
     notes = _Pivoting(ratio=new_twofold(lines), favour=zeros(lines), perturbation=zeros(1))
@@ -316,13 +327,16 @@ def finish_precisely(problem: Problem, units: Units, earlier: Ending, proposal: 
     for k in range(lines):  # A certificate that doubles have found is looked at first.
         notes.favour[k] = abs(proposal.ray[k]) * units.primal[k] + TIE if earlier == Ending.CONFLICT else 1.0
     _load(basis, units, proposal)
-    ending = _pivot(basis, notes, units, proposal, full_budget(problem), run)
-    if basis.state[0].due and not is_claim(ending):  # There is no vertex to show.
-        return Ending.STOPPED if ending == Ending.STOPPED else Ending.UNSUITED
-    _write(basis.value, 1.0, units, False, proposal.primal, proposal.primal_low)
-    _write(basis.reduced, units.objective, units, True, proposal.dual, proposal.dual_low)
-    for k in range(lines):
-        proposal.basic[k] = basis.place[k] == BASIC
-    proposal.has[BASIS] = proposal.has[LOW_WORDS] = proposal.has[EXHAUSTED] = True
-    proposal.magnification[0] = smaller(basis.state[0].magnification, UNKNOWN)
-    return ending
+    ending = _pivot(basis, notes, units, proposal, budget, run)
+    has_vertex = is_claim(ending) or not basis.state[0].due or (ending == Ending.SPENT and budget > 0)
+    if has_vertex:
+        _read_off(basis, units, proposal)
+    if ending != Ending.SPENT:
+        return ending if has_vertex or ending == Ending.STOPPED else Ending.UNSUITED
+    # To see that no pivot is needed takes one more turn. A move that it makes is thrown away.
+    pivots = run.counts[PIVOTS]
+    ending = _pivot(basis, notes, units, proposal, 1, run)
+    run.counts[PIVOTS] = pivots
+    if is_claim(ending):
+        _read_off(basis, units, proposal)
+    return ending if is_claim(ending) or ending == Ending.STOPPED else Ending.SPENT

@@ -191,6 +191,7 @@ def resume_vertex(
 ) -> Ending:
     """From what is kept, else from the proposal's basis, else from its point, which stays if that fails."""
     vertex = new_vertex(problem, units, goal.budget, goal.effort)
+    vertex.tally[0].cutoff = kept.cutoff / units.objective
     position = unset(problem.lower.size)
     columns = kept_columns(kept, position.size) if resumes(kept) else scaled_columns(problem, units)
     room = kept.notes[ROOM] if resumes(kept) else _ROOM * columns.values.size + 1

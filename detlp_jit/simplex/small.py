@@ -18,6 +18,7 @@ from ..problem.scaling import Scaled, Units, rescale
 from ..records import Indices, Vector
 from .kept import AGE, RESUMES, Keeps, Kept, resumes
 from .tableau import (
+    CUTOFF,
     MOVES_LEFT,
     TABLEAU_COUNTS,
     VALUE_SIZE,
@@ -167,12 +168,13 @@ def _solve_in(
     rescale(problem, units, Scaled(table.cost, table.lower, table.upper, n))
     if not resumes(kept):
         load(table, problem, units, terms.balanced)
-        if not first_basis(table, problem, start, kept, terms.balanced, preference=proposal.size):
+        if not first_basis(table, problem, start, preference=proposal.size):
             return Ending.STALLED
     settle(table)
     if kept.keeps != Keeps.TABLEAU:  # A later solve may free what is fixed now.
         freeze(table)
     counts[MOVES_LEFT] = terms.budget
+    table.sizes[CUTOFF] = kept.cutoff / units.objective
     return _run(table, units, terms.vertex, proposal, run)
 
 

@@ -18,7 +18,7 @@ from ..records import Indices, Vector
 
 # The entries of `Tableau.counts` and of `Tableau.sizes`. SHIFTED says that the dual method was cut short.
 WIDTH, PIVOTS_TAKEN, MOVES_LEFT, SHIFTED, TABLEAU_COUNTS = range(5)
-VALUE_SIZE, COST_SIZE = range(2)
+VALUE_SIZE, COST_SIZE, CUTOFF = range(3)
 
 # Freezing pays if it takes this many columns out of every pivot.
 _FROZEN = 2 * LANES
@@ -63,7 +63,7 @@ class Tableau(NamedTuple):
     factors: Vector  # scratch for `catch_up`, as is `pivoted`
     pivoted: Indices
     counts: Indices
-    sizes: Vector  # the largest value and cost met so far, to which tolerances are relative
+    sizes: Vector  # the largest value and cost met so far, to which tolerances are relative; the cutoff
 
 
 @kernel

@@ -11,7 +11,7 @@ from __future__ import annotations
 
 import math
 
-from ..compiler.arrays import fill, magnitude, padded
+from ..compiler.arrays import dot, fill, magnitude, padded
 from ..compiler.jit import kernel
 from ..compiler.simd import (
     LANES,
@@ -30,11 +30,12 @@ from ..compiler.simd import (
     total,
 )
 from ..problem.proposal import Ending
-from ..problem.run import PIVOTS, Run, pause
+from ..problem.run import PIVOTS, STOPPED, Run, pause
 from ..problem.tolerances import TIE
 from ..records import Indices, Vector
 from .tableau import (
     COST_SIZE,
+    CUTOFF,
     MOVES_LEFT,
     PIVOTS_TAKEN,
     SHIFTED,
@@ -197,7 +198,9 @@ def dual_method(table: Tableau, run: Run) -> Ending:
             for j in blocks(0, table.n):
                 side.row[j] = if_positive(width - numbers(j), -sign * side.row[j], 0.0)
             return Ending.CONFLICT
-        if table.counts[MOVES_LEFT] <= 0:
+        if table.sizes[CUTOFF] < math.inf and dot(side.reduced, side.value) >= table.sizes[CUTOFF]:
+            run.counts[STOPPED] = True
+        if table.counts[MOVES_LEFT] <= 0 or run.counts[STOPPED]:
             table.counts[SHIFTED] = True
             return Ending.SPENT
         if not (table.change[q] > LEAST_PIVOT and _goes_on(table, run, done)):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from ..compiler.arrays import assign, copy_integers, fill, fill_integers, magnitude
+from ..compiler.arrays import assign, fill, fill_integers, magnitude
 from ..compiler.jit import kernel
 from ..compiler.simd import (
     LANES,
@@ -23,7 +23,6 @@ from ..linalg.rows import Rows
 from ..problem.problem import INFINITE_BOUND, Problem, Start
 from ..problem.scaling import Units
 from ..records import Vector
-from .kept import RESUMES, Keeps, Kept
 from .tableau import (
     COST_SIZE,
     VALUE_SIZE,
@@ -145,35 +144,9 @@ def _eliminate(table: Tableau, preference: Vector) -> bool:
 
 
 @kernel
-def _same(a: Vector, b: Vector) -> bool:
-    for k in range(a.size):
-        if a[k] != b[k]:
-            return False
-    return True
-
-
-@kernel
-def first_basis(
-    table: Tableau, problem: Problem, start: Start, kept: Kept, balanced: bool, preference: Vector
-) -> bool:
+def first_basis(table: Tableau, problem: Problem, start: Start, preference: Vector) -> bool:
     _prefer(table, problem, start, preference)
-    if not (balanced and kept.keeps == Keeps.FIRST_TABLEAU):
-        return _eliminate(table, preference)
-    nonbasic, basic = table.nonbasic.line, table.basic.line
-    kept_preference = kept.floats[table.T.size :]
-    if kept.notes[RESUMES] and _same(kept_preference, preference):
-        assign(table.T, kept.floats[: table.T.size])
-        copy_integers(nonbasic, kept.integers[: table.n])
-        copy_integers(basic, kept.integers[table.n :])
-        return True
-    if not _eliminate(table, preference):
-        return False
-    assign(kept.floats, table.T)
-    assign(kept_preference, preference)
-    copy_integers(kept.integers, nonbasic)
-    copy_integers(kept.integers[table.n :], basic)
-    kept.notes[RESUMES] = True
-    return True
+    return _eliminate(table, preference)
 
 
 @kernel

@@ -47,6 +47,7 @@ _TALLY = [
     ("effort", "f8"),
     ("pivots", "i8"),
     ("tolerance", "f8"),
+    ("cutoff", "f8"),
 ]
 _new_tally = record_array(_TALLY)
 
@@ -77,6 +78,7 @@ def new_vertex(problem: Problem, units: Units, budget: int, effort: float) -> Ve
     tally = _new_tally(1)
     tally[0].budget = budget
     tally[0].effort = effort
+    tally[0].cutoff = math.inf
     weight = scratch(size)
     fill(weight, 1.0)
     return Vertex(
