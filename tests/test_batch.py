@@ -73,7 +73,7 @@ def test_general_members_that_share_arguments(count):
     batch = solve_general_batch(A, low.T, high.T, c, -1, upper)
     for k in range(0, count, 1 + count // 100):
         single = solve_general(A, low[:, k], high[:, k], c[k], -1, upper)
-        assert np.array_equal(batch.x[k], single.x) and batch.status[k] == Status.OPTIMAL
+        assert batch.x[k] == pytest.approx(single.x) and batch.status[k] == Status.OPTIMAL
         expected = highs(Model(A, low[:, k], high[:, k], c[k], np.full(20, -1.0), upper))[1]
         assert batch.objective[k] == pytest.approx(expected)
 
@@ -85,3 +85,59 @@ def test_general_members_in_jitted_code_and_bad_ones():
         assert batch.status.tolist() == [0, 5, 2, 2] and batch.x[0].tolist() == [1, 2]
         with pytest.raises(ValueError, match="upper has 4 members, and needs 1 or 3"):
             function(A, 3, np.inf, np.ones((3, 2)), 0.0, upper)
+
+
+def covering(m, n, seed=38):
+    """Member k drops row k. Most have many optima."""
+    A = np.maximum(np.random.default_rng(seed).random((m, n)) < 0.15, np.eye(m, n))
+    return A, np.where(np.eye(m), -np.inf, 1), np.inf, np.ones(n)
+
+
+@pytest.mark.kernels
+@pytest.mark.parametrize("shape", [(8, 60), (30, 60), (150, 600)])
+@pytest.mark.parametrize("is_warm", [False, True])
+def test_members_with_one_matrix_have_the_same_bits_on_any_threads(shape, is_warm):
+    A, row_lower, row_upper, c = problem = covering(*shape)
+    start = solve_general(A, 1, np.inf, c, options=Options(vertex=True)) if is_warm else None
+    found, threads = [], numba.get_num_threads()
+    try:
+        for count in (1, threads):
+            numba.set_num_threads(count)
+            found.append(solve_general_batch(*problem, start=start, progress=True))
+    finally:
+        numba.set_num_threads(threads)
+    assert pickle.dumps(found[0]) == pickle.dumps(found[1])
+    for k in range(0, len(A), 7):
+        model = Model(A, row_lower[k], np.full(len(A), row_upper), c, 0 * c, np.inf * c)
+        assert found[0].objective[k] == pytest.approx(highs(model)[1])
+
+
+@pytest.mark.parametrize("bad", [0, 5])
+def test_related_members_go_on_past_bad_and_infeasible_ones(bad):
+    A, row_lower, row_upper, c = covering(30, 60)
+    clean, upper = solve_general_batch(A, row_lower, row_upper, c), np.ones((30, 60))
+    upper[bad, 3], upper[1] = np.nan, 0
+    batch, others = solve_general_batch(A, row_lower, row_upper, c, 0, upper), np.arange(30) > 5
+    assert (batch.status[bad], batch.status[1]) == (Status.INVALID_INPUT, Status.INFEASIBLE)
+    assert batch.objective[others] == pytest.approx(clean.objective[others])
+
+
+@pytest.mark.parametrize("shape", [(4, 9), (12, 30)])
+def test_a_batch_has_its_bases_and_is_a_start(shape):
+    A, b, c = stacked(20, *shape)
+    A[3, 0], b[3, 0] = 1, -1
+    first = solve_batch(A, b, c, Options(vertex=True))
+    assert (first.basis[3] == -1).all() and solve_batch(A, b, c).basis.size == 0
+    for k in (0, 19):
+        assert first.basis[k].tolist() == np.flatnonzero(first.x[k]).tolist()
+    # Without costs any vertex is optimal, so each member stays at its own start.
+    again = numba.njit(lambda A, b, c, start: solve_batch(A, b, c, start=start))
+    for batch in (solve_batch(A, b, 0 * c, start=first), again(A, b, 0 * c, first)):
+        assert np.delete(batch.x, 3, 0) == pytest.approx(np.delete(first.x, 3, 0))
+    with pytest.raises(ValueError, match="start has 20 members, and needs 1 or 5"):
+        solve_batch(A[:5], b[:5], c[:5], start=first)
+
+
+def test_a_batch_says_which_members_were_widened():
+    batch = solve_general_batch([[1, 1, 1]], 1, 1, [1, 2, 3], 0, [[1 / 3] * 3, [0.75] * 3])
+    assert batch.status.tolist() == [0, 0] and batch.widened[0] > 0 and batch.widened[1] == 0

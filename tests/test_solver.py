@@ -21,8 +21,15 @@ from detlp_jit import (
     solver_add_columns,
     solver_add_rows,
     solver_copy,
+    solver_gradient,
+    solver_hold_optimum,
     solver_init,
+    solver_remove_columns,
+    solver_remove_rows,
+    solver_set_entries,
+    solver_set_start,
     solver_solve,
+    solver_tableau_row,
 )
 
 EDITS = int(os.environ.get("DETLP_EDITS", 3000))
@@ -63,8 +70,25 @@ def edit(rng, A, solver, point):
     elif kind < 0.6:
         j = rng.integers(n)
         solver.lower[j], solver.upper[j] = sides(point[j])
-    elif kind < 0.84:
+    elif kind < 0.68:
         solver.c[rng.integers(n, size=2)] = rng.integers(-3, 4, 2)
+    elif kind < 0.72 and m > 2:
+        rows = rng.integers(m, size=2)
+        return np.delete(A, rows, 0), solver_remove_rows(solver, rows), point
+    elif kind < 0.76 and n > 2:
+        j = np.argmin(np.abs(point) + rng.random(n))
+        return np.delete(A, j, 1), solver_remove_columns(solver, [j]), np.delete(point, j)
+    elif kind < 0.81:
+        rows, changed = rng.integers(m, size=3), A.copy()
+        columns = np.argmax(np.abs(A[rows]), axis=1) if rng.random() < 0.5 else rng.integers(n, size=3)
+        changed[rows, columns] = values = rng.integers(-3, 4, 3)
+        solver = solver_set_entries(solver, rows, columns, values)
+        solver.row_lower[:] += (changed - A) @ point
+        solver.row_upper[:] += (changed - A) @ point
+        return changed, solver, point
+    elif kind < 0.84:
+        other = solve_general(A, *solver[:2], -solver.c, *solver[3:5], Options(vertex=rng.random() < 0.7))
+        solver_set_start(solver, other)
     elif kind < 0.92:
         row = entries(n)[None]
         return np.r_[A, row], solver_add_rows(solver, as_sparse(row), *sides(row[0] @ point)), point
@@ -92,9 +116,9 @@ def test_random_edits(family, share):
             limit = int(rng.integers(1, 4)) if seed % 3 == 0 else None
             for _ in range(5000):
                 result = solver_solve(solver, limit)
+                assert limit is None or result.work.pivots <= limit
                 if result.status != Status.ITERATION_LIMIT:
                     break
-                assert result.work.pivots <= limit
             model = as_model(A, solver)
             cold = solve_general(*model[:6])
             assert result.status == cold.status != Status.NUMERICAL, (seed, step)
@@ -165,6 +189,20 @@ def test_the_scaling_follows_the_data():
         (lambda s: solver_add_rows(s, [[1, 1]], np.nan, 1), r"row_lower\[0\] is NaN"),
         (lambda s: solver_add_columns(s, np.ones((2, 1)), [1]), "A has 2 rows, but the solver has 1"),
         (lambda s: solver_add_columns(s, np.ones((1, 2)), [1]), "c has 1 entries"),
+        (lambda s: solver_solve(s, cutoff=np.nan), "cutoff is NaN"),
+        (lambda s: solver_remove_rows(s, [0, 1]), r"rows\[1\] is 1, which is no row"),
+        (lambda s: solver_remove_columns(s, [-1]), r"columns\[0\] is -1, which is no column"),
+        (lambda s: solver_remove_columns(s, [0.5]), "columns must be a vector of integers"),
+        (lambda s: solver_set_entries(s, [0, 0], [0, 1], [9, np.inf]), r"values\[1\] is not finite"),
+        (lambda s: solver_set_entries(s, [0, 0], [0, 2], [9, 9]), r"columns\[1\] is 2"),
+        (lambda s: solver_set_entries(s, [0], [0, 1], [9, 9]), "rows has 1 entries, but values has 2"),
+        (lambda s: solver_set_start(s, solve_general([[1, 1, 1]], 0, 1, [1, 1, 1])), "start.x has 3 entries"),
+        (lambda s: solver_set_start(s, None), "start must be of type Result"),
+        (lambda s: solver_tableau_row(s, 0), "k is 0, which is not in the basis"),
+        (lambda s: solver_tableau_row(s, 1.5), "k must be a whole number"),
+        (lambda s: solver_gradient(s, [1]), "w has 1 entries"),
+        (lambda s: solver_gradient(solver_init([[1]], 0, 1, [1]), [1]), "no optimal basis"),
+        (lambda s: solver_hold_optimum(solver_init([[1]], 2, 1, [1])), "infeasible"),
     ],
 )
 def test_a_refusal_changes_nothing(call, message):
@@ -215,14 +253,66 @@ def test_steps_leave_no_memory_behind():
         import numpy as np
         from numba.core.runtime import rtsys
         from benchmarks import loops
-        from detlp_jit import solver_init, solver_solve
+        from detlp_jit import *
         for stack in (loops.inscribed_ball(), loops.standing_forces(), loops.controller(90)):
             solver, held = solver_init(*loops.member(stack, 0)[:6]), []
             for k in range(60):
                 solver.row_lower[:], solver.row_upper[:] = loops.member(stack, k)[1:3]
+                solver = solver_add_rows(solver, np.ones((1, solver.n)), -np.inf, 1e6)
+                solver = solver_remove_rows(solver, [solver.m - 1])
+                solver = solver_set_entries(solver, [0], [0], [stack.A[0, 0]])
                 solver_solve(solver)
                 counts = rtsys.get_allocation_stats()
                 held.append(counts.alloc - counts.free)
             print(held[-1] - held[0])
     """
     assert run_python(script, os.path.dirname(os.path.dirname(__file__)), NUMBA_NRT_STATS="1") == ["0"] * 3
+
+
+def test_a_refusal_leaks_nothing():
+    script = """
+        import contextlib, gc, tracemalloc
+        from numba.core.runtime import rtsys
+        from detlp_jit import solve, solver_init, solver_solve
+        solver, held = solver_init([[1.0, 2.0]], 0, 4, [1, 1]), []
+        tracemalloc.start()
+        for rounds in (200, 2000):
+            for _ in range(rounds):
+                with contextlib.suppress(ValueError):
+                    solver_solve(solver, -1)
+                with contextlib.suppress(ValueError):
+                    solve([[1.0, 2.0]], [1, 2], [1, 1])
+            gc.collect()
+            counts = rtsys.get_allocation_stats()
+            held.append((tracemalloc.get_traced_memory()[0], counts.alloc - counts.free))
+        print(held[1][0] - held[0][0] < 50_000, held[1][1] - held[0][1])
+    """
+    assert run_python(script, NUMBA_NRT_STATS="1") == ["True 0"]
+
+
+def test_a_read_only_solver_works_after_a_copy():
+    solver = solver_init([[1, 2]], -INF, 4, [-1, -1], upper=3)
+    for field in solver[:13]:
+        field.flags.writeable = False
+    jitted = njit(lambda solver: solver_solve(solver_copy(solver)).x)
+    assert solver_solve(solver_copy(solver)).x.tolist() == jitted(solver).tolist() == [3, 0.5]
+    for function in (solver_solve, njit(lambda solver: solver_solve(solver))):
+        with pytest.raises(ValueError, match=r"read-only.*solver_copy"):
+            function(solver)
+
+
+@pytest.mark.parametrize(
+    "model", [loops.member(loops.controller(5), 0), banded(0)], ids=["tableau", "factor"]
+)
+def test_edits_that_leave_the_optimum_take_no_pivot(model):
+    solver = solver_init(*model[:6])
+    root = solver_solve(solver)
+    n, solver = model.c.size, solver_add_rows(solver, np.ones((2, model.c.size)), -INF, 1e6)
+    idle = np.setdiff1d(np.flatnonzero(root.x == 0), root.basis)[:3]
+    solver.c[:] = -model.c
+    assert solver_solve(solver).work.pivots > 5
+    solver.c[:] = model.c
+    solver_set_start(solver, root)
+    solver = solver_set_entries(solver_remove_rows(solver, [len(model.A)]), [len(model.A)], [n - 1], [2])
+    result = solver_solve(solver_remove_columns(solver, idle))
+    assert result.work.pivots == 0 and result.objective == pytest.approx(root.objective)
