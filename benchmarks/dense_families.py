@@ -31,7 +31,10 @@ def grid_dispatch(seed: int = 0, side: int = 28) -> Model:
     """The cheapest output on a square grid of lines, whose flows are dense sums of the injections."""
     rng, node = np.random.default_rng(seed), np.arange(side * side).reshape(side, side)
     ends = np.eye(node.size)
-    lines = ends[np.r_[node[:, 1:].ravel(), node[1:].ravel()]] - ends[np.r_[node[:, :-1].ravel(), node[:-1].ravel()]]
+    lines = (
+        ends[np.r_[node[:, 1:].ravel(), node[1:].ravel()]]
+        - ends[np.r_[node[:, :-1].ravel(), node[:-1].ravel()]]
+    )
     carried = lines * rng.uniform(1, 5, (len(lines), 1))
     shares = carried @ np.linalg.pinv(lines.T @ carried, hermitian=True)
     load, plants = rng.uniform(0.5, 1.5, node.size), np.flatnonzero(rng.random(node.size) < 0.6)
@@ -47,7 +50,10 @@ def tail_risk(seed: int = 0, days: int = 2500, stocks: int = 200) -> Model:
     rng = np.random.default_rng(seed)
     gains = 0.01 * _features(rng, days, stocks) * np.exp(0.5 * rng.standard_normal((days, 1))) + 4e-4
     A = np.block([[gains, np.ones((days, 1)), np.eye(days)], [np.ones(stocks), np.zeros(1 + days)]])
-    c, lower = np.r_[np.zeros(stocks), 1, np.full(days, 10 / days)], np.r_[np.zeros(stocks), -INF, np.zeros(days)]
+    c, lower = (
+        np.r_[np.zeros(stocks), 1, np.full(days, 10 / days)],
+        np.r_[np.zeros(stocks), -INF, np.zeros(days)],
+    )
     return as_model(A, np.r_[np.zeros(days), 1], np.r_[np.full(days, INF), 1], c, lower)
 
 
@@ -57,7 +63,9 @@ def lighting(seed: int = 0, spots: int = 3000, lamps: int = 400) -> Model:
     floor, ceiling = rng.uniform(0, 20, (spots, 1, 2)), rng.uniform(0, 20, (lamps, 2))
     light = (1 + ((floor - ceiling) ** 2).sum(axis=2) / 9) ** -1.5
     is_desk = np.abs(floor[:, 0] - 10).max(axis=1) < 6
-    return as_model(light, np.where(is_desk, 500, -INF), np.where(is_desk, 540, 600), rng.uniform(1, 2, lamps))
+    return as_model(
+        light, np.where(is_desk, 500, -INF), np.where(is_desk, 540, 600), rng.uniform(1, 2, lamps)
+    )
 
 
 def hinge_classifier(seed: int = 0, samples: int = 1500, features: int = 400) -> Model:
@@ -73,7 +81,9 @@ def hinge_classifier(seed: int = 0, samples: int = 1500, features: int = 400) ->
 def knapsacks(seed: int = 0, resources: int = 500, goods: int = 1500) -> Model:
     rng = np.random.default_rng(seed)
     A = rng.integers(0, 60, (resources, goods)).astype(float)
-    return as_model(A, -INF, A.sum(axis=1) // 3, -A.sum(axis=0) // resources - rng.integers(0, 9, goods), 0.0, 1.0)
+    return as_model(
+        A, -INF, A.sum(axis=1) // 3, -A.sum(axis=0) // resources - rng.integers(0, 9, goods), 0.0, 1.0
+    )
 
 
 def spikes(seed: int = 0, samples: int = 500) -> Model:

@@ -14,7 +14,7 @@ from numba import njit
 
 import detlp_jit as lp
 
-from . import dense_families, kernels, loops, sparse_families
+from . import kernels, loops, sparse_families
 from .families import FAMILIES, bounded, grid_paths, ours, planted, polytope
 from .measure import start_up
 from .versions import version_of

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from . import kernels as kernels
 from . import moved as _moved  # noqa: F401
 from .engine import released as _released  # noqa: F401
+from .explain.bounds import objective_bound
 from .interface.batch import solve_batch, solve_general_batch
 from .interface.matrices import as_sparse
 from .interface.precompile import precompile
@@ -19,7 +20,7 @@ from .interface.short_steps import (
     solve_short_step,
     tuned_schedule,
 )
-from .interface.solve import objective_bound, solve, solve_general
+from .interface.solve import solve, solve_general
 from .interface.solver import (
     solver_add_columns,
     solver_add_rows,
@@ -55,16 +56,16 @@ from .records import (
 )
 
 if TYPE_CHECKING:
+    from .chunks.rounds import solve_chunked
+    from .explain.conflict import find_conflict
+    from .explain.exact import solve_exact
+    from .explain.ranges import sensitivity
     from .files.lp import read_lp
     from .files.mps import read_mps
-    from .interface.chunked import solve_chunked
-    from .interface.conflict import find_conflict
-    from .interface.exact import solve_exact
     from .interface.model import solve_model
     from .interface.report import plot_progress
     from .interface.saving import write_mps
     from .interface.scipy_compat import linprog
-    from .interface.sensitivity import sensitivity
 
 __version__ = "0.1.0"
 
@@ -127,15 +128,15 @@ __all__ = [
 
 # These load on first use, so that jitted code does not pay for importing SciPy's larger parts.
 _ON_DEMAND = {
-    "find_conflict": "interface.conflict",
+    "find_conflict": "explain.conflict",
     "read_lp": "files.lp",
-    "sensitivity": "interface.sensitivity",
+    "sensitivity": "explain.ranges",
     "write_mps": "interface.saving",
     "linprog": "interface.scipy_compat",
     "plot_progress": "interface.report",
     "read_mps": "files.mps",
-    "solve_chunked": "interface.chunked",
-    "solve_exact": "interface.exact",
+    "solve_chunked": "chunks.rounds",
+    "solve_exact": "explain.exact",
     "solve_model": "interface.model",
 }
 

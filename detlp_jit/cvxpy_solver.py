@@ -42,7 +42,9 @@ def _find_bounds(A: Any, b: Vector, equalities: int) -> tuple[Indices, Indices, 
     rows = rows[np.argsort(b[rows], kind="stable")]
     columns, signs = A.indices[A.indptr[rows]], A.data[A.indptr[rows]]
     tightest = np.unique(signs * (columns + 1), return_index=True)[1]
-    rows, columns, signs = rows[tightest], columns[tightest], signs[tightest]
+    rows = rows[tightest]
+    columns = columns[tightest]
+    signs = signs[tightest]
     limits = np.full((2, A.shape[1]), np.inf)  # on -x and on x
     limits[(signs > 0.0).astype(int), columns] = b[rows]
     # Bounds that cross stay rows, for they may do so by less than the tolerance.
@@ -53,13 +55,25 @@ def _find_bounds(A: Any, b: Vector, equalities: int) -> tuple[Indices, Indices, 
 
 
 class DetLP(ConicSolver):
-    """The solver for `problem.solve`.
+    """The solver for `problem.solve`. It takes no arguments itself, and these go to that call.
 
-    Keyword arguments of that call may be the fields of `Options`, and `time_limit`. CVXPY keeps the word
-    `method` for itself, so that one is `lp_method`.
+    Parameters
+    ----------
+    lp_method : str or Method
+        The `method` of `Options`, since CVXPY keeps that word for itself.
+    time_limit : float
+        In seconds.
+    **options
+        The other fields of `Options`.
+
+    Raises
+    ------
+    ValueError
+        From `problem.solve`, for an unknown option.
 
     Examples
     --------
+    >>> import cvxpy
     >>> x = cvxpy.Variable()
     >>> float(cvxpy.Problem(cvxpy.Minimize(4 * x), [x >= 6]).solve(solver=DetLP()))
     24.0

@@ -56,7 +56,7 @@ _IGNORED = (
 )
 
 
-class _Translation(NamedTuple):
+class _Converted(NamedTuple):
     model: Model
     variables: list[Any]
     constraints: list[Any]
@@ -75,7 +75,7 @@ def _require_linear_parts(block: Any) -> None:
             raise ValueError(f"detlp_jit solves linear programs only, and the model has a {kind.__name__}")
 
 
-def _translate(block: Any) -> _Translation:
+def _translate(block: Any) -> _Converted:
     _require_linear_parts(block)
     objectives = list(block.component_data_objects(environ.Objective, active=True))
     constraints = list(block.component_data_objects(environ.Constraint, active=True))
@@ -115,10 +115,10 @@ def _translate(block: Any) -> _Translation:
     if integers.size:
         remedy = "apply the transformation 'core.relax_integer_vars'"
         raise ValueError(integer_refusal(integers.size, variables[integers[0]].name, remedy))
-    return _Translation(model, variables, constraints)
+    return _Converted(model, variables, constraints)
 
 
-def _add_solution(results: Any, block: Any, translation: _Translation, result: Result) -> None:
+def _add_solution(results: Any, block: Any, translation: _Converted, result: Result) -> None:
     solution, symbols = Solution(), SymbolMap()
     model = translation.model
     activity = model.A @ result.x
@@ -152,7 +152,28 @@ def _load(results: Any, block: Any) -> None:
 
 @environ.SolverFactory.register("detlp", doc="detlp_jit, a deterministic solver of linear programs")
 class DetLP:
-    """The options are the fields of `Options`, and `time_limit`."""
+    """The solver behind `SolverFactory("detlp")`, which importing this module registers.
+
+    Parameters
+    ----------
+    options : dict, optional
+        The fields of `Options`, with a vertex by default, and `time_limit` in seconds.
+
+    Raises
+    ------
+    ValueError
+        From `solve`, if the model is no linear program or has a gap in its data, or an option is unknown.
+
+    Examples
+    --------
+    >>> from pyomo import environ
+    >>> model = environ.ConcreteModel()
+    >>> model.coal = environ.Var(bounds=(6, None))
+    >>> model.cost = environ.Objective(expr=4 * model.coal)
+    >>> _ = environ.SolverFactory("detlp").solve(model)
+    >>> model.cost()
+    24.0
+    """
 
     name = "detlp"
 
@@ -197,7 +218,9 @@ class DetLP:
         given = {**self.options, **(options or {})}
         limit = given.pop("time_limit", None)
         limit = limit if timelimit is None else timelimit
-        settings, translation, began = as_options(given), _translate(model), time.perf_counter()
+        settings = as_options(given)
+        translation = _translate(model)
+        began = time.perf_counter()
         result = solve_for_host(translation.model, settings, limit, bool(tee))
         results = SolverResults()
         solver, problem = results.solver, results.problem

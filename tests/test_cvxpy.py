@@ -117,7 +117,7 @@ def test_a_warm_start_continues_from_the_last_basis():
             assert lp.solve(solver=DetLP(), warm_start=warm_start) == pytest.approx(expected)
         steps[warm_start] = lp.solver_stats.extra_stats
     assert steps[True].iterations == 0
-    assert steps[False].iterations > 0 or steps[False].work.pivots > 3 * steps[True].work.pivots
+    assert steps[False].work.pivots + 100 * steps[False].iterations > 3 * steps[True].work.pivots
 
 
 def test_the_first_re_solve_is_warm():

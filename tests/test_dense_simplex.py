@@ -37,7 +37,10 @@ def alone(A, vectors, start):
     pattern, allowance = find_pattern(problem.A, n), Allowance(10**5, np.inf, np.inf)
     ending = solve_dense_block(problem, units, pattern, as_start(start), allowance, point, run)
     found = judge(problem, units, point, Ending.OPTIMUM if ending == Ending.UNSURE else ending, 1e-7)
-    lines, work = Lines(point.primal, point.dual, point.ray, point.basic), Work(0, 0, 0, 0, 0, run.counts[PIVOTS])
+    lines, work = (
+        Lines(point.primal, point.dual, point.ray, point.basic),
+        Work(0, 0, 0, 0, 0, run.counts[PIVOTS]),
+    )
     return as_result(found.status, found.figures, lines, n, 0, work, 0.0)
 
 
@@ -55,7 +58,9 @@ def with_penalties(seed):
     )
 
 
-@pytest.mark.parametrize("family", [lambda seed: random_model(seed, 40), with_penalties], ids=["plain", "penalties"])
+@pytest.mark.parametrize(
+    "family", [lambda seed: random_model(seed, 40), with_penalties], ids=["plain", "penalties"]
+)
 def test_it_agrees_with_highs_on_every_kind_of_bound(family):
     found = collections.Counter()
     for seed in range(300):
@@ -96,7 +101,9 @@ def test_few_tight_rows_need_no_interior_point(model, convert):
     check_basis(model, result)
 
 
-@pytest.mark.parametrize("model", [dense.knapsacks(0, 300, 900), planted(300, 600)], ids=["knapsacks", "planted"])
+@pytest.mark.parametrize(
+    "model", [dense.knapsacks(0, 300, 900), planted(300, 600)], ids=["knapsacks", "planted"]
+)
 def test_many_tight_rows_are_left_to_the_interior_point_method(model):
     result, by_pivots = solve_model(model), solve_model(model, Options(method=Method.SIMPLEX))
     assert result.iterations > 0 == by_pivots.iterations and result.work.pivots < 0.25 * by_pivots.work.pivots

@@ -1,6 +1,7 @@
 """Every example, docstring example and code block of the docs runs."""
 
 import doctest
+import inspect
 import os
 import re
 import runpy
@@ -13,9 +14,8 @@ from pathlib import Path
 import pytest
 
 import detlp_jit
-from detlp_jit import cvxpy_solver, linopy_solver, pulp_solver
+from detlp_jit import cvxpy_solver, kernels, linopy_solver, pulp_solver, pyomo_solver
 from detlp_jit.__main__ import main
-from detlp_jit.interface import scipy_compat, solve
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -30,13 +30,46 @@ def test_example(example, capsys):
         assert capsys.readouterr().out
 
 
-@pytest.mark.parametrize(
-    "module",
-    [solve, scipy_compat, cvxpy_solver, linopy_solver, pulp_solver],
-    ids=lambda module: module.__name__,
-)
-def test_docstrings(module):
-    failed, attempted = doctest.testmod(module)
+EXPORTS = [
+    *(getattr(detlp_jit, name) for name in detlp_jit.__all__),
+    *(getattr(kernels, name).py_func for name in kernels.__all__),
+    cvxpy_solver.DetLP,
+    cvxpy_solver.register,
+    linopy_solver.solve_linopy,
+    pulp_solver.DetLP,
+    pulp_solver.register,
+    pyomo_solver.DetLP,
+]
+each_export = pytest.mark.parametrize("export", EXPORTS, ids=lambda export: export.__name__)
+
+
+def section(export, title):
+    """The names that a section of the docstring describes."""
+    found = re.search(rf"^{title}\n-+\n(.*?)(?=^\w[\w ]*\n-+\n|\Z)", inspect.getdoc(export), re.S | re.M)
+    heads = re.findall(r"^\S.*", found[1], re.M) if found else []
+    return [name.strip("* ") for head in heads for name in head.partition(" : ")[0].split(",")]
+
+
+@each_export
+def test_help_describes_every_argument_and_field(export):
+    if hasattr(export, "_fields"):
+        assert section(export, "Attributes") == list(export._fields)
+    elif hasattr(export, "__members__"):
+        assert section(export, "Attributes") == list(export.__members__)
+    elif inspect.isfunction(export):
+        signature = inspect.signature(export)
+        assert section(export, "Parameters") == list(signature.parameters)
+        assert bool(section(export, "Returns")) == (signature.return_annotation != "None")
+    else:
+        assert section(export, "Parameters")
+
+
+@each_export
+def test_the_example_in_its_help_runs(export, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = dict(vars(sys.modules[export.__module__]))
+    example = doctest.DocTestParser().get_doctest(inspect.getdoc(export), names, export.__name__, None, 0)
+    failed, attempted = doctest.DocTestRunner().run(example)
     assert attempted and not failed
 
 

@@ -59,9 +59,7 @@ def test_a_log_changes_nothing_and_a_callback_no_verdict(family, capsys):
         assert np.array_equal(plain.x, logged.x) and plain.work == logged.work
         followed = solve_model(model, callback=history.append)
         assert followed.status == plain.status != Status.NUMERICAL
-        assert plain.status != Status.OPTIMAL or followed.objective == pytest.approx(
-            plain.objective, 1e-6, 1e-6
-        )
+        assert followed.objective == pytest.approx(plain.objective, 1e-6, 1e-6, nan_ok=True)
         assert [step.iteration for step in history] == list(range(1, followed.iterations + 1))
         for step in history:
             assert abs(step.objective - model.c @ step.x) <= 1e-12 * np.abs(model.c) @ np.abs(step.x)
@@ -78,8 +76,10 @@ def test_a_stop_gives_a_point_that_was_shown_and_no_other_verdict(family):
             result = solve_model(
                 model, callback=lambda step, seen=seen, last=last: seen.append(step) or len(seen) == last
             )
-            assert result.iterations == last and result.status in (Status.ITERATION_LIMIT, whole.status)
-            if result.status == Status.ITERATION_LIMIT:
+            assert result.iterations == last
+            if result.status != Status.ITERATION_LIMIT:  # The point at which it stopped was proof enough.
+                assert result.status == whole.status
+            else:
                 # Among points that are far from optimal, the more feasible one is the better.
                 ranks = [
                     max(at.primal_residual, min(0.1, max(at.dual_residual, at.gap))) for at in (result, *seen)

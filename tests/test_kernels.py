@@ -27,7 +27,14 @@ from detlp_jit.problem.problem import standard_form
 from detlp_jit.problem.run import Host, unwatched, watching
 from detlp_jit.problem.scaling import Units
 from detlp_jit.reduce.presolve import presolve
-from detlp_jit.simplex.basis import exchange, factor_basis, new_basis, pivot_column, pivot_row, scaled_columns
+from detlp_jit.simplex.sparse.basis import (
+    exchange,
+    factor_basis,
+    new_basis,
+    pivot_column,
+    pivot_row,
+    scaled_columns,
+)
 
 pytestmark = pytest.mark.kernels
 

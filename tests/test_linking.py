@@ -229,12 +229,13 @@ def test_each_folder_imports_only_from_those_above_it():
         "simplex",
         "engine",
     ]
-    order += ["files", "interface"]
+    order += ["files", "interface", "explain", "chunks", "command"]
     for at, folder in enumerate(order):
-        for source in (Path(lp.__file__).parent / folder).glob("*.py"):
+        for source in (Path(lp.__file__).parent / folder).rglob("*.py"):
             text = source.read_text("utf-8")
-            assert not [later for later in order[at + 1 :] if f"from ..{later}." in text], source
-            assert folder == "compiler" or not ("numba.core" in text or "llvmlite" in text), source
+            assert not [later for later in order[at + 1 :] if f"..{later}." in text], source
+            if folder != "compiler":
+                assert "numba.core" not in text and "llvmlite" not in text, source
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs a pseudo-terminal")

@@ -35,7 +35,8 @@ def test_dense_families(name, lazy):
     assert result.status == Status.OPTIMAL and result.work.pivots == 0 and result.basis.size == 0
     assert max(result.primal_residual, result.dual_residual, result.gap) <= 1e-8
     check(MODELS[name], result)
-    assert lazy or (result.work.batch_updates == 0 and result.work.rebuilds >= result.iterations)
+    if not lazy:
+        assert result.work.batch_updates == 0 and result.work.rebuilds >= result.iterations
 
 
 @pytest.mark.parametrize("name", MODELS)

@@ -116,7 +116,7 @@ def test_random_edits(family, share):
             limit = int(rng.integers(1, 4)) if seed % 3 == 0 else None
             for _ in range(5000):
                 result = solver_solve(solver, limit)
-                assert limit is None or result.work.pivots <= limit
+                assert result.work.pivots <= (INF if limit is None else limit)
                 if result.status != Status.ITERATION_LIMIT:
                     break
             model = as_model(A, solver)

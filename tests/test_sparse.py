@@ -216,7 +216,8 @@ def test_the_log_and_the_time_limit_cover_pivots(monkeypatch, capsys):
 def test_auto_takes_pivots_where_few_will_do(model, by_pivots):
     result = solve_model(model, Options(vertex=True))
     assert result.status == Status.OPTIMAL and result.objective == pytest.approx(highs(model)[1])
-    assert by_pivots is None or (result.iterations == 0) == by_pivots
+    if by_pivots is not None:
+        assert (result.iterations == 0) == by_pivots
     check_basis(model, result)
 
 
@@ -252,8 +253,9 @@ def test_a_stop_within_conjugate_gradients_proves_nothing(monkeypatch):
     for turns in range(20, 200, 12):
         monkeypatch.setattr("detlp_jit.interface.model.working_clock", itertools.count().__next__)
         result = solve_model(model, time_limit=turns)
-        assert result.status in (Status.ITERATION_LIMIT, Status.OPTIMAL) and np.isfinite(result.x).all()
-        if result.status == Status.OPTIMAL:
+        assert np.isfinite(result.x).all()
+        if result.status != Status.ITERATION_LIMIT:
+            assert result.status == Status.OPTIMAL
             check(model, result)
         stopped += result.status == Status.ITERATION_LIMIT and result.iterations > 0
     assert stopped

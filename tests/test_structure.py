@@ -72,7 +72,8 @@ def test_linked_blocks(seed):
     for result in (cold, sparse, solve_general(*problem[:6], start=cold)):
         assert result.status == status
         check(problem, result)
-        assert objective is None or result.objective == pytest.approx(objective, rel=1e-7, abs=1e-7)
+        if status == Status.OPTIMAL:
+            assert result.objective == pytest.approx(objective, rel=1e-7, abs=1e-7)
 
 
 def test_a_vertex_of_a_wide_problem_without_costs():

@@ -54,7 +54,8 @@ def test_structured_families_stay_on_it(family):
         if result.status != Status.NUMERICAL and k % 10 == 0:
             status, objective = highs(model)
             assert result.status == status
-            assert objective is None or result.objective == pytest.approx(objective, rel=1e-6, abs=1e-7)
+            if status == Status.OPTIMAL:
+                assert result.objective == pytest.approx(objective, rel=1e-6, abs=1e-7)
     assert passed_on < 0.01 * loops.size(stack)
 
 

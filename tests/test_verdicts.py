@@ -147,7 +147,8 @@ def test_random_problems(size, count, method):
             second_method += result.work.rebuilds > 0
         seen.add(answer[0])
     assert seen == {OPTIMAL, INFEASIBLE, UNBOUNDED}
-    assert method == Method.INTERIOR or second_method < 0.01 * 4 * count
+    if method != Method.INTERIOR:
+        assert second_method < 0.01 * 4 * count
 
 
 @given(

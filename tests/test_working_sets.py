@@ -13,6 +13,7 @@ from detlp_jit.cvxpy_solver import DetLP
 pytestmark = pytest.mark.kernels
 
 LAZY, PLAIN = Options(method=Method.INTERIOR), Options(method=Method.INTERIOR, lazy=False)
+REGULAR = ("even", "sorted", "periodic")
 KINDS = ["even", "sorted", "periodic", "tied", "heteroscedastic", "rare dummies"]
 SAMPLES = 60_000
 
@@ -73,14 +74,16 @@ def agree(model, options=LAZY):
 @pytest.mark.parametrize("level", [0.001, 0.3, 0.999])
 @pytest.mark.parametrize("kind", KINDS)
 def test_quantile_fits(kind, level):
-    assert (
-        agree(quantile_dual(*data(kind), level)) or kind not in ("even", "sorted", "periodic") or level != 0.3
-    )
+    took_the_set = agree(quantile_dual(*data(kind), level))
+    if kind in REGULAR and level == 0.3:
+        assert took_the_set
 
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_minimax_fits(kind):
-    assert agree(minimax(*data(kind))) or kind not in ("even", "sorted", "periodic")
+    took_the_set = agree(minimax(*data(kind)))
+    if kind in REGULAR:
+        assert took_the_set
 
 
 @pytest.mark.parametrize("model", [planted(20, 20_000), polytope(20_000, 20), minimax_fit(0, 10_000, 15)])

@@ -30,9 +30,8 @@ def test_random_models_come_back_and_highs_agrees(tmp_path):
         write_mps(model, tmp_path / "model.mps")
         assert same_model(read_mps(tmp_path / "model.mps"), model)
         status, objective = highs(random_model(seed))
-        assert status != Status.OPTIMAL or highs_on_file(tmp_path / "model.mps") == pytest.approx(
-            objective + seed / 7
-        )
+        if status == Status.OPTIMAL:
+            assert highs_on_file(tmp_path / "model.mps") == pytest.approx(objective + seed / 7)
 
 
 @given(st.lists(st.tuples(st.floats(-9e19, 9e19), st.floats(-9e19, 9e19)), min_size=20, max_size=20))

@@ -24,12 +24,9 @@ _UNROLLED = tuple(
         "linalg.dense",
         "linalg.lu",
         "linalg.sparse_vector",
-        "simplex.basis",
         "simplex.dense",
-        "simplex.dual",
-        "simplex.tableau",
-        "simplex.tableau_methods",
-        "simplex.tableau_start",
+        "simplex.sparse.basis",
+        "simplex.sparse.dual",
     )
 )
 

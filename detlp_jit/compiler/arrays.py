@@ -25,7 +25,9 @@ from .simd import LANES, fma, larger, parts, peak, splat, total
 # Keeps a scale factor and its inverse finite.
 MAX_EXPONENT = 1000.0
 
-_CACHE_LINE, _HUGE_PAGE, _MADV_HUGEPAGE = 64, 2**21, 14
+_CACHE_LINE = 64
+_HUGE_PAGE = 2**21
+_MADV_HUGEPAGE = 14
 
 
 def _advise_huge_pages(builder: Any, data: Any, size: Any) -> None:

@@ -39,7 +39,9 @@ class _Listener(event.Listener):
     """Numba reports a compilation only if its cache lacks the function."""
 
     def __init__(self, title: str) -> None:
-        self.title, self.thread, self.told = title, threading.get_ident(), False
+        self.title = title
+        self.thread = threading.get_ident()
+        self.told = False
 
     def on_start(self, compilation: Any) -> None:
         if self.told or threading.get_ident() != self.thread:

@@ -175,7 +175,9 @@ def element_address(context: Any, builder: Any, kind: Any, array: Any, indices: 
 
 def _access(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     """Load the lanes at `array[index]` or `array[row, index]`, or store a third argument there."""
-    kind, index_kind, index = signature.args[0], signature.args[1], args[1]
+    kind = signature.args[0]
+    index_kind = signature.args[1]
+    index = args[1]
     rows = []
     if kind.ndim == 2:
         *rows, index = cgutils.unpack_tuple(builder, index, 2)

@@ -42,8 +42,8 @@ from .batch_members import (
     values_of,
     vectors_of,
 )
-from .solver_memory import copy_solver, put_start, put_vectors, solver_for
-from .solver_step import Limits, step_in_full
+from .solver.memory import copy_solver, put_start, put_vectors, solver_for
+from .solver.step import Limits, step_in_full
 from .tiny import allows_pivots, begin, loads_vectors, solve_loaded
 from .widened import solve_problem
 
@@ -64,8 +64,14 @@ _solver_at = record_reader(Solver)
 
 @kernel
 def _solve_tiny_in(memory: Vector, point: Vector, job: Job, first: int, end: int) -> bool:
-    batch, out, m, n = job.batch, job.out, job.batch.A.m, job.batch.A.n
-    tiny, x, y, s = cut_tiny(memory, m, n), point, point[padded(n) :], point[padded(n) + padded(m) :]
+    batch = job.batch
+    out = job.out
+    m = job.batch.A.m
+    n = job.batch.A.n
+    tiny = cut_tiny(memory, m, n)
+    x = point
+    y = point[padded(n) :]
+    s = point[padded(n) + padded(m) :]
     is_loaded, is_done = False, True
     for k in range(first, end):
         values, vectors = values_of(batch, k), vectors_of(batch, k)
@@ -75,11 +81,9 @@ def _solve_tiny_in(memory: Vector, point: Vector, job: Job, first: int, end: int
         if is_loaded and loads_vectors(tiny, vectors):
             begin(tiny, start_of(batch, k))
             finding = solve_loaded(tiny, values, vectors, job.request)
-            out.status[k], out.objective[k], out.widened[k] = (
-                finding.status.value,
-                finding.objective,
-                finding.widened,
-            )
+            out.status[k] = finding.status.value
+            out.objective[k] = finding.objective
+            out.widened[k] = finding.widened
         if out.status[k] == _PENDING:
             is_done = False
             continue
@@ -102,7 +106,9 @@ def _solve_tiny(address: int, first: int, end: int) -> bool:
 @entry()
 def _solve_each(address: int, first: int, end: int, only_pending: bool) -> None:
     job = job_at(address)
-    batch, options, A = job.batch, checked_options(job.request), as_rows(job.batch.A)
+    batch = job.batch
+    options = checked_options(job.request)
+    A = as_rows(job.batch.A)
     is_finite = batch.matrices == 1 and first_not_finite(A.values) < 0
     for k in range(first, end):
         if only_pending and job.out.status[k] != _PENDING:
@@ -204,7 +210,9 @@ _spread_from_python = python_function(_spread)
 
 @entry()
 def _run_job(job: Job, progress: bool) -> None:
-    count, m, n = job.out.status.size, job.batch.A.m, job.batch.A.n
+    count = job.out.status.size
+    m = job.batch.A.m
+    n = job.batch.A.n
     flops = 20.0 * m * n * smaller(m, n) + 2e4
     if count * flops < _THREADED_FLOPS and not progress:
         _solve_members(address_on_stack(job), 0, count)
@@ -223,7 +231,9 @@ def _run_from_seed(job: Job, seed: Solver, progress: bool) -> None:
 
 @entry()
 def _run_related(job: Job, progress: bool) -> None:
-    batch, A, first = job.batch, as_rows(job.batch.A), 0
+    batch = job.batch
+    A = as_rows(job.batch.A)
+    first = 0
     while first < job.out.status.size and not is_valid(vectors_of(batch, first)):
         first += 1
     if first == job.out.status.size or first_not_finite(A.values) >= 0:

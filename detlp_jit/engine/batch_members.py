@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ..compiler.arrays import assign, copy_integers, no_floats, no_integers
 from ..compiler.errors import require
@@ -91,7 +91,7 @@ def check_members(batch: Members, request: Request) -> int:
 
 
 @merged_allocating
-def _row(array: Matrix, k: int) -> Vector:
+def _row(array: Any, k: int) -> Any:
     return array[k if array.shape[0] > 1 else 0]
 
 

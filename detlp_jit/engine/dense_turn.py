@@ -22,7 +22,7 @@ from ..simplex.dense.block import Pattern, find_pattern
 from ..simplex.dense.dual import Allowance
 from ..simplex.dense.solve import solve_dense_block
 from ..simplex.kept import UNLIMITED, Kept, has_solver, kept_units, mark_resumable
-from ..simplex.vertex import full_budget
+from ..simplex.sparse.vertex import full_budget
 from .route import LIKELY_SHARE, WARM_SHARE, likely_pivots, takes_working_set
 
 # A sparse matrix holds a dense block if that has this share of non-zeros.
@@ -36,7 +36,9 @@ _PIVOTS_PER_ROW = 2.0
 @kernel
 def _least_order(problem: Problem, pattern: Pattern) -> int:
     """Equations without a singleton end up tight, and free columns basic."""
-    n, equations, free = problem.c.size, 0, 0
+    n = problem.c.size
+    equations = 0
+    free = 0
     for k in range(n, problem.lower.size):
         equations += problem.lower[k] == problem.upper[k]
     for j in range(n):

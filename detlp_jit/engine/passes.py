@@ -19,13 +19,13 @@ from ..problem.tolerances import WRONG_SIGN
 from ..records import Indices, Matrix, Vector
 from .working_set import first_size, sampled
 
-# The entries of `Survey.sums`, before the held columns' activities: how many lines object; how many are too
-# near it to tell; what the objecting columns would gain at their other bounds; the held columns' costs; and
-# the magnitudes behind the gain and the activities.
-OBJECTORS, TIES, GAIN, COSTS, TERMS, ACTIVITIES = range(6)
+# The entries of `Survey.sums`, before the held columns' activities: how many lines are violated; how many
+# are too near it to tell; what the violating columns would gain at their other bounds; the held columns'
+# costs; and the magnitudes behind the gain and the activities.
+VIOLATORS, TIES, GAIN, COSTS, TERMS, ACTIVITIES = range(6)
 # A line is too near to tell within this multiple of what is forgiven as rounding.
 _NEAR = 100.0
-# A sample of s lines leaves about short·long/s of the others objecting (Clarkson). It is this multiple of the
+# A sample of s lines leaves about short·long/s of the others violated (Clarkson). It is this multiple of the
 # size at which that is s.
 _AMPLE = 8.0
 
@@ -78,11 +78,11 @@ def _products(line: Vector, question: Question) -> tuple[float, float, float, fl
 
 @kernel
 def _count(sums: Vector, room: float, size: float) -> bool:
-    """Returns whether a line with so much room objects."""
-    objects = room < -WRONG_SIGN * size
-    sums[OBJECTORS] += objects
-    sums[TIES] += not objects and room < _NEAR * WRONG_SIGN * size
-    return objects
+    """Returns whether a line with so much room is violated."""
+    is_violated = room < -WRONG_SIGN * size
+    sums[VIOLATORS] += is_violated
+    sums[TIES] += not is_violated and room < _NEAR * WRONG_SIGN * size
+    return is_violated
 
 
 @kernel
@@ -104,7 +104,7 @@ def _survey_column(
     held_by, reduced = question.first_weight * c - first, question.second_weight * c - second
     x = upper if lower == -math.inf or (held_by <= 0.0 and upper < math.inf) else lower
     if math.isinf(x):
-        sums[OBJECTORS] += 1.0
+        sums[VIOLATORS] += 1.0
         return -math.inf, 0.0
     if x != 0.0:
         activities = sums[ACTIVITIES:]
@@ -115,11 +115,11 @@ def _survey_column(
     if lower == upper:
         return math.inf, x
     room = reduced if x == lower else -reduced
-    objects = _count(sums, room, size + question.second_weight * abs(c))
-    if objects or (room < 0.0 and upper - lower < math.inf):
+    is_violated = _count(sums, room, size + question.second_weight * abs(c))
+    if is_violated or (room < 0.0 and upper - lower < math.inf):
         sums[GAIN] -= room * (upper - lower)
     if question.second_weight == 0.0 and question.first_weight != 0.0:  # The dual ratio test.
-        return abs(held_by / room) if objects else math.inf, x
+        return abs(held_by / room) if is_violated else math.inf, x
     return room / length, x
 
 
@@ -135,7 +135,7 @@ def _survey(chunk: Chunk, question: Question, members: Indices, survey: Survey, 
         upper = chunk.upper[k] if abs(chunk.upper[k]) < INFINITE_BOUND else chunk.upper[k] * math.inf
         if lower > upper:
             survey.margin[k] = -math.inf
-            survey.sums[OBJECTORS] += 1.0
+            survey.sums[VIOLATORS] += 1.0
         elif question.is_wide:
             line, cost = chunk.A[k], chunk.c[k]
             survey.margin[k], survey.x[k] = _survey_column(

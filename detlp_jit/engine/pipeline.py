@@ -54,15 +54,15 @@ from ..problem.run import (
 from ..problem.scaling import Units, is_balanced, uniform_units, write_units
 from ..problem.verdict import Lines, as_result, is_vertex, judge, rank_of
 from ..records import Indices, Matrix, Options, Result, Status, Vector, Work
+from ..simplex.dense.tableau_solve import TableauGoal, solve_on_tableau
 from ..simplex.kept import AGE, FINISHING, UNLIMITED, Kept, forget, has_solver, keep_basis, kept_units
-from ..simplex.precise import finish_precisely
-from ..simplex.revised import Goal, find_basic_conflict, find_vertex, resume_vertex
-from ..simplex.small import Terms, solve_small
-from ..simplex.vertex import full_budget
+from ..simplex.precise.finish import finish_precisely
+from ..simplex.sparse.revised import Goal, find_basic_conflict, find_vertex, resume_vertex
+from ..simplex.sparse.vertex import full_budget
 from .dense_turn import try_dense_block
-from .lopsided import try_working_set
 from .reduced import solve_reduced, wants_iterations
 from .route import Route, choose_route, takes_dual_form, takes_working_set
+from .sifting import try_working_set
 
 # With so few positions in A, pivots in twice the precision can afford to start without a basis.
 _SMALL = 50_000
@@ -124,8 +124,8 @@ def _try_pivots(
             problem, units, Goal(options.tol, budget, math.inf, False), start, kept, proposal, run
         )
     else:
-        ending = solve_small(
-            problem, units, Terms(balanced, options.vertex, budget), start, kept, proposal, run
+        ending = solve_on_tableau(
+            problem, units, TableauGoal(balanced, options.vertex, budget), start, kept, proposal, run
         )
     return Outcome(ending, units.objective, is_rough=balanced or has_solver(kept))
 

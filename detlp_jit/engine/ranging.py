@@ -14,7 +14,7 @@ from ..problem.problem import General, Problem, general_form
 from ..problem.run import unwatched
 from ..problem.scaling import find_units
 from ..records import Indices, Matrix
-from ..simplex.basis import Basis, factor_basis, new_basis, pivot_column, pivot_row, scaled_columns
+from ..simplex.sparse.basis import Basis, factor_basis, new_basis, pivot_column, pivot_row, scaled_columns
 
 # Entries of a row or column of the tableau below this share of its largest are rounding noise.
 _NOISE = 1e-12

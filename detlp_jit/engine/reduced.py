@@ -23,16 +23,18 @@ from ..reduce.mixing import mix, undo_mixing
 from ..reduce.postsolve import reduce_start, undo_presolve
 from ..reduce.sparse_presolve import presolve_sparse
 from ..reduce.view import View
-from ..simplex.revised import Goal, find_vertex
-from ..simplex.vertex import full_budget
+from ..simplex.sparse.revised import Goal, find_vertex
+from ..simplex.sparse.vertex import full_budget
 
 # Dear factors and orderings are rare in small models. So the pivots' first turn is the usual one where that
 # is this much, a share of it that grows with this power, and this share at the most.
-_MIDDLING, _GROWTH, _LARGEST_TURN = 2.5e8, 1.4, 1.5
+_MIDDLING = 2.5e8
+_GROWTH = 1.4
+_LARGEST_TURN = 1.5
 # Where even a dense factor would be cheap, it is no more than this share.
 _SURE_TURN = 0.25
 # It is skipped unless it is above this multiple of the least that the pivots will need.
-_HOPEFUL = 14.0
+_LEAST_MARGIN = 14.0
 # Later, pivots may touch this share of as many entries as one interior-point iteration has multiplications.
 # That takes about a quarter of the time of the whole method.
 _PIVOT_SHARE = 0.15
@@ -120,7 +122,7 @@ def _first_turn(problem: Problem, units: Units, usual: float, proposal: Proposal
     order = float(smaller(problem.c.size, problem.lower.size - problem.c.size))
     turn = usual * smaller((usual / _MIDDLING) ** _GROWTH, _LARGEST_TURN)
     turn = smaller(turn, larger(_SURE_TURN * usual, _PIVOT_SHARE * order**3 / 6.0))
-    return turn if turn > _HOPEFUL * _least_effort(problem, units, proposal) else 0.0
+    return turn if turn > _LEAST_MARGIN * _least_effort(problem, units, proposal) else 0.0
 
 
 @allocating

@@ -12,13 +12,14 @@ from ..problem.given import Given, given_dense
 from ..problem.problem import General, Request, Start, no_start
 from ..problem.run import Host, unwatched
 from ..records import BatchResult, Indices, Matrix, Result, Solver, Stack, Status, Vector, Work
-from . import batch, batch_members, entries, solver_memory, solver_step, theorem
+from . import batch, batch_members, entries, theorem
 from .batch_members import Members, Starts
+from .solver import memory, step
 
 # Jitted code cannot look into a module for these, and the names here are taken.
 _check_members, _spread_members = batch_members.check_members, batch.spread_members
 _solve_equations, _solve_bounded = entries.solve_equations, entries.solve_bounded
-_new_solver, _step_solver = solver_memory.new_solver, solver_step.step_solver
+_new_solver, _step_solver = memory.new_solver, step.step_solver
 _check_entries, _conclude = theorem.check_entries, theorem.conclude
 
 

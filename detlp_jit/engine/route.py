@@ -22,11 +22,11 @@ from ..problem.work import (
     tableau_pivot_work,
 )
 from ..records import Method, Options
+from ..simplex.dense.tableau import tableau_entries
 from ..simplex.kept import UNLIMITED, Keeps, Kept
-from ..simplex.tableau import tableau_entries
-from ..simplex.vertex import full_budget
-from .lopsided import may_be_lopsided, may_have_penalties
+from ..simplex.sparse.vertex import full_budget
 from .reduced import wants_iterations
+from .sifting import may_have_penalties, may_suit_sifting
 
 # A start's basis is tried if that is likely to take the first share of the time of a solve without it, and
 # given up after the second.
@@ -59,7 +59,9 @@ def _interior_cost(problem: Problem, sparse: float) -> float:
 def _tableau_is_faster(problem: Problem, other: float) -> bool:
     n = float(problem.c.size)
     m = problem.lower.size - n
-    short, long, pivot = smaller(m, n), larger(m, n), tableau_pivot_work(m, n)
+    short = smaller(m, n)
+    long = larger(m, n)
+    pivot = tableau_pivot_work(m, n)
     if 2.0 * (m + n) * pivot < other:  # So few pivots are needed in any case.
         return True
     # Paths lengthen slowly with the long side, and a line with two bounds may have to cross between them.
@@ -71,7 +73,7 @@ def _tableau_is_faster(problem: Problem, other: float) -> bool:
 
 @kernel
 def takes_working_set(problem: Problem, options: Options, host: Host) -> bool:
-    return options.lazy and may_be_lopsided(problem) and not wants_iterations(options, host)
+    return options.lazy and may_suit_sifting(problem) and not wants_iterations(options, host)
 
 
 @kernel

@@ -145,7 +145,9 @@ def _replaces(problem: Problem, wider: Wider, found: Result, given: Result, amou
 @entry("the step for rounded data")
 def _solve_widened(problem: Problem, options: Options, absolute: float, answer: Answer, host: Host) -> Result:
     """NUMERICAL says that the verdict stands."""
-    given, units, reach = answer.result, find_units(problem), zeros(problem.lower.size)
+    given = answer.result
+    units = find_units(problem)
+    reach = zeros(problem.lower.size)
     quiet = Host(host.threaded, False, host.watcher, host.window[: smaller(SHOWN, host.window.size)])
     # An optimum gives way only to one that doubles can prove.
     may_finish = given.status != Status.OPTIMAL

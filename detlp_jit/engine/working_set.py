@@ -1,9 +1,9 @@
-"""Wide problems on a working set of their columns, with the others held at a bound.
+"""Sifting: wide problems on a working set of their columns, with the others held at a bound.
 
 1. An even sample of the columns, solved loosely, gives an estimate of y.
 2. The columns whose reduced costs come nearest to zero, or to the wrong sign, make the set. Each of the
    others is held at the bound that its reduced cost points to (Portnoy and Koenker).
-3. A solve on the set gives a new y, and a pass over A shows which held columns object. They join the set.
+3. A solve on the set gives a new y, and a pass over A finds the held columns that it violates. They join.
 
 Nothing is random. Rounds are abandoned once they have cost a share of a plain solve.
 """
@@ -45,11 +45,13 @@ _FIRST, _MORE = 4.0, 2.0
 # Where columns have two bounds, the signs of the held ones must be right. A sample of s columns leaves
 # about boxed·√(m/s) times this in doubt, so sample and set both get the size at which those are s.
 _DEVIATIONS = 3.7
-# The tolerance of rounds that only steer. The first with at most this many objectors a row is solved fully.
+# The tolerance of rounds that only steer. The first with at most this many violators a row is solved fully.
 _LOOSE, _FEW = 1e-3, 0.25
 # Work is counted in iterations times columns. A plain solve takes about this many iterations, a pass over
 # A counts as the second number, and all rounds may take the third share of a plain solve.
-_ITERATIONS, _PASS, _BUDGET = 15.0, 0.1, 0.3
+_ITERATIONS = 15.0
+_PASS = 0.1
+_BUDGET = 0.3
 # What a working set is likely to take, in iterations on its first size: in rounds, and as a band.
 _LIKELY, _LIKELY_BAND = 70.0, 25.0
 # Below this many entries, A stays in the cache and there is little to gain.
@@ -87,7 +89,7 @@ def first_size(m: int, boxed: int) -> int:
 
 
 @kernel
-def is_lopsided(short: int, long: int, boxed: int) -> bool:
+def suits_sifting(short: int, long: int, boxed: int) -> bool:
     """Whether a working set is likely to finish within its budget."""
     likely = larger(_LIKELY * first_size(short, 0), _LIKELY_BAND * first_size(short, boxed))
     return short * long >= _LEAST_ENTRIES and likely <= _BUDGET * _ITERATIONS * long
@@ -156,9 +158,14 @@ def restricted(wide: Wide, columns: Indices, shift: Vector) -> Problem:
     """The problem in these columns, with the shift taken off the bounds of the rows."""
     m, n = wide.A.shape
     count = columns.size
-    A, c, lower, upper = scratch((m, count)), scratch(count), scratch(count + m), scratch(count + m)
+    A = scratch((m, count))
+    c = scratch(count)
+    lower = scratch(count + m)
+    upper = scratch(count + m)
     for at in range(count):
-        c[at], lower[at], upper[at] = wide.c[columns[at]], wide.lower[columns[at]], wide.upper[columns[at]]
+        c[at] = wide.c[columns[at]]
+        lower[at] = wide.lower[columns[at]]
+        upper[at] = wide.upper[columns[at]]
     for i in range(m):
         lower[count + i], upper[count + i] = wide.lower[n + i] - shift[i], wide.upper[n + i] - shift[i]
         for k in parts(0, count):
@@ -220,7 +227,9 @@ def _sample_problem(wide: Wide, state: _Set, activity: Vector, size: int) -> tup
 
 @kernel
 def _hold_by_sign(wide: Wide, state: _Set) -> None:
-    lower, upper, reduced = wide.lower, wide.upper, state.reduced
+    lower = wide.lower
+    upper = wide.upper
+    reduced = state.reduced
     for j in parts(0, reduced.size):
         low = if_positive(lower[j] + INFINITE_BOUND, lower[j], upper[j])
         high = if_positive(INFINITE_BOUND - upper[j], upper[j], lower[j])
@@ -232,16 +241,16 @@ def _hold_by_sign(wide: Wide, state: _Set) -> None:
 
 @kernel
 def _find_margins(wide: Wide, state: _Set) -> tuple[int, float]:
-    """Returns how many held columns object, and what they would gain by crossing to their other bounds."""
-    objectors, gain = 0, 0.0
+    """Returns how many held columns are violated, and what they would gain at their other bounds."""
+    violators, gain = 0, 0.0
     for j in range(state.x.size):
         reach, margin = wide.upper[j] - wide.lower[j], math.inf
         if not state.member[j] and reach > 0.0:
             margin = state.reduced[j] if state.x[j] == wide.lower[j] else -state.reduced[j]
             if margin < 0.0:
-                objectors, gain = objectors + 1, gain - margin * reach
+                violators, gain = violators + 1, gain - margin * reach
         state.margin[j] = margin / state.length[j]
-    return objectors, gain
+    return violators, gain
 
 
 @kernel
@@ -249,7 +258,9 @@ def _ranked(values: Vector, rank: int) -> float:
     """The value that would be at this rank after sorting, by Hoare's selection, which permutes them."""
     low, high = 0, values.size - 1
     while low < high:
-        pivot, i, j = values[rank], low, high
+        pivot = values[rank]
+        i = low
+        j = high
         while i <= j:
             while values[i] < pivot:
                 i += 1
@@ -263,14 +274,14 @@ def _ranked(values: Vector, rank: int) -> float:
 
 
 @allocating
-def _admit(state: _Set, count: int, objectors: int) -> None:
-    """Add about `count` columns with the least margins, and all objectors if they are not many more."""
+def _admit(state: _Set, count: int, violators: int) -> None:
+    """Add about `count` columns with the least margins, and all violators if they are not many more."""
     stride = larger(1.0, count / _WITNESSES)
     witnesses = scratch(int(state.x.size / stride))
     for k in range(witnesses.size):
         witnesses[k] = state.margin[sampled(k, stride)]
     threshold = _ranked(witnesses, smaller(int(count / stride), witnesses.size - 1))
-    if objectors <= 2 * count:
+    if violators <= 2 * count:
         threshold = larger(threshold, 0.0)
     for j in range(state.x.size):
         if state.margin[j] <= threshold and state.margin[j] < math.inf:
@@ -362,12 +373,12 @@ def solve_wide(wide: Wide, options: Options, estimate: Vector, whole: Proposal, 
     _measure_columns(wide.A, state.squares, state.length)
     _price(wide, y, 1.0, state.reduced, threaded)
     _hold_by_sign(wide, state)
-    objectors = _find_margins(wide, state)[0]
+    violators = _find_margins(wide, state)[0]
     count = size
     last = no_floats()
     while math.isfinite(magnitude(state.reduced)):
-        _admit(state, count, objectors)
-        columns, final = marked(state.member), objectors <= _FEW * m
+        _admit(state, count, violators)
+        columns, final = marked(state.member), violators <= _FEW * m
         budget -= _PASS * n
         if budget < 0.5 * _ITERATIONS * columns.size:
             break
@@ -381,12 +392,12 @@ def solve_wide(wide: Wide, options: Options, estimate: Vector, whole: Proposal, 
             state.x[columns[at]] = found.proposal.primal[at]
         y = (found.proposal.dual if solved else found.proposal.ray)[columns.size :]
         _price(wide, y, 1.0 if solved else 0.0, state.reduced, threaded)
-        objectors, gain = _find_margins(wide, state)
+        violators, gain = _find_margins(wide, state)
         if solved and final and gain <= 0.1 * options.tol * abs(found.objective):
             _write_whole(columns, found.proposal, n, whole)
             return found.ending
-        if not solved and objectors == 0:  # No column helps. The main method will find the certificate.
+        if not solved and violators == 0:  # No column helps. The main method will find the certificate.
             break
-        last = y if solved and objectors <= _FEW * m else no_floats()
+        last = y if solved and violators <= _FEW * m else no_floats()
         count = int(_MORE * m) + 16 if solved else size // 2
     return Ending.SPENT

@@ -345,10 +345,34 @@ def parse_lp(name: str, lines: list[str]) -> Model:
 
 
 def read_lp(path: str | os.PathLike[str]) -> Model:
-    """Read a file in CPLEX's LP format, plain or compressed by gzip or bzip2.
+    """Read a file in CPLEX's LP format. A name that looks like a typing error gets a warning.
 
-    Raises ValueError, with the file, the line and the cause, for content that is wrong, ambiguous
-    or not a linear program, and OSError if the file cannot be opened.
+    Parameters
+    ----------
+    path : str or path
+        The file may be compressed by gzip or bzip2.
+
+    Returns
+    -------
+    Model
+        With a SciPy sparse A, and the file's names.
+
+    Raises
+    ------
+    ValueError
+        For content that is wrong, ambiguous or no linear program. It names the file, the line and the cause.
+    OSError
+        If the file cannot be opened.
+
+    Examples
+    --------
+    >>> import os
+    >>> from detlp_jit import read_lp
+    >>> lines = ["Minimize 3 oats + 5 rye", "Subject To", " need: oats + 2 rye >= 4", "End"]
+    >>> with open("diet.lp", "w") as file:
+    ...     print(*lines, sep=os.linesep, file=file)
+    >>> read_lp("diet.lp").c.tolist()
+    [3.0, 5.0]
     """
     name = os.fsdecode(path)
     return parse_lp(name, read_lines(name))

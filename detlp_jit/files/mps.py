@@ -264,7 +264,9 @@ def _header(line: str, fields: list[str], section: str) -> str | None:
 
 def _parse(lines: list[str], fixed: bool, draft: Draft) -> None:
     """Fill the draft. On an error, its "line" says where."""
-    section, number, next_bulk = "", 0, 0
+    section = ""
+    number = 0
+    next_bulk = 0
     while number < len(lines):
         if number >= next_bulk and not fixed:
             taken = read_in_bulk(draft, section, lines[number : number + CHUNK])
@@ -381,10 +383,34 @@ def parse_mps(name: str, lines: list[str]) -> Model:
 
 
 def read_mps(path: str | os.PathLike[str]) -> Model:
-    """Read a fixed or free MPS file, plain or compressed by gzip or bzip2.
+    """Read a fixed or free MPS file.
 
-    Raises ValueError, with the file, the line and the cause, for content that is wrong, ambiguous
-    or not a linear program, and OSError if the file cannot be opened.
+    Parameters
+    ----------
+    path : str or path
+        The file may be compressed by gzip or bzip2.
+
+    Returns
+    -------
+    Model
+        With a SciPy sparse A, and the file's names.
+
+    Raises
+    ------
+    ValueError
+        For content that is wrong, ambiguous or no linear program. It names the file, the line and the cause.
+    OSError
+        If the file cannot be opened.
+
+    Examples
+    --------
+    >>> import os
+    >>> from detlp_jit import read_mps
+    >>> lines = ["ROWS", " N cost", " G need", "COLUMNS", " oats cost 3 need 1", "ENDATA"]
+    >>> with open("diet.mps", "w") as file:
+    ...     print(*lines, sep=os.linesep, file=file)
+    >>> list(read_mps("diet.mps").column_names)
+    ['oats']
     """
     name = os.fsdecode(path)
     return parse_mps(name, read_lines(name))

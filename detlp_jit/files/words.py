@@ -24,7 +24,9 @@ def _first_equal(keys: Any) -> Any:
         np.minimum.at(table, slots, waiting)
         holders = firsts[waiting] = table[slots]
         lost = np.flatnonzero(keys[holders] != left)
-        waiting, left, mixed = waiting[lost], left[lost], mixed[lost]
+        waiting = waiting[lost]
+        left = left[lost]
+        mixed = mixed[lost]
     return firsts
 
 

@@ -111,7 +111,9 @@ def as_request(options: Options, absolute: float = 0.0) -> Any:
     if not isinstance(options.method, int | np.integer) or not 0 <= options.method < len(Method):
         raise ValueError(f"options.method must be a Method, not {options.method!r}")
     tol, max_iter = as_number(options.tol, "options.tol"), as_number(options.max_iter, "options.max_iter")
-    lazy, vertex, exact_data = bool(options.lazy), bool(options.vertex), bool(options.exact_data)
+    lazy = bool(options.lazy)
+    vertex = bool(options.vertex)
+    exact_data = bool(options.exact_data)
     return tol, max_iter, lazy, vertex, int(options.method), exact_data, float(absolute)
 
 
@@ -119,7 +121,9 @@ def as_request(options: Options, absolute: float = 0.0) -> Any:
 def _as_request(options, absolute=0.0):  # type: ignore[no-untyped-def]
     def convert(options, absolute=0.0):  # type: ignore[no-untyped-def]
         tol, max_iter = np.float64(options.tol), np.float64(options.max_iter)
-        lazy, vertex, exact_data = bool(options.lazy), bool(options.vertex), bool(options.exact_data)
+        lazy = bool(options.lazy)
+        vertex = bool(options.vertex)
+        exact_data = bool(options.exact_data)
         return Request(tol, max_iter, lazy, vertex, options.method + 0, exact_data, 0.0)
 
     return convert

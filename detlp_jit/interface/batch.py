@@ -62,7 +62,9 @@ def _as_starts_jitted(start):  # type: ignore[no-untyped-def]
 def _solve_all(batch: Any, m: int, n: int, options: Options, progress: bool) -> BatchResult:
     request = as_request(options)
     count = check_members(batch, request)
-    x, y, objective = np.zeros((count, n)), np.zeros((count, m)), np.zeros(count)
+    x = np.zeros((count, n))
+    y = np.zeros((count, m))
+    objective = np.zeros(count)
     status, iterations = np.zeros(count, np.int64), np.zeros(count, np.int64)
     basis, widened = np.full((count, m if options.vertex else 0), -1, np.int64), np.zeros(count)
     out = record(BatchResult, x, y, objective, status, iterations, basis, widened)
@@ -79,11 +81,41 @@ def solve_batch(
     progress: bool = False,
     start: Result | BatchResult | None = None,
 ) -> BatchResult:
-    """Solve k problems in standard form, given as arrays of shape (k, d, n), (k, d) and (k, n).
+    """Solve k problems of the form of `solve`, on all cores.
 
-    An array without that first axis, or with a leading 1, is shared by all. A member with a NaN or an
-    infinity gets the status INVALID_INPUT. `numba.set_num_threads` sets the threads. From Python,
-    `progress` shows a bar. A `Sparse` A is shared by all, and so is the Result `start`.
+    An array without the first axis, or with a leading 1, is shared by all k members. `numba.set_num_threads`
+    sets the threads, and no bit depends on their number. Callable from `@njit` code.
+
+    Parameters
+    ----------
+    A : (k, m, n) array or Sparse
+        Members that share it continue from one another, which is far faster if they are alike.
+    b : (k, m) array
+        The right-hand sides.
+    c : (k, n) array
+        The costs.
+    options : Options
+    progress : bool
+        Whether to show a bar. It needs the extra `progress`, and does nothing in jitted code.
+    start : Result or BatchResult, optional
+        One for all members, or one for each.
+
+    Returns
+    -------
+    BatchResult
+        A member with a NaN or an infinity has the status INVALID_INPUT, and spoils no other.
+
+    Raises
+    ------
+    ValueError
+        For a wrong shape or an illegal option.
+
+    Examples
+    --------
+    >>> from detlp_jit import solve_batch
+    >>> batch = solve_batch([[1, 2]], [[2], [4], [-1]], [1, 1])
+    >>> batch.status.tolist(), batch.objective.tolist()
+    ([0, 0, 2], [1.0, 2.0, nan])
     """
     stack, m, matrices = as_given_stack(A)
     sides = as_members(b, 2, "b")
@@ -106,7 +138,43 @@ def solve_general_batch(
     progress: bool = False,
     start: Result | BatchResult | None = None,
 ) -> BatchResult:
-    """As `solve_batch`, for the problems of `solve_general`. A bound may also be one number."""
+    """Solve k problems of the form of `solve_general`, on all cores.
+
+    An array without the first axis, or with a leading 1, is shared by all k members. `numba.set_num_threads`
+    sets the threads, and no bit depends on their number. Callable from `@njit` code.
+
+    Parameters
+    ----------
+    A : (k, m, n) array or Sparse
+        Members that share it continue from one another, which is far faster if they are alike.
+    row_lower, row_upper : (k, m) array or float
+        The bounds on Ax. A magnitude of 1e20 or more is infinite.
+    c : (k, n) array
+        The costs.
+    lower, upper : (k, n) array or float
+        The bounds on x.
+    options : Options
+    progress : bool
+        Whether to show a bar. It needs the extra `progress`, and does nothing in jitted code.
+    start : Result or BatchResult, optional
+        One for all members, or one for each.
+
+    Returns
+    -------
+    BatchResult
+        A member with a NaN or an infinity has the status INVALID_INPUT, and spoils no other.
+
+    Raises
+    ------
+    ValueError
+        For a wrong shape or an illegal option.
+
+    Examples
+    --------
+    >>> from detlp_jit import solve_general_batch
+    >>> solve_general_batch([[1, 2]], 0, [[4], [5]], [-1, -1], upper=3).x.tolist()
+    [[3.0, 0.5], [3.0, 1.0]]
+    """
     stack, m, matrices = as_given_stack(A)
     costs = as_members(c, 2, "c")
     n = costs.shape[1]

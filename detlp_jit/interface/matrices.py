@@ -54,7 +54,27 @@ def as_scipy(A: Any) -> Any:
 
 
 def as_sparse(A: Any) -> Sparse:
-    """A copy of any SciPy sparse or dense matrix, as a record that jitted code can pass on."""
+    """A copy of a matrix in compressed rows, which jitted code can pass on. Call it from Python.
+
+    Parameters
+    ----------
+    A : array or SciPy sparse matrix
+
+    Returns
+    -------
+    Sparse
+
+    Raises
+    ------
+    ValueError
+        If A is no valid real matrix.
+
+    Examples
+    --------
+    >>> from detlp_jit import as_sparse
+    >>> as_sparse([[0, 2], [3, 0]]).indices.tolist()
+    [1, 0]
+    """
     rows = as_scipy(A)
     m, n = rows.shape
     return Sparse(rows.data, rows.indices.astype(np.int64), rows.indptr.astype(np.int64), (int(m), int(n)))

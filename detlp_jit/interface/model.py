@@ -144,12 +144,41 @@ def solve_model(
     callback: Callable[[Progress], object] | None = None,
     verbose: bool = False,
 ) -> Result:
-    """Solve a `Model`, whose matrix may be sparse. Ctrl-C is answered within an iteration.
+    """Solve a `Model`, with a time limit, a log or a callback. Ctrl-C is answered within an iteration.
 
-    `start` is the Result of an earlier model, to continue from. Rows and columns may have been appended.
-    `callback` gets a `Progress` after every iteration, and stops the solve by returning True. That,
-    like `time_limit` in seconds, ends in ITERATION_LIMIT. `verbose` prints the iteration log.
-    The objective, y and s are those of the model as stated, with its offset and sense.
+    Parameters
+    ----------
+    model : Model
+    options : Options
+    start : Result, optional
+        Of an earlier model, to continue from. Rows and columns may have been appended since.
+    relax : bool
+        Whether to treat integer columns as continuous. Otherwise they are refused.
+    time_limit : float, optional
+        In seconds, without compiling. The status is then ITERATION_LIMIT.
+    callback : callable, optional
+        It gets a `Progress` after each interior-point iteration, and stops the solve by returning True.
+    verbose : bool
+        Whether to print a log. That changes neither the method nor the answer.
+
+    Returns
+    -------
+    Result
+        The objective, y and s are those of the model as stated, with its offset and sense.
+
+    Raises
+    ------
+    ValueError
+        For a wrong shape, a NaN, an infinite entry or cost, or an illegal option. It names the argument.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from detlp_jit import Model, solve_model
+    >>> model = Model([[1, 2]], -np.inf, 4, [1, 1], 0, 3, maximize=True)
+    >>> result = solve_model(model, time_limit=60)
+    >>> result.status.name, result.objective
+    ('OPTIMAL', 3.5)
     """
     result = solve_followed(model, options, start, relax, time_limit, callback, verbose)
     if verbose:

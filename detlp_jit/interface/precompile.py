@@ -22,7 +22,9 @@ _MOST_PROCESSES = 8
 
 def _build_kernels() -> None:
     """The paper's kernels are ordinary jitted functions, which compile for the types that they meet."""
-    A, b, c = np.ones((1, 2)), np.ones(1), np.ones(2)
+    A = np.ones((1, 2))
+    b = np.ones(1)
+    c = np.ones(2)
     solve_short_step(A, b, c, radius=1.0, delta=1.0)
     short_step_advance(short_step_init(A, b, c, radius=1.0, delta=1.0))
     projection_update(projection_init(A, c, c, c, eps_mp=0.1), c, c, c)
@@ -58,7 +60,13 @@ def _share_out() -> None:
 def precompile() -> None:
     """Compile every method into the disk cache, so that no later call in this installation waits.
 
-    Run it on the kind of processor that will use the cache, since the code is made for that.
+    It takes a few minutes, on all cores. Run it on the kind of processor that will use the cache, since the
+    code is made for that.
+
+    Examples
+    --------
+    >>> from detlp_jit import precompile
+    >>> precompile()
     """
     if sys.executable and not getattr(sys, "frozen", False):
         with contextlib.suppress(OSError):  # Whatever the helpers leave undone is compiled here.

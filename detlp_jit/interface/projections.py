@@ -62,13 +62,45 @@ def _is_writable_jitted(state):  # type: ignore[no-untyped-def]
 def projection_init(
     A: ArrayLike, u: ArrayLike, v: ArrayLike, fv: ArrayLike, eps_mp: float, a: float = 2 / 3
 ) -> Projection:
-    """Start Algorithm 1 for A of full row rank, weights u > 0, and fv = f(v).
+    """Start Algorithm 1 of the paper, which maintains √U·Aᵀ(A·U·Aᵀ)⁻¹A·√U·f(v) as u and v drift.
 
-    ũ and ṽ stay within a factor 1 ± eps_mp of u and v. M is updated once n^a weights have drifted.
-    For a wide A the state holds d×d matrices, and else one of n×n.
+    Callable from `@njit` code.
+
+    Parameters
+    ----------
+    A : (d, n) array
+        Of full row rank. With more than 4 columns to a row the state holds d×d matrices, and else n×n.
+    u : (n,) array
+        Positive weights.
+    v, fv : (n,) array
+        A vector, and f(v) for a function f that acts on each entry.
+    eps_mp : float
+        In (0, 0.25]. The stale ũ and ṽ stay within a factor 1 ± eps_mp of u and v.
+    a : float
+        In (0, 1]. The matrix is updated once n^a weights have drifted.
+
+    Returns
+    -------
+    Projection
+
+    Raises
+    ------
+    ValueError
+        For a wrong shape or value, dependent rows, or weights that lie too far apart.
+
+    Examples
+    --------
+    >>> from detlp_jit import projection_init, projection_update
+    >>> state = projection_init([[1, 1]], u=[1, 1], v=[1, 3], fv=[1, 3], eps_mp=0.1)
+    >>> projection_update(state, [1, 1], [1, 3], [1, 3])[3].round(9).tolist()
+    [2.0, 2.0]
     """
-    matrix, accuracy, exponent = as_dense(A), as_number(eps_mp, "eps_mp"), as_number(a, "a")
-    weights, vector, values = as_floats(u, 1, "u"), as_floats(v, 1, "v"), as_floats(fv, 1, "fv")
+    matrix = as_dense(A)
+    accuracy = as_number(eps_mp, "eps_mp")
+    exponent = as_number(a, "a")
+    weights = as_floats(u, 1, "u")
+    vector = as_floats(v, 1, "v")
+    values = as_floats(fv, 1, "fv")
     d, n = matrix.shape
     require(n > 0, "A has no columns")
     require_accuracy(accuracy, exponent)
@@ -97,9 +129,42 @@ def projection_init(
 def projection_update(
     state: Projection, u: ArrayLike, v: ArrayLike, fv: ArrayLike
 ) -> tuple[Vector, Vector, Vector, Vector]:
-    """Return new arrays ũ, ṽ, f(ṽ) and r = √Ũ·Aᵀ(A·Ũ·Aᵀ)⁻¹A·√Ũ·f(ṽ). Changes `state` in place."""
+    """Give Algorithm 1 new weights and a new vector, and get the projection at values near them.
+
+    Callable from `@njit` code.
+
+    Parameters
+    ----------
+    state : Projection
+        It is changed in place.
+    u : (n,) array
+        Positive weights.
+    v, fv : (n,) array
+        A vector, and f(v) for a function f that acts on each entry.
+
+    Returns
+    -------
+    u_approx, v_approx, fv_approx : (n,) array
+        ũ, ṽ and f(ṽ).
+    r : (n,) array
+        √Ũ·Aᵀ(A·Ũ·Aᵀ)⁻¹A·√Ũ·f(ṽ).
+
+    Raises
+    ------
+    ValueError
+        For a wrong shape or value, weights that lie too far apart, or a read-only state.
+
+    Examples
+    --------
+    >>> from detlp_jit import projection_init, projection_update
+    >>> state = projection_init([[1, 1]], u=[1, 1], v=[1, 3], fv=[1, 3], eps_mp=0.1)
+    >>> projection_update(state, [1.05, 4], [1, 3], [1, 3])[0].tolist()
+    [1.0, 4.0]
+    """
     n = as_record(state, Projection, "state").u.size
-    weights, vector, values = as_floats(u, 1, "u"), as_floats(v, 1, "v"), as_floats(fv, 1, "fv")
+    weights = as_floats(u, 1, "u")
+    vector = as_floats(v, 1, "v")
+    values = as_floats(fv, 1, "fv")
     require(is_whole(state, instances=1, with_matrix=True), "state does not come from projection_init")
     require(_is_writable(state), "state is read-only: go on with copy.deepcopy(state)")
     check_projection(n, weights, vector, values)
@@ -111,5 +176,22 @@ def projection_update(
 
 @jitable
 def projection_work(state: Projection) -> Work:
-    """How often each branch of Algorithm 1 has run."""
+    """How often each branch of Algorithm 1 has run.
+
+    Callable from `@njit` code.
+
+    Parameters
+    ----------
+    state : Projection
+
+    Returns
+    -------
+    Work
+
+    Examples
+    --------
+    >>> from detlp_jit import projection_init, projection_work
+    >>> projection_work(projection_init([[1, 1]], [1, 1], [1, 3], [1, 3], 0.1)).batch_updates
+    0
+    """
     return work_of(state.counts)

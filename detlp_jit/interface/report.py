@@ -63,9 +63,31 @@ def _as_png(figure: Any) -> bytes:
 
 
 def plot_progress(history: Sequence[Progress], title: str = "") -> Any:
-    """Draw gap, residuals and refreshed columns by iteration, and return the matplotlib Figure.
+    """Draw the gap, the residuals and the refreshed columns by iteration. It needs the extra `plot`.
 
-    Collect `history` with `solve_model(model, callback=history.append)`.
+    Parameters
+    ----------
+    history : sequence of Progress
+        As the callback of `solve_model` gets them.
+    title : str
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Raises
+    ------
+    ImportError
+        Without matplotlib.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from detlp_jit import Model, plot_progress, solve_model
+    >>> model = Model([[1, 2]], -np.inf, 4, [1, 1], 0, 3, maximize=True)
+    >>> history = []
+    >>> result = solve_model(model, callback=history.append)
+    >>> plot_progress(history, "plan").savefig("plan.png")
     """
     figure = import_extra("matplotlib.figure", "plot").Figure(figsize=(7, 5), layout="constrained")
     errors, columns = figure.subplots(2, sharex=True, height_ratios=(3, 1))

@@ -21,7 +21,26 @@ def read_model(path: str) -> Model:
 def write_mps(model: Model, path: str | os.PathLike[str]) -> None:
     """Write an MPS file that `read_mps` reads back to the same model, bit for bit.
 
-    Raises ValueError for what the format cannot hold, and OSError if the file cannot be written.
-    An existing file then stays as it was.
+    Parameters
+    ----------
+    model : Model
+    path : str or path
+        If writing fails, an existing file stays as it was.
+
+    Raises
+    ------
+    ValueError
+        For what the format cannot hold.
+    OSError
+        If the file cannot be written.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from detlp_jit import Model, read_mps, write_mps
+    >>> model = Model([[1, 2]], -np.inf, 4, [1, 1], 0, 3, maximize=True)
+    >>> write_mps(model, "plan.mps")
+    >>> read_mps("plan.mps").upper.tolist()
+    [3.0, 3.0]
     """
     write_text(os.fsdecode(path), "\n".join(mps_lines(checked_model(model))) + "\n")

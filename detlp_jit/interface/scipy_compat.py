@@ -141,12 +141,47 @@ def linprog(
     x0: Any = None,
     integrality: Any = None,
 ) -> OptimizeResult:
-    """Minimise c·x subject to A_ub·x ≤ b_ub, A_eq·x = b_eq and bounds, and return a vertex.
+    """Minimise c·x subject to A_ub·x ≤ b_ub, A_eq·x = b_eq and bounds, as `scipy.optimize.linprog` does.
 
-    Every `method` runs this solver. docs/scipy.md lists the options and the differences.
+    Parameters
+    ----------
+    c : (n,) array
+        The costs.
+    A_ub, b_ub : array, optional
+        The inequalities. The matrix may be sparse.
+    A_eq, b_eq : array, optional
+        The equations, likewise.
+    bounds : pair or sequence of pairs
+        For all variables, or for each. None is no bound.
+    method : str, optional
+        Any of SciPy's names. All run this solver.
+    callback : callable, optional
+        It gets an OptimizeResult after each iteration, and once at the end.
+    options : dict, optional
+        `maxiter`, `time_limit`, `disp`, SciPy's tolerances, and our `vertex`, `lazy` and `exact_data`. An
+        unknown or illegal one gets an OptimizeWarning.
+    x0 : array, optional
+        Checked and ignored.
+    integrality : array, optional
+        Refused unless it is zero.
 
-    >>> linprog([-1, 4], A_ub=[[-3, 1], [1, 2]], b_ub=[6, 4], bounds=[(None, None), (-3, None)]).x
-    array([10., -3.])
+    Returns
+    -------
+    scipy.optimize.OptimizeResult
+        With the fields that SciPy gives for HiGHS, at a vertex. For an infeasible or unbounded problem `x` is
+        None, and `ray` holds the certificate.
+
+    Raises
+    ------
+    ValueError
+        For input that SciPy refuses too, and for integer variables.
+
+    Examples
+    --------
+    >>> from detlp_jit import linprog
+    >>> result = linprog([-1, 4], A_ub=[[-3, 1], [1, 2]], b_ub=[6, 4], bounds=[(None, None), (-3, None)])
+    >>> result.success, result.x.tolist()
+    (True, [10.0, -3.0])
     """
     given = _settings(method, options)
     if integrality is not None and np.any(integrality):

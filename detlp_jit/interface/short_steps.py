@@ -32,7 +32,28 @@ _LEAST_GAMMA = 5e-7
 
 @jitable
 def paper_schedule(n: int) -> Schedule:
-    """The constants of the proof, for an A with n columns. They take millions of steps."""
+    """The constants of the paper's proof. They take over a million steps even at n = 10.
+
+    Parameters
+    ----------
+    n : int
+        The number of columns of A.
+
+    Returns
+    -------
+    Schedule
+
+    Raises
+    ------
+    ValueError
+        If n is negative.
+
+    Examples
+    --------
+    >>> from detlp_jit import paper_schedule
+    >>> round(paper_schedule(8).lam, 1)
+    92.1
+    """
     require(n >= 0, "n must not be negative: {}", n)
     eps = 1.0 / (1500.0 * math.log(n + 2))
     return Schedule(eps, eps, 40.0 * math.log(n + 2), 0.31)
@@ -40,7 +61,28 @@ def paper_schedule(n: int) -> Schedule:
 
 @jitable
 def tuned_schedule(n: int) -> Schedule:
-    """Constants that work in practice and lie outside the proof. They are the same for every n."""
+    """Constants that work in practice, and lie outside the proof. They are the same for every n.
+
+    Parameters
+    ----------
+    n : int
+        The number of columns of A.
+
+    Returns
+    -------
+    Schedule
+
+    Raises
+    ------
+    ValueError
+        If n is negative.
+
+    Examples
+    --------
+    >>> from detlp_jit import tuned_schedule
+    >>> tuned_schedule(8).eps
+    0.5
+    """
     require(n >= 0, "n must not be negative: {}", n)
     return Schedule(0.5, 0.2, 5.0, 2.0 / 3.0)
 
@@ -94,8 +136,45 @@ def _require_path(A: Matrix, b: Vector, radius: float, delta: float, schedule: S
 def short_step_init(
     A: ArrayLike, b: ArrayLike, c: ArrayLike, radius: float, delta: float, schedule: Schedule | None = None
 ) -> Path:
-    """The embedded problem at the start of its central path, for `short_step_advance`."""
-    matrix, sides, costs = as_dense(A), as_floats(b, 1, "b"), as_floats(c, 1, "c")
+    """Embed min c·x with Ax = b and x ≥ 0 as the paper does, at the start of its central path.
+
+    Callable from `@njit` code.
+
+    Parameters
+    ----------
+    A : (d, n) array
+        With at most 20,000 columns. Redundant rows are dropped.
+    b : (d,) array
+        The right-hand sides.
+    c : (n,) array
+        The costs.
+    radius : float
+        A bound on ‖x‖₁ over the feasible set.
+    delta : float
+        The accuracy, in (0, 1].
+    schedule : Schedule, optional
+        By default `tuned_schedule`.
+
+    Returns
+    -------
+    Path
+        For `short_step_advance`.
+
+    Raises
+    ------
+    ValueError
+        For a wrong shape or value, or a schedule of over 2e9 steps.
+
+    Examples
+    --------
+    >>> from detlp_jit import short_step_init
+    >>> path = short_step_init([[1, 1, 1]], [1], [1, 2, 3], radius=1, delta=1e-3)
+    >>> path.x.size, path.t.tolist()
+    (5, [1.0])
+    """
+    matrix = as_dense(A)
+    sides = as_floats(b, 1, "b")
+    costs = as_floats(c, 1, "c")
     check_standard(matrix, sides, costs)
     bound, accuracy = as_number(radius, "radius"), as_number(delta, "delta")
     constants = _as_schedule(schedule, costs.size)
@@ -105,7 +184,31 @@ def short_step_init(
 
 @jitable
 def short_step_advance(path: Path) -> Step:
-    """Take one step of Algorithm 3, changing `path.x`, `path.s` and `path.t` in place."""
+    """Take one step of Algorithm 3.
+
+    Callable from `@njit` code.
+
+    Parameters
+    ----------
+    path : Path
+        Its `x`, `s` and `t` are changed in place.
+
+    Returns
+    -------
+    Step
+
+    Raises
+    ------
+    ValueError
+        If `path` does not come from `short_step_init`.
+
+    Examples
+    --------
+    >>> from detlp_jit import short_step_advance, short_step_init
+    >>> path = short_step_init([[1, 1, 1]], [1], [1, 2, 3], radius=1, delta=1e-3)
+    >>> short_step_advance(path).taken, bool(path.t[0] < 1)
+    (True, True)
+    """
     n = as_record(path, Path, "path").A.shape[1]
     fits = path.x.size == path.s.size == path.projection.u.size == n and path.t.size == 1
     whole = is_whole(path.projection, instances=2, with_matrix=path.schedule.lazy)
@@ -147,15 +250,48 @@ def solve_short_step(
     schedule: Schedule | None = None,
     progress: bool = False,
 ) -> Result:
-    """Minimise c·x subject to Ax = b and x ≥ 0 by the paper's method.
+    """Minimise c·x subject to Ax = b and x ≥ 0 by the paper's method, in thousands of short steps.
 
-    `radius` must bound ‖x‖₁ on the feasible set. OPTIMAL means that these were checked:
+    Callable from `@njit` code.
 
-        c·x ≤ optimum + delta·‖c‖∞·radius        ‖Ax - b‖₁ ≤ delta·(radius·Σ|A| + ‖b‖₁)
+    Parameters
+    ----------
+    A : (d, n) array
+        With at most 20,000 columns. Redundant rows are dropped.
+    b : (d,) array
+        The right-hand sides.
+    c : (n,) array
+        The costs.
+    radius : float
+        A bound on ‖x‖₁ over the feasible set.
+    delta : float
+        The accuracy, in (0, 1].
+    schedule : Schedule, optional
+        By default `tuned_schedule`.
+    progress : bool
+        Whether to show a bar. It needs the extra `progress`, and does nothing in jitted code.
 
-    Otherwise the status is NUMERICAL. From Python, `progress` shows a bar.
+    Returns
+    -------
+    Result
+        OPTIMAL says that both bounds of Theorem 1.1 were checked: c·x ≤ optimum + delta·‖c‖∞·radius, and ‖Ax
+        - b‖₁ ≤ delta·(radius·Σ|A| + ‖b‖₁). Anything else is NUMERICAL, an infeasible problem too.
+
+    Raises
+    ------
+    ValueError
+        For a wrong shape or value, or a schedule of over 2e9 steps.
+
+    Examples
+    --------
+    >>> from detlp_jit import solve_short_step
+    >>> result = solve_short_step([[1, 1, 1]], [1], [1, 2, 3], radius=1, delta=1e-6)
+    >>> result.status.name, round(result.objective, 4)
+    ('OPTIMAL', 1.0)
     """
-    matrix, sides, costs = as_dense(A), as_floats(b, 1, "b"), as_floats(c, 1, "c")
+    matrix = as_dense(A)
+    sides = as_floats(b, 1, "b")
+    costs = as_floats(c, 1, "c")
     bound, accuracy = as_number(radius, "radius"), as_number(delta, "delta")
     check_standard(matrix, sides, costs)
     constants = _as_schedule(schedule, costs.size)

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from ..compiler.jit import jitable
 from ..compiler.operands import as_floats
-from ..engine.entries import bound_objective, solve_bounded, solve_equations
+from ..engine.entries import solve_bounded, solve_equations
 from ..records import Options, Result
 from .arguments import DEFAULTS, as_general, as_request, as_start, no_watcher
 from .matrices import as_given
@@ -21,12 +21,36 @@ def solve(
 ) -> Result:
     """Minimise c·x subject to Ax = b and x ≥ 0.
 
-    A is dense or `Sparse`. `start` is the Result of a problem of the same shape, to warm up from.
     Callable from `@njit` code.
 
+    Parameters
+    ----------
+    A : (m, n) array or Sparse
+        From Python, also any SciPy sparse matrix.
+    b : (m,) array
+        The right-hand sides.
+    c : (n,) array
+        The costs.
+    options : Options
+    start : Result, optional
+        Of a problem of the same shape, to continue from. It helps most if it has a basis.
+
+    Returns
+    -------
+    Result
+        Check its `status` before you use the rest.
+
+    Raises
+    ------
+    ValueError
+        For a wrong shape, a NaN, an infinite entry or cost, or an illegal option. It names the argument.
+
+    Examples
+    --------
+    >>> from detlp_jit import solve
     >>> result = solve([[1.0, 1.0]], [2.0], [3.0, 1.0])
-    >>> result.status.name, round(result.objective, 6)
-    ('OPTIMAL', 2.0)
+    >>> result.status.name, result.objective, result.x.tolist()
+    ('OPTIMAL', 2.0, [0.0, 2.0])
     """
     matrix, _ = as_given(A)
     sides = as_floats(b, 1, "b")
@@ -46,28 +70,40 @@ def solve_general(
 ) -> Result:
     """Minimise c·x subject to row_lower ≤ Ax ≤ row_upper and lower ≤ x ≤ upper.
 
-    Each of the four bounds may be one number, for all.
-    A bound of magnitude 1e20 or more is infinite. Callable from `@njit` code.
+    Callable from `@njit` code.
 
-    >>> result = solve_general([[1, 2]], -math.inf, 4, [-1, -1], upper=3)
-    >>> result.x.round(6).tolist()
-    [3.0, 0.5]
+    Parameters
+    ----------
+    A : (m, n) array or Sparse
+        From Python, also any SciPy sparse matrix.
+    row_lower, row_upper : (m,) array or float
+        The bounds on Ax. A magnitude of 1e20 or more is infinite.
+    c : (n,) array
+        The costs.
+    lower, upper : (n,) array or float
+        The bounds on x.
+    options : Options
+    start : Result, optional
+        Of a problem of the same shape, to continue from. It helps most if it has a basis.
+
+    Returns
+    -------
+    Result
+        Check its `status` before you use the rest.
+
+    Raises
+    ------
+    ValueError
+        For a wrong shape, a NaN, an infinite entry or cost, or an illegal option. It names the argument.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from detlp_jit import solve_general
+    >>> result = solve_general([[1, 2]], -np.inf, 4, [-1, -1], upper=3)
+    >>> result.status.name, result.x.tolist()
+    ('OPTIMAL', [3.0, 0.5])
     """
     matrix, m = as_given(A)
     vectors = as_general(m, row_lower, row_upper, c, lower, upper)
     return solve_bounded(matrix, vectors, as_request(options), as_start(start), no_watcher())
-
-
-@jitable
-def objective_bound(
-    A: Any,
-    row_lower: ArrayLike,
-    row_upper: ArrayLike,
-    c: ArrayLike,
-    lower: ArrayLike,
-    upper: ArrayLike,
-    y: ArrayLike,
-) -> float:
-    """X"""
-    matrix, m = as_given(A)
-    return bound_objective(matrix, as_general(m, row_lower, row_upper, c, lower, upper), as_floats(y, 1, "y"))

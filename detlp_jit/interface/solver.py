@@ -13,10 +13,10 @@ from numpy.typing import ArrayLike
 from ..compiler.errors import require
 from ..compiler.jit import inlined, jitable
 from ..compiler.operands import as_floats, as_indices
-from ..engine.solver_edits import insert_entries, overwrite_entries, remove_lines, restart_solver
-from ..engine.solver_memory import COST, LOWER, UPPER, append_lines, copy_solver, grow_solver, new_solver
-from ..engine.solver_step import step_solver
-from ..engine.solver_vertex import hold_optimum, rates_of_line, rates_of_sum
+from ..engine.solver.edits import insert_entries, overwrite_entries, remove_lines, restart_solver
+from ..engine.solver.memory import COST, LOWER, UPPER, append_lines, copy_solver, grow_solver, new_solver
+from ..engine.solver.step import step_solver
+from ..engine.solver.vertex import hold_optimum, rates_of_line, rates_of_sum
 from ..records import Options, Result, Solver, Status, Vector
 from .arguments import DEFAULTS, as_general, as_number, as_record, as_request, as_start
 from .matrices import as_given
@@ -42,7 +42,7 @@ def _as_solver(solver: Solver) -> Any:
 
 def _writable(solver: Solver) -> Any:
     fields = as_record(solver, Solver, "solver")
-    tables = (np.require(table, requirements="CAWE") for table in fields[5:13])
+    tables = (np.require(np.asarray(table), requirements=("C", "A", "W")) for table in fields[5:13])
     return _as_solver(Solver(*fields[:5], *tables, *fields[13:]))
 
 
@@ -92,9 +92,40 @@ def solver_init(
     options: Options = DEFAULTS,
     start: Result | None = None,
 ) -> Solver:
-    """Copy a problem of `solve_general` into a Solver. Write into its bounds and costs between solves.
+    """Copy a problem of `solve_general` into a Solver, to solve it again and again.
 
-    >>> solver = solver_init([[1, 2]], -math.inf, 4, [-1, -1], upper=3)
+    Callable from `@njit` code. So are all the functions that take a Solver.
+
+    Parameters
+    ----------
+    A : (m, n) array or Sparse
+        From Python, also any SciPy sparse matrix.
+    row_lower, row_upper : (m,) array or float
+        The bounds on Ax. A magnitude of 1e20 or more is infinite.
+    c : (n,) array
+        The costs.
+    lower, upper : (n,) array or float
+        The bounds on x.
+    options : Options
+        For every solve. `vertex` is always on.
+    start : Result, optional
+        Of a problem of the same shape, to continue from. It helps most if it has a basis.
+
+    Returns
+    -------
+    Solver
+        Write into its bounds and costs between solves.
+
+    Raises
+    ------
+    ValueError
+        For a wrong shape, a NaN, an infinite entry or cost, or an illegal option. It names the argument.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from detlp_jit import solver_init, solver_solve
+    >>> solver = solver_init([[1, 2]], -np.inf, 4, [-1, -1], upper=3)
     >>> solver_solve(solver).x.tolist()
     [3.0, 0.5]
     >>> solver.row_upper[0] = 5
@@ -108,13 +139,70 @@ def solver_init(
 
 @jitable
 def solver_solve(solver: Solver, max_pivots: int | None = None, cutoff: float = math.inf) -> Result:
-    """Find a vertex, from wherever the last call ended. After `max_pivots` the status is ITERATION_LIMIT."""
+    """Find an optimal vertex, from wherever the last call ended.
+
+    Parameters
+    ----------
+    solver : Solver
+    max_pivots : int, optional
+        After so many the status is ITERATION_LIMIT, and the next call goes on from there. `objective` is then
+        no bound on the optimum, but `objective_bound` makes one from `y`.
+    cutoff : float
+        The status is CUTOFF as soon as the optimum is proved to be at least this. `objective` is then the
+        bound that was proved. An infeasible problem may end so too.
+
+    Returns
+    -------
+    Result
+        Check its `status` before you use the rest.
+
+    Raises
+    ------
+    ValueError
+        If a bound or a cost has become illegal, or the solver is read-only. It stays usable.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from detlp_jit import solver_init, solver_solve
+    >>> solver = solver_init([[1, 2]], -np.inf, 4, [-1, -1], upper=3)
+    >>> solver_solve(solver).objective
+    -3.5
+    >>> solver.upper[0] = 0
+    >>> solver_solve(solver, cutoff=-3.0).status.name
+    'CUTOFF'
+    """
     return step_solver(_as_solver(solver), _as_limit(max_pivots), as_number(cutoff, "cutoff"))
 
 
 @inlined
 def solver_copy(solver: Solver) -> Solver:
-    """An independent Solver in the same state, for a branch or a thread."""
+    """An independent Solver in the same state, for a branch or a thread.
+
+    Parameters
+    ----------
+    solver : Solver
+        It may be read-only, as joblib and Dask deliver it.
+
+    Returns
+    -------
+    Solver
+
+    Raises
+    ------
+    ValueError
+        If a bound or a cost has become illegal.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from detlp_jit import solver_copy, solver_init
+    >>> solver = solver_init([[1, 2]], -np.inf, 4, [-1, -1], upper=3)
+    >>> branch = solver_copy(solver)
+    >>> branch.upper[0] = 1
+    >>> solver.upper.tolist()
+    [3.0, 3.0]
+    """
     return Solver(*copy_solver(_writable(solver)))
 
 
@@ -148,7 +236,35 @@ def _with_lines(solver: Solver, matrix: Any, vectors: Any, are_rows: bool) -> So
 
 @inlined
 def solver_add_rows(solver: Solver, A: Any, row_lower: ArrayLike, row_upper: ArrayLike) -> Solver:
-    """The Solver with the rows of A appended. Use it in place of the old one, whose memory it may share."""
+    """Append rows, such as cuts. The basis stays, with their slacks in it.
+
+    Parameters
+    ----------
+    solver : Solver
+    A : (k, n) array or Sparse
+        The new rows.
+    row_lower, row_upper : (k,) array or float
+        The bounds on them. A magnitude of 1e20 or more is infinite.
+
+    Returns
+    -------
+    Solver
+        Go on with this one. The old one may share memory with it.
+
+    Raises
+    ------
+    ValueError
+        For a wrong shape, a NaN, an infinite entry. It names the argument.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from detlp_jit import solver_add_rows, solver_init, solver_solve
+    >>> solver = solver_init([[1, 2]], -np.inf, 4, [-1, -1], upper=3)
+    >>> solver = solver_add_rows(solver, [[1, -1]], -np.inf, 1)
+    >>> solver_solve(solver).x.tolist()
+    [2.0, 1.0]
+    """
     matrix, m = as_given(A)
     vectors = as_general(m, row_lower, row_upper, np.zeros(0), 0.0, 0.0)
     return Solver(*_with_lines(solver, matrix, vectors, True))
@@ -158,7 +274,37 @@ def solver_add_rows(solver: Solver, A: Any, row_lower: ArrayLike, row_upper: Arr
 def solver_add_columns(
     solver: Solver, A: Any, c: ArrayLike, lower: ArrayLike = 0.0, upper: ArrayLike = math.inf
 ) -> Solver:
-    """The same for the columns of A."""
+    """Append variables. The basis stays.
+
+    Parameters
+    ----------
+    solver : Solver
+    A : (m, k) array or Sparse
+        The new columns.
+    c : (k,) array
+        Their costs.
+    lower, upper : (k,) array or float
+        Their bounds.
+
+    Returns
+    -------
+    Solver
+        Go on with this one. The old one may share memory with it.
+
+    Raises
+    ------
+    ValueError
+        For a wrong shape, a NaN, an infinite entry or cost. It names the argument.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from detlp_jit import solver_add_columns, solver_init, solver_solve
+    >>> solver = solver_init([[1, 2]], -np.inf, 4, [-1, -1], upper=3)
+    >>> solver = solver_add_columns(solver, [[1]], [-2])
+    >>> solver_solve(solver).x.tolist()
+    [0.0, 0.0, 4.0]
+    """
     matrix, _ = as_given(A)
     vectors = as_general(0, 0.0, 0.0, c, lower, upper)
     return Solver(*_with_lines(solver, matrix, vectors, False))
@@ -166,13 +312,65 @@ def solver_add_columns(
 
 @inlined
 def solver_remove_rows(solver: Solver, rows: ArrayLike) -> Solver:
-    """X"""
+    """Remove rows. The others keep their order.
+
+    The basis stays optimal if none of them is tight.
+
+    Parameters
+    ----------
+    solver : Solver
+    rows : array of int
+        In any order.
+
+    Returns
+    -------
+    Solver
+        A new one. The old one stays as it was.
+
+    Raises
+    ------
+    ValueError
+        For an index that is out of range.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from detlp_jit import solver_init, solver_remove_rows, solver_solve
+    >>> solver = solver_init([[1, 2]], -np.inf, 4, [-1, -1], upper=3)
+    >>> solver_solve(solver_remove_rows(solver, [0])).x.tolist()
+    [3.0, 3.0]
+    """
     return Solver(*remove_lines(_as_solver(solver), as_indices(rows, "rows"), np.zeros(0, np.int64)))
 
 
 @inlined
 def solver_remove_columns(solver: Solver, columns: ArrayLike) -> Solver:
-    """X"""
+    """Remove variables, as if they were fixed at 0. The others keep their order.
+
+    Parameters
+    ----------
+    solver : Solver
+    columns : array of int
+        In any order.
+
+    Returns
+    -------
+    Solver
+        A new one. The old one stays as it was.
+
+    Raises
+    ------
+    ValueError
+        For an index that is out of range.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from detlp_jit import solver_init, solver_remove_columns, solver_solve
+    >>> solver = solver_init([[1, 2]], -np.inf, 4, [-1, -1], upper=3)
+    >>> solver_solve(solver_remove_columns(solver, [0])).x.tolist()
+    [2.0]
+    """
     return Solver(*remove_lines(_as_solver(solver), np.zeros(0, np.int64), as_indices(columns, "columns")))
 
 
@@ -189,19 +387,97 @@ def _with_entries(solver: Solver, rows: Any, columns: Any, values: Any) -> Solve
 
 @inlined
 def solver_set_entries(solver: Solver, rows: ArrayLike, columns: ArrayLike, values: ArrayLike) -> Solver:
-    """X"""
+    """Set A[rows[k], columns[k]] = values[k]. The next solve starts from the same basis.
+
+    It is fastest for entries that A has had before, even if they are now zero.
+
+    Parameters
+    ----------
+    solver : Solver
+    rows, columns : (k,) array of int
+        If a place comes twice, the later value counts.
+    values : (k,) array
+
+    Returns
+    -------
+    Solver
+        Go on with this one. The old one may share memory with it.
+
+    Raises
+    ------
+    ValueError
+        For an index that is out of range, or a value that is not finite. Nothing is changed then.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from detlp_jit import solver_init, solver_set_entries, solver_solve
+    >>> solver = solver_init([[1, 2]], -np.inf, 4, [-1, -1], upper=3)
+    >>> solver = solver_set_entries(solver, [0], [1], [0.5])
+    >>> solver_solve(solver).x.tolist()
+    [2.5, 3.0]
+    """
     return Solver(*_with_entries(solver, rows, columns, values))
 
 
 @jitable
 def solver_set_start(solver: Solver, start: Result) -> None:
-    """X"""
+    """Let the next solve go on from an earlier Result, as on returning to a node of a search.
+
+    Parameters
+    ----------
+    solver : Solver
+    start : Result
+        Rows and columns may have been appended since. Its bounds and costs are not restored.
+
+    Raises
+    ------
+    ValueError
+        If `start` has more rows or columns than the solver.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from detlp_jit import solver_init, solver_set_start, solver_solve
+    >>> solver = solver_init([[1, 2]], -np.inf, 4, [-1, -1], upper=3)
+    >>> root = solver_solve(solver)
+    >>> solver.upper[0] = 5
+    >>> child = solver_solve(solver)
+    >>> solver.upper[0] = 3
+    >>> solver_set_start(solver, root)
+    >>> solver_solve(solver).work.pivots
+    0
+    """
     restart_solver(_as_solver(solver), as_start(as_record(start, Result, "start")))
 
 
 @jitable
 def solver_hold_optimum(solver: Solver) -> None:
-    """X"""
+    """Solve, and narrow the bounds to the set of optimal solutions, for the next of several goals.
+
+    Each variable and row with a price is fixed on its bound. No row is added, so rounding cannot make the
+    next goal infeasible. A price below 1e-10 of the largest, after scaling, counts as none.
+
+    Parameters
+    ----------
+    solver : Solver
+        Its four bounds are changed in place. To undo that, write the old ones back.
+
+    Raises
+    ------
+    ValueError
+        If there is no optimum.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from detlp_jit import solver_hold_optimum, solver_init, solver_solve
+    >>> solver = solver_init([[1, 1]], -np.inf, 4, [-1, -1], upper=3)
+    >>> solver_hold_optimum(solver)
+    >>> solver.c[:] = [1, 0]
+    >>> solver_solve(solver).x.tolist()
+    [1.0, 3.0]
+    """
     status = hold_optimum(_as_solver(solver))
     require(status != Status.INFEASIBLE, "the solver has no optimum to hold: its problem is infeasible")
     require(status != Status.UNBOUNDED, "the solver has no optimum to hold: its problem is unbounded")
@@ -217,7 +493,37 @@ def _require_rates(rates: Vector, lines: int) -> None:
 
 @jitable
 def solver_tableau_row(solver: Solver, k: int) -> Vector:
-    """X"""
+    """One row of the simplex tableau at the last optimum, as cuts need it.
+
+    The variables and the rows' activities are numbered as in `Result.basis`: x[j] is j, and row i is n + i.
+
+    Parameters
+    ----------
+    solver : Solver
+    k : int
+        An entry of the last Result's `basis`.
+
+    Returns
+    -------
+    (n + m,) array
+        How fast k changes with each non-basic variable and activity; 0 for the basic ones.
+
+    Raises
+    ------
+    ValueError
+        If the last solve did not end OPTIMAL, or A has been changed since but for appending, or k is not
+        basic.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from detlp_jit import solver_init, solver_solve, solver_tableau_row
+    >>> solver = solver_init([[1, 2]], -np.inf, 4, [-1, -1], upper=3)
+    >>> solver_solve(solver).basis.tolist()
+    [1]
+    >>> solver_tableau_row(solver, 1).tolist()
+    [-0.5, 0.0, 0.5]
+    """
     line = as_number(k, "k")
     require(line % 1.0 == 0.0 and abs(line) < 2.0**53, "k must be a whole number, not {}", line)
     rates = rates_of_line(_as_solver(solver), int(line))
@@ -227,7 +533,38 @@ def solver_tableau_row(solver: Solver, k: int) -> Vector:
 
 @jitable
 def solver_gradient(solver: Solver, w: ArrayLike) -> tuple[Vector, Vector]:
-    """X"""
+    """The derivative of w·x at the last optimal vertex, by the bounds that are tight.
+
+    It holds while the basis does. By A[i, j] it is -by_rows[i]·x[j], and by the costs it is zero.
+
+    Parameters
+    ----------
+    solver : Solver
+    w : (n,) array
+        Such as the gradient of a loss by x.
+
+    Returns
+    -------
+    by_rows : (m,) array
+        By each row's tight bound, or both of an equation's; 0 for a basic row.
+    by_bounds : (n,) array
+        The same for the variables.
+
+    Raises
+    ------
+    ValueError
+        If the last solve did not end OPTIMAL, or A has been changed since but for appending.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from detlp_jit import solver_gradient, solver_init, solver_solve
+    >>> solver = solver_init([[1, 2]], -np.inf, 4, [-1, -1], upper=3)
+    >>> solver_solve(solver).x.tolist()
+    [3.0, 0.5]
+    >>> [part.tolist() for part in solver_gradient(solver, [0, 1])]
+    [[0.5], [-0.5, 0.0]]
+    """
     rates = rates_of_sum(_as_solver(solver), as_floats(w, 1, "w"))
     _require_rates(rates, solver.n + solver.m)
     return rates[solver.n :], rates[: solver.n]

@@ -25,7 +25,9 @@ _THRESHOLD = 0.06
 _LEAST_MOVE = 0.02
 # A non-basic column is left out once its complement moves by less than `_SETTLED`, and its weight
 # is a negligible share of those that carry G: from a hundredth to a tenth as it comes to rest.
-_SETTLED, _STILL, _NEGLIGIBLE = 0.3, 0.1, 1e-3
+_SETTLED = 0.3
+_STILL = 0.1
+_NEGLIGIBLE = 1e-3
 # The time of a flop in an update, and in single precision, over that of a flop in a rebuild.
 _UPDATE_COST, _SINGLE_COST = 2.0, 0.55
 # The largest update, as a share of the order. Beyond it, a rebuild is always cheaper.
@@ -112,9 +114,14 @@ def _choose_batch(drift: Vector, room: int, batch: Indices) -> int:
 @kernel
 def _try_update(B: Columns, normal: Normal, weights: Weights, level: float, budget: float) -> bool:
     """Update G towards `weights.stale` if that takes fewer flops than the budget."""
-    exact, wanted, own, other = weights.exact, weights.stale, weights.own_move, weights.other_move
+    exact = weights.exact
+    wanted = weights.stale
+    own = weights.own_move
+    other = weights.other_move
     drift, batch = weights.drift, weights.batch
-    built, order, n = normal.factor.weights, normal.factor.order, batch.size
+    built = normal.factor.weights
+    order = normal.factor.order
+    n = batch.size
     scale = _common_growth(weights, built, level)
     for j in range(n):
         ratio = scale * built[j] / exact[j]
@@ -144,11 +151,16 @@ def follow_weights(B: Columns, normal: Normal, weights: Weights, diagonal: Vecto
 
     `omission` scales the weight up to which a column may be left out. At 0, G is made exact.
     """
-    exact, stale, own, other = weights.exact, weights.stale, weights.own_move, weights.other_move
+    exact = weights.exact
+    stale = weights.stale
+    own = weights.own_move
+    other = weights.other_move
     assign(stale, exact)
     assign(weights.direct, exact)
     if omission > 0.0:
-        n, order, state = weights.batch.size, normal.factor.order, normal.state[0]
+        n = weights.batch.size
+        order = normal.factor.order
+        state = normal.state[0]
         level = _carrying_weight(exact[:n], order)
         kept = 0
         for j in range(n):

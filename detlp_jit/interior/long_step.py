@@ -1,6 +1,6 @@
 """One predictor-corrector step, with Gondzio's centrality correctors.
 
-All state lives in a `Solver`, so the caller can stop between any two steps and go on later.
+All state lives in a `Stepper`, so the caller can stop between any two steps and go on later.
 """
 
 from __future__ import annotations
@@ -87,7 +87,7 @@ _STATE = [
 _new_state = record_array(_STATE)
 
 
-class Solver(NamedTuple):
+class Stepper(NamedTuple):
     form: Form
     B: Columns
     normal: Normal
@@ -101,7 +101,7 @@ class Solver(NamedTuple):
 
 
 @allocating
-def new_solver(form: Form, B: Columns, layout: Layout, lazy: bool, rounds: int, watch: Watch) -> Solver:
+def new_stepper(form: Form, B: Columns, layout: Layout, lazy: bool, rounds: int, watch: Watch) -> Stepper:
     """If it is given `rounds` of conjugate gradients, those take the place of the factor."""
     order = layout.order
     sparse = layout.sparse
@@ -119,16 +119,21 @@ def new_solver(form: Form, B: Columns, layout: Layout, lazy: bool, rounds: int, 
         state[0].rounds_left = rounds
         state[0].inexactness = _INEXACT * _WIDE_GAP
     residuals, system = new_system(form)
-    point, step, spare = new_vectors(form), new_vectors(form), new_vectors(form)
+    point = new_vectors(form)
+    step = new_vectors(form)
+    spare = new_vectors(form)
     normal = new_normal(B, order, factored, sparse, rank, watch)
     weights = new_weights(B, lazy=rank > 0)
-    return Solver(form, B, normal, weights, point, residuals, system, step, spare.all, state)
+    return Stepper(form, B, normal, weights, point, residuals, system, step, spare.all, state)
 
 
 @kernel
-def measure(solver: Solver) -> None:
-    """Bring the residuals and the figures in `solver.state` up to date with the iterate."""
-    form, point, residuals, state = solver.form, solver.point, solver.residuals, solver.state[0]
+def measure(stepper: Stepper) -> None:
+    """Bring the residuals and the figures in `stepper.state` up to date with the iterate."""
+    form = stepper.form
+    point = stepper.point
+    residuals = stepper.residuals
+    state = stepper.state[0]
     find_residuals(form, point, state.cost_weight, residuals)
     products = dot(point.p, point.z)
     state.mu = products / state.pairs if products > 0.0 else 1e-3 * state.mu
@@ -140,21 +145,24 @@ def measure(solver: Solver) -> None:
 
 
 @kernel
-def factorise(solver: Solver) -> None:
+def factorise(stepper: Stepper) -> None:
     """Bring the normal equations to the iterate, at the present level of accuracy or more cheaply."""
-    form, system, state, normal = solver.form, solver.system, solver.state[0], solver.normal.state[0]
-    weigh(form, solver.point, state.mu, normal.single, system, solver.weights.exact)
+    form = stepper.form
+    system = stepper.system
+    state = stepper.state[0]
+    normal = stepper.normal.state[0]
+    weigh(form, stepper.point, state.mu, normal.single, system, stepper.weights.exact)
     omission = state.omission if state.accuracy < Accuracy.EXACT else 0.0
-    follow_weights(solver.B, solver.normal, solver.weights, sides(form, system.D, system.E)[1], omission)
+    follow_weights(stepper.B, stepper.normal, stepper.weights, sides(form, system.D, system.E)[1], omission)
     if normal.single or normal.rank > 0:
         state.accuracy = Accuracy.ROUGH
 
 
 @kernel
-def _raise_accuracy(solver: Solver) -> bool:
+def _raise_accuracy(stepper: Stepper) -> bool:
     """Go to the next level that applies. Returns False if there is none."""
-    state = solver.state[0]
-    distrust(solver.normal)
+    state = stepper.state[0]
+    distrust(stepper.normal)
     if state.accuracy == Accuracy.EXACT:
         return False
     state.accuracy = Accuracy.PARTIAL if state.accuracy == Accuracy.ROUGH and state.lazy else Accuracy.EXACT
@@ -162,28 +170,28 @@ def _raise_accuracy(solver: Solver) -> bool:
 
 
 @kernel
-def _allowed_errors(solver: Solver) -> tuple[float, float]:
+def _allowed_errors(stepper: Stepper) -> tuple[float, float]:
     """What a step may leave in the primal and in the dual equations."""
-    state = solver.state[0]
+    state = stepper.state[0]
     # Rough solves need only keep pace with the gap. Otherwise stay below the smallest slacks.
-    rough = state.lazy or solver.normal.state[0].single
+    rough = state.lazy or stepper.normal.state[0].single
     floor = (0.1 * smaller(state.gap, 1e-2) if rough else smaller(state.gap, state.mu)) + 1e-13
     return _SLOPPINESS * (floor + state.primal_error), _SLOPPINESS * (floor + state.dual_error)
 
 
 @kernel
-def solve_newton(solver: Solver) -> None:
-    state = solver.state[0]
-    tolerance = math.inf if solver.normal.state[0].factored else state.inexactness
+def solve_newton(stepper: Stepper) -> None:
+    state = stepper.state[0]
+    tolerance = math.inf if stepper.normal.state[0].factored else state.inexactness
     rounds = correct(
-        solver.form,
-        solver.B,
-        solver.normal,
-        solver.weights,
-        solver.point,
-        solver.residuals,
-        solver.system,
-        solver.step,
+        stepper.form,
+        stepper.B,
+        stepper.normal,
+        stepper.weights,
+        stepper.point,
+        stepper.residuals,
+        stepper.system,
+        stepper.step,
         tolerance,
         state.most_rounds,
     )
@@ -192,19 +200,19 @@ def solve_newton(solver: Solver) -> None:
 
 
 @kernel
-def needs_factor(solver: Solver) -> bool:
+def needs_factor(stepper: Stepper) -> bool:
     """Whether a run without one has spent its rounds, or its last step has taken too many."""
-    state = solver.state[0]
+    state = stepper.state[0]
     allowed = 2 * state.most_rounds * (_EARLY_SHARE if state.gap > 1.0 else 1.0)
-    return not solver.normal.state[0].factored and (state.rounds >= allowed or state.rounds_left <= 0)
+    return not stepper.normal.state[0].factored and (state.rounds >= allowed or state.rounds_left <= 0)
 
 
 @kernel
-def begin_polish(solver: Solver) -> None:
+def begin_polish(stepper: Stepper) -> None:
     """Aim `solve_newton` at the residuals alone. The factor and the weights are those of the last step."""
-    fill(solver.system.target, 0.0)
-    fill(solver.step.all, 0.0)
-    solver.state[0].inexactness = EPSILON
+    fill(stepper.system.target, 0.0)
+    fill(stepper.step.all, 0.0)
+    stepper.state[0].inexactness = EPSILON
 
 
 @kernel
@@ -226,20 +234,24 @@ def _products_after(point: Vectors, step: Vectors, primal: float, dual: float) -
 
 
 @kernel
-def _improve(solver: Solver) -> tuple[float, float]:
+def _improve(stepper: Stepper) -> tuple[float, float]:
     """Correct the step towards the current target, and return the lengths it allows, at most 1."""
-    solve_newton(solver)
-    primal, dual = _reach(solver.system, solver.step)
+    solve_newton(stepper)
+    primal, dual = _reach(stepper.system, stepper.step)
     return smaller(primal, 1.0), smaller(dual, 1.0)
 
 
 @kernel
-def _refine(solver: Solver) -> bool:
+def _refine(stepper: Stepper) -> bool:
     """Correct the step until it is accurate enough, or stops improving. Returns whether it will do."""
-    step, spare, previous = solver.step, solver.spare, math.inf
-    primal_allowed, dual_allowed = _allowed_errors(solver)
+    step = stepper.step
+    spare = stepper.spare
+    previous = math.inf
+    primal_allowed, dual_allowed = _allowed_errors(stepper)
     for attempt in range(_MAX_REFINEMENTS + 1):
-        primal, dual = step_errors(solver.form, solver.B, solver.point, solver.residuals, solver.system, step)
+        primal, dual = step_errors(
+            stepper.form, stepper.B, stepper.point, stepper.residuals, stepper.system, step
+        )
         excess = larger(primal / primal_allowed, dual / dual_allowed)
         if excess > previous:
             assign(step.all, spare)
@@ -249,22 +261,24 @@ def _refine(solver: Solver) -> bool:
             break
         previous = excess
         assign(spare, step.all)
-        _improve(solver)
+        _improve(stepper)
     if attempt > 0 or excess > 1.0:
-        distrust(solver.normal)
+        distrust(stepper.normal)
     return excess <= _BEARABLE
 
 
 @kernel
-def _find_step(solver: Solver) -> bool:
+def _find_step(stepper: Stepper) -> bool:
     """Predictor, corrector and centrality correctors. Returns whether the result is accurate."""
-    point, step, state = solver.point, solver.step, solver.state[0]
-    target, live = solver.system.target, solver.system.live
+    point = stepper.point
+    step = stepper.step
+    state = stepper.state[0]
+    target, live = stepper.system.target, stepper.system.live
 
     fill(step.all, 0.0)
     for k in blocks(0, target.size):
         target[k] = 0.0 - point.p[k] * point.z[k]
-    primal, dual = _improve(solver)
+    primal, dual = _improve(stepper)
 
     shrink = _products_after(point, step, primal, dual) / (state.mu * state.pairs)
     aim = clip(shrink**4, 1e-8, 0.9) * state.mu
@@ -272,27 +286,27 @@ def _find_step(solver: Solver) -> bool:
     trust = smaller(1.0, 10.0 * smaller(primal, dual))
     for k in blocks(0, target.size):
         target[k] += live[k] * aim - trust * step.p[k] * step.z[k]
-    primal, dual = _improve(solver)
+    primal, dual = _improve(stepper)
 
     for _ in range(state.correctors):
         if primal + dual > _LONG_ENOUGH:
             break
-        assign(solver.spare, step.all)
-        assign(solver.system.saved_target, target)
+        assign(stepper.spare, step.all)
+        assign(stepper.system.saved_target, target)
         far_primal, far_dual = smaller(primal + _AMBITION, 1.0), smaller(dual + _AMBITION, 1.0)
         for k in blocks(0, target.size):
             product = fma(far_primal, step.p[k], point.p[k]) * fma(far_dual, step.z[k], point.z[k])
             pull = smaller(larger(product, _LOW * aim), _HIGH * aim) - product
             target[k] += live[k] * larger(pull, -_HIGH * aim)
-        new_primal, new_dual = _improve(solver)
+        new_primal, new_dual = _improve(stepper)
         gain = new_primal + new_dual - primal - dual
         if not gain > 0.0:
-            assign(step.all, solver.spare)
-            assign(target, solver.system.saved_target)
+            assign(step.all, stepper.spare)
+            assign(target, stepper.system.saved_target)
         if not gain > 0.1 * _AMBITION:
             break
         primal, dual = new_primal, new_dual
-    return not solver.normal.state[0].factored or _refine(solver)
+    return not stepper.normal.state[0].factored or _refine(stepper)
 
 
 @kernel
@@ -332,23 +346,26 @@ def _move(point: Vectors, step: Vectors, primal: float, dual: float) -> None:
 
 
 @kernel
-def advance(solver: Solver) -> None:
+def advance(stepper: Stepper) -> None:
     """Take one step."""
-    form, point, step, state = solver.form, solver.point, solver.step, solver.state[0]
+    form = stepper.form
+    point = stepper.point
+    step = stepper.step
+    state = stepper.state[0]
     state.accuracy = Accuracy.PARTIAL if state.lazy else Accuracy.EXACT
     state.rounds = 0
     state.inexactness = _INEXACT * smaller(state.gap, _WIDE_GAP) + EPSILON
-    factorise(solver)
-    while not _find_step(solver) and _raise_accuracy(solver):
-        factorise(solver)
-    primal, dual = _reach(solver.system, step)
+    factorise(stepper)
+    while not _find_step(stepper) and _raise_accuracy(stepper):
+        factorise(stepper)
+    primal, dual = _reach(stepper.system, step)
     shrink = _products_after(point, step, smaller(primal, 1.0), smaller(dual, 1.0)) / (state.mu * state.pairs)
     share = 1.0 - clip(_CLEARANCE * shrink, 1e-6, 0.1)
     if state.lazy:
-        if _stale_error(solver.system) > _STALE_LIMIT:
+        if _stale_error(stepper.system) > _STALE_LIMIT:
             state.omission *= 0.03
-        _note_moves(form, point, solver.system, step, solver.weights)
+        _note_moves(form, point, stepper.system, step, stepper.weights)
     _move(point, step, smaller(share * primal, 1.0), smaller(share * dual, 1.0))
     if state.fresh_products:
-        multiply_out(form, solver.B, point)
-    measure(solver)
+        multiply_out(form, stepper.B, point)
+    measure(stepper)

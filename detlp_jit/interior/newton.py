@@ -142,8 +142,12 @@ def multiply_out(form: Form, B: Columns, point: Vectors) -> None:
 
 @kernel
 def find_residuals(form: Form, point: Vectors, cost_weight: float, residuals: Residuals) -> None:
-    primal, bounds, dual = residuals.primal, residuals.bounds, residuals.dual
-    sign, split, variables = form.sign, form.split, form.cost.size
+    primal = residuals.primal
+    bounds = residuals.bounds
+    dual = residuals.dual
+    sign = form.sign
+    split = form.split
+    variables = form.cost.size
     spread(form, point.v)
     for k in blocks(0, sign.size):
         bounds[k] = abs(sign[k]) * (sign[k] * point.v[k] - form.bound[k] - point.p[k])
@@ -153,7 +157,9 @@ def find_residuals(form: Form, point: Vectors, cost_weight: float, residuals: Re
         dual[k] += cost_weight * form.cost[k] - point.Aty[k]
     for k in blocks(0, primal.size):
         primal[k] = form.b[k] - point.Ax[k]
-    w, w_dual, w_sign = point.v[split:], dual[split:], sign[split:]
+    w = point.v[split:]
+    w_dual = dual[split:]
+    w_sign = sign[split:]
     for k in blocks(0, variables - split):
         primal[k] += w[k]
         w_dual[k] += abs(w_sign[k]) * point.y[k]
@@ -199,8 +205,12 @@ def _expand(form: Form, point: Vectors, residuals: Residuals, system: System, st
     As in the paper, the error of a stale weight goes into complementarity, where the next
     step centres it away, and never into feasibility.
     """
-    split, sign, defect = form.split, form.sign, system.defect
-    dw, w_f, w_defect = step.v[split:], system.f[split:], defect[split:]
+    split = form.split
+    sign = form.sign
+    defect = system.defect
+    dw = step.v[split:]
+    w_f = system.f[split:]
+    w_defect = defect[split:]
     for k in blocks(0, form.cost.size - split):
         dw[k] = 0.0 - system.E[k] * (step.y[k] + w_f[k])
         if form.transposed:
@@ -240,7 +250,9 @@ def correct(
     Bts, Ba = sides(form, step.Aty, step.Ax)
     H, J = sides(form, system.D, system.E)
     F, R = sides(form, system.f, system.r)
-    missing, solved, search = system.missing, system.solved, system.search
+    missing = system.missing
+    solved = system.solved
+    search = system.search
     long, sigma = system.long, -1.0 if form.transposed else 1.0
     for k in blocks(0, a.size):
         a[k] -= weights.direct[k] * fma(H[k], a[k], sigma * (F[k] - Bts[k]))

@@ -154,7 +154,9 @@ def _pack(B: Columns, k: int, panel: Matrix) -> tuple[int, int]:
 
 @kernel
 def _gram_dense(B: Columns, factor: Factor, threaded: bool, single: bool) -> None:
-    G, size, k = factor.R, factor.pivots.size, 0
+    G = factor.R
+    size = factor.pivots.size
+    k = 0
     fill(B.packed, 0.0)
     for j in range(B.slot.size):
         if B.slot[j] >= 0:
@@ -270,7 +272,10 @@ def rebuild(B: Columns, normal: Normal, weights: Vector, diagonal: Vector) -> No
     state.least_pivot, state.factored_single = least, state.single
     if not state.independent and least != STOPPED_EARLY:
         state.independent = is_regular(normal, _INDEPENDENT)
-    state.scale, state.rank, state.refreshed, state.reusable = 1.0, 0, 0, True
+    state.scale = 1.0
+    state.rank = 0
+    state.refreshed = 0
+    state.reusable = True
     for j in range(B.slot.size):
         state.refreshed += weights[j] != 0.0
 
@@ -278,8 +283,12 @@ def rebuild(B: Columns, normal: Normal, weights: Vector, diagonal: Vector) -> No
 @kernel
 def update(B: Columns, normal: Normal, scale: float, weights: Vector, batch: Indices) -> bool:
     """Keep the factor, times `scale`, and bring the batch's columns to their new weights."""
-    factor, state, k = normal.factor, normal.state[0], batch.size
-    V, core, delta = normal.update.V, normal.update.core, normal.update.delta
+    factor = normal.factor
+    state = normal.state[0]
+    k = batch.size
+    V = normal.update.V
+    core = normal.update.core
+    delta = normal.update.delta
     size = V.shape[1]
     for at in range(k):
         fill(V[at], 0.0)
@@ -287,7 +296,9 @@ def update(B: Columns, normal: Normal, scale: float, weights: Vector, batch: Ind
         delta[at] = weights[batch[at]] / scale - factor.weights[batch[at]]
     dtrsm(LEFT, LOWER, PLAIN, PLAIN, factor.order, k, 1.0, factor.R, size, V, size)
     dsyrk(LOWER, TRANSPOSED, k, factor.order, 1.0, V, size, 0.0, core, core.shape[1])
-    state.scale, state.rank, state.refreshed = scale, k, k
+    state.scale = scale
+    state.rank = k
+    state.refreshed = k
     state.batch_updates += 1
     state.columns_updated += k
     for i in range(k):

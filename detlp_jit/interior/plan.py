@@ -23,7 +23,10 @@ from ..records import Indices, Vector
 
 # The time of an iteration, in multiplications of a dense factorisation: for one in a sparse factorisation,
 # for an entry of either factor over all solves, and for a product in forming G.
-_SPARSE_FLOP, _SPARSE_ENTRY, _DENSE_ENTRY, _PRODUCT = 1.6, 150.0, 40.0, 20.0
+_SPARSE_FLOP = 1.6
+_SPARSE_ENTRY = 150.0
+_DENSE_ENTRY = 40.0
+_PRODUCT = 20.0
 # The side on which more must be regularised has to be this many times cheaper.
 _OTHER_SIDE = 3.0
 # A further way is analysed only if it might be this many times cheaper than the best so far,
@@ -95,7 +98,9 @@ def _way(by_row: Rows, by_column: Rows, apart: bool) -> _Way:
     """With long columns kept `apart`, or not. If there are none to keep apart, its cost is infinite."""
     height, node = by_row.starts.size - 1, unset(by_column.starts.size - 1)
     ordinary = _longest_ordinary(by_column, height) if apart else height
-    nodes, products, clique = height, 0.0, 0.0
+    nodes = height
+    products = 0.0
+    clique = 0.0
     for j in range(node.size):
         length = float(by_column.starts[j + 1] - by_column.starts[j])
         if length > ordinary:
@@ -198,14 +203,17 @@ def plan_factor(
         k = 0
         for other in range(bounds.size):
             k = other if bounds[other] < bounds[k] else k
-        hopeful = _PROMISING * bounds[k] < cost and _WORTH_ANALYSING * ways[k].forming < cost
-        if not (bounds[k] < cost and (chosen < 0 or hopeful)):
+        is_promising = _PROMISING * bounds[k] < cost and _WORTH_ANALYSING * ways[k].forming < cost
+        if not (bounds[k] < cost and (chosen < 0 or is_promising)):
             break
         handicap = _OTHER_SIDE if k >= 2 else 1.0
         bounds[k] = math.inf
         analysis = _analyse(ways[k], cost / handicap, watch)
         if handicap * analysis.cost < cost:
-            chosen, best, cost, entries = k, analysis, handicap * analysis.cost, analysis.entries
+            chosen = k
+            best = analysis
+            cost = handicap * analysis.cost
+            entries = analysis.entries
         elif cost == math.inf:
             entries = smaller(entries, analysis.entries)
     if chosen < 0 or cost > dearest or not goes_on(watch):

@@ -61,7 +61,10 @@ class Layout(NamedTuple):
 @kernel
 def _place_lines(reduced: Reduced, place: Indices) -> tuple[int, int, int, int, int]:
     """Number the live lines. Counts columns, rows, inequalities, free and boxed variables."""
-    alive, lower, upper, n = reduced.alive, reduced.lower, reduced.upper, reduced.cost.size
+    alive = reduced.alive
+    lower = reduced.lower
+    upper = reduced.upper
+    n = reduced.cost.size
     columns = inequalities = free = boxed = 0
     for k in range(place.size):
         place[k] = -1

@@ -47,7 +47,7 @@ from ..reduce.journal import carry_forward, undo_dual, undo_primal
 from ..reduce.mixing import examine
 from ..reduce.presolve import CONFLICT, RAY, Reduced, presolve
 from ..reduce.view import show_iterate
-from .long_step import Solver, advance, begin_polish, needs_factor, new_solver, solve_newton
+from .long_step import Stepper, advance, begin_polish, needs_factor, new_stepper, solve_newton
 from .normal import is_regular, least_diagonal
 from .prepare import Layout, lay_out, new_form
 from .start import start_cold, start_warm
@@ -95,7 +95,7 @@ class Terms(NamedTuple):
 
 
 class _Case(NamedTuple):
-    """The problem, the way back to it from the solver's form, and the evidence so far."""
+    """The problem, the way back to it from the stepper's form, and the evidence so far."""
 
     problem: Problem
     units: Units
@@ -103,14 +103,14 @@ class _Case(NamedTuple):
     layout: Layout
     proposal: Proposal
     records: Vector  # the least value of each measure of progress in this run
-    best: Vector  # the best iterate's x and y, as the solver holds them
+    best: Vector  # the best iterate's x and y, as the stepper holds them
     ray: Vector  # the improving one, while a feasible point is sought
     tally: np.ndarray
 
 
 @kernel
 def _unscale(case: _Case, values: Vector, dual: bool, noise: float, out: Vector) -> None:
-    """Write the solver's x or y to their lines, without the entries below `noise`."""
+    """Write the stepper's x or y to their lines, without the entries below `noise`."""
     n, unit = case.problem.c.size, case.units.primal
     for k in range(n if dual else 0, out.size if dual else n):
         value = values[case.layout.place[k]] if case.layout.place[k] >= 0 else 0.0
@@ -161,35 +161,37 @@ def _finds_ray(case: _Case, iterate: Vector, step: Vector, claim: Ending) -> boo
 
 
 @kernel
-def _is_untied(case: _Case, solver: Solver, polished: bool) -> bool:
+def _is_untied(case: _Case, stepper: Stepper, polished: bool) -> bool:
     """Whether every sign stands clear of the residuals, or the active bounds fix x, and only just."""
-    state, point, system = solver.state[0], solver.point, solver.system
+    state = stepper.state[0]
+    point = stepper.point
+    system = stepper.system
     least_slack = CLEAR * larger(0.0 if polished else state.primal_error, EPSILON * magnitude(point.v))
     least_multiplier = CLEAR * larger(0.0 if polished else state.dual_error, EPSILON * magnitude(point.y))
     clear, active = True, case.layout.equalities
     for k in range(point.p.size):
-        if solver.form.sign[k] != 0.0:
-            move = solver.step.p[k] if polished else 0.0
+        if stepper.form.sign[k] != 0.0:
+            move = stepper.step.p[k] if polished else 0.0
             dual_move = -move * system.over_p[k] / system.over_z[k] if polished else 0.0
             clear &= point.p[k] + 2.0 * move > least_slack and point.z[k] + 2.0 * dual_move > least_multiplier
             active += point.z[k] > point.p[k]
     if clear or active != case.layout.columns:
         return clear
-    return least_diagonal(solver.normal) > _REACHED and is_regular(solver.normal, _REGULAR)
+    return least_diagonal(stepper.normal) > _REACHED and is_regular(stepper.normal, _REGULAR)
 
 
 @kernel
-def _propose_polished(case: _Case, solver: Solver, tol: float) -> Figures:
+def _propose_polished(case: _Case, stepper: Stepper, tol: float) -> Figures:
     """The iterate, less what the last factor can take out of its residuals."""
-    point, split = solver.point, solver.form.split
-    x, y = solver.spare[:split], solver.spare[split : split + point.y.size]
-    begin_polish(solver)
+    point, split = stepper.point, stepper.form.split
+    x, y = stepper.spare[:split], stepper.spare[split : split + point.y.size]
+    begin_polish(stepper)
     for _ in range(_POLISHES):
-        solve_newton(solver)
+        solve_newton(stepper)
         assign(x, point.v[:split])
         assign(y, point.y)
-        add_scaled(x, 1.0, solver.step.v[:split])
-        add_scaled(y, 1.0, solver.step.y)
+        add_scaled(x, 1.0, stepper.step.v[:split])
+        add_scaled(y, 1.0, stepper.step.y)
         figures = _propose(case, x, y)
         if residual_of(figures) <= allowed_residual(tol):
             break
@@ -197,33 +199,39 @@ def _propose_polished(case: _Case, solver: Solver, tol: float) -> Figures:
 
 
 @kernel
-def _test_optimum(case: _Case, solver: Solver, options: Options, score: float) -> Ending:
-    """STALLED stands for not yet."""
-    state, tally, tol = solver.state[0], case.tally[0], options.tol
+def _test_optimum(case: _Case, stepper: Stepper, options: Options, score: float) -> Ending:
+    state = stepper.state[0]
+    tally = case.tally[0]
+    tol = options.tol
     state.fresh_products = True
     polishing = larger(state.primal_error, state.dual_error) > allowed_residual(tol)
     polishing &= not options.vertex and state.rounds > 0  # Before the first step there is no factor to use.
     figures = (
-        _propose_polished(case, solver, tol) if polishing else _propose(case, solver.point.v, solver.point.y)
+        _propose_polished(case, stepper, tol)
+        if polishing
+        else _propose(case, stepper.point.v, stepper.point.y)
     )
     if options.vertex and worst(figures) <= tol:
         return Ending.UNSURE
     if is_accurate(figures, tol) and (
-        allowed_residual(tol) > ROUNDING or _is_untied(case, solver, polishing)
+        allowed_residual(tol) > ROUNDING or _is_untied(case, stepper, polishing)
     ):
         return Ending.OPTIMUM
     tally.misses += smaller(score, worst(figures)) <= tol
     if tally.misses <= _MISSES:
-        return Ending.STALLED
-    _propose(case, solver.point.v, solver.point.y)
+        return Ending.NOT_YET
+    _propose(case, stepper.point.v, stepper.point.y)
     return Ending.UNSURE
 
 
 @kernel
-def _inspect(case: _Case, solver: Solver, options: Options) -> Ending:
-    """Keep the iterate if it is the best so far, and return what it claims. STALLED stands for nothing."""
-    state, tally, split, tol = solver.state[0], case.tally[0], solver.form.split, options.tol
-    x, y = solver.point.v[:split], solver.point.y
+def _inspect(case: _Case, stepper: Stepper, options: Options) -> Ending:
+    """Keep the iterate if it is the best so far, and return what it claims."""
+    state = stepper.state[0]
+    tally = case.tally[0]
+    split = stepper.form.split
+    tol = options.tol
+    x, y = stepper.point.v[:split], stepper.point.y
     primal_error = state.primal_error / smaller(1.0 + magnitude(x), _CREDIT)
     dual_error = state.dual_error / smaller(1.0 + magnitude(y), _CREDIT)
     score = primal_error if state.cost_weight == 0.0 else larger(larger(primal_error, dual_error), state.gap)
@@ -231,30 +239,32 @@ def _inspect(case: _Case, solver: Solver, options: Options) -> Ending:
         tally.score = score
         assign(case.best, x)
         assign(case.best[split:], y)
-    # The solver's own errors only say when it is worth measuring the iterate.
+    # The stepper's own errors only say when it is worth measuring the iterate.
     if state.cost_weight == 0.0:
         if primal_error <= tol and _propose(case, x, y).primal_residual <= allowed_residual(tol):
             return Ending.RAY
     elif score <= (100.0 * tol if state.fresh_products else tol):
-        return _test_optimum(case, solver, options, score)
-    costs = state.cost_weight * magnitude(solver.form.cost) + state.dual_error
+        return _test_optimum(case, stepper, options, score)
+    costs = state.cost_weight * magnitude(stepper.form.cost) + state.dual_error
     # Only large residuals let the dual objective pass the primal one, as it does along either kind of ray.
     crossed = state.dual_objective - state.primal_objective > _CROSSED * abs(state.dual_objective)
     rising = state.dual_objective > _SUSPICIOUS * costs
-    if crossed and rising and _finds_ray(case, y, solver.step.y, Ending.CONFLICT):
+    if crossed and rising and _finds_ray(case, y, stepper.step.y, Ending.CONFLICT):
         return Ending.CONFLICT
     falling = -state.primal_objective > _SUSPICIOUS * (1.0 + state.primal_error)
     if crossed and falling and dual_error > 1e-3 * tol:
-        tally.ended = tally.ray = _finds_ray(case, x, solver.step.v[:split], Ending.RAY)
+        tally.ended = tally.ray = _finds_ray(case, x, stepper.step.v[:split], Ending.RAY)
     if not magnitude(x) + magnitude(y) + state.mu < _DIVERGED:
         tally.ended = True
-    return Ending.STALLED
+    return Ending.NOT_YET
 
 
 @kernel
-def _improved(case: _Case, solver: Solver, tol: float) -> bool:
+def _improved(case: _Case, stepper: Stepper, tol: float) -> bool:
     """Whether any measure of progress has beaten its record in this run, and still matters."""
-    state, records, improved = solver.state[0], case.records, False
+    state = stepper.state[0]
+    records = case.records
+    improved = False
     growth = larger(state.dual_objective, -state.primal_objective)
     measures = (
         state.mu if state.gap > 1e-6 * tol else math.inf,
@@ -271,51 +281,55 @@ def _improved(case: _Case, solver: Solver, tol: float) -> bool:
 
 
 @kernel
-def _run(case: _Case, solver: Solver, options: Options, run: Run) -> Ending:
+def _run(case: _Case, stepper: Stepper, options: Options, run: Run) -> Ending:
     """Step until there is something to propose, the budget is spent, or the run is of no more use."""
-    tally, idle, first = case.tally[0], 0, run.counts[ITERATIONS]
+    tally = case.tally[0]
+    idle = 0
+    first = run.counts[ITERATIONS]
     fill(case.records, math.inf)
     tally.ended = False
     while True:
-        ending = _inspect(case, solver, options)
+        ending = _inspect(case, stepper, options)
         if shows_iterates(run) and run.counts[ITERATIONS] > first:
             if not is_at_optimum(ending):
-                _propose(case, solver.point.v, solver.point.y)
-            show_iterate(run, case.proposal, solver.normal.state[0].refreshed)
+                _propose(case, stepper.point.v, stepper.point.y)
+            show_iterate(run, case.proposal, stepper.normal.state[0].refreshed)
         going = pause(run)
-        if ending != Ending.STALLED:
+        if ending != Ending.NOT_YET:
             return ending
         if not going:
             return Ending.STOPPED
         if run.counts[ITERATIONS] >= run.counts[LIMIT]:
             return Ending.SPENT
-        idle = 0 if _improved(case, solver, options.tol) else idle + 1
-        if tally.ended or idle >= _PATIENCE or needs_factor(solver):
+        idle = 0 if _improved(case, stepper, options.tol) else idle + 1
+        if tally.ended or idle >= _PATIENCE or needs_factor(stepper):
             return Ending.STALLED
-        advance(solver)
+        advance(stepper)
         run.counts[ITERATIONS] += 1
 
 
 @kernel
-def _load_start(case: _Case, solver: Solver, start: Start) -> None:
-    """Put the caller's (x, y) into the solver's iterate."""
-    point, unit, n = case.proposal, case.units.primal, case.problem.c.size
+def _load_start(case: _Case, stepper: Stepper, start: Start) -> None:
+    """Put the caller's (x, y) into the stepper's iterate."""
+    point = case.proposal
+    unit = case.units.primal
+    n = case.problem.c.size
     assign(point.primal, start.x)
     assign(point.dual[n:], start.y)
     carry_forward(case.reduced.journal, point.primal, point.dual)
     for k in range(unit.size):
         if case.layout.place[k] >= 0 and k < n:
-            solver.point.v[case.layout.place[k]] = point.primal[k] / unit[k]
+            stepper.point.v[case.layout.place[k]] = point.primal[k] / unit[k]
         elif case.layout.place[k] >= 0:
-            solver.point.y[case.layout.place[k]] = point.dual[k] * unit[k] / case.units.objective
+            stepper.point.y[case.layout.place[k]] = point.dual[k] * unit[k] / case.units.objective
 
 
 @kernel
-def _is_ill_conditioned(case: _Case, solver: Solver, run: Run) -> bool:
+def _is_ill_conditioned(case: _Case, stepper: Stepper, run: Run) -> bool:
     """Whether free columns or equality rows are nearly dependent. A factor can clear those on its side."""
     tally, layout = case.tally[0], case.layout
     if not tally.examined:
-        cleared = solver.normal.state[0].independent
+        cleared = stepper.normal.state[0].independent
         columns = layout.free > 1 and not (cleared and layout.transposed)
         rows = layout.equalities > 1 and not (cleared and not layout.transposed)
         tally.examined = tally.independent = True
@@ -328,7 +342,7 @@ def _is_ill_conditioned(case: _Case, solver: Solver, run: Run) -> bool:
 
 
 @kernel
-def _search(case: _Case, solver: Solver, options: Options, start: Start, run: Run) -> Ending:
+def _search(case: _Case, stepper: Stepper, options: Options, start: Start, run: Run) -> Ending:
     tally, found = case.tally[0], case.reduced.found
     assign(case.proposal.ray, case.reduced.hint)
     if found[CONFLICT] and _certifies(case, Ending.CONFLICT):
@@ -342,19 +356,18 @@ def _search(case: _Case, solver: Solver, options: Options, start: Start, run: Ru
         if not pause(run):
             return Ending.STOPPED
         if kind == _WARM:
-            _load_start(case, solver, start)
-            if not start_warm(solver):
+            _load_start(case, stepper, start)
+            if not start_warm(stepper):
                 continue
         else:
-            start_cold(solver, cost_weight=0.0 if kind == _FEASIBILITY else 1.0)
+            start_cold(stepper, cost_weight=0.0 if kind == _FEASIBILITY else 1.0)
             if not pause(run):
                 return Ending.STOPPED
-            if _is_ill_conditioned(case, solver, run):
+            if _is_ill_conditioned(case, stepper, run):
                 return Ending.ILL_CONDITIONED
-        ending = _run(case, solver, options, run)
-        if ending != Ending.STOPPED and _is_ill_conditioned(
-            case, solver, run
-        ):  # A warm run had no factor before.
+        ending = _run(case, stepper, options, run)
+        # A warm run had no factor before.
+        if ending != Ending.STOPPED and _is_ill_conditioned(case, stepper, run):
             return Ending.ILL_CONDITIONED
         if ending != Ending.STALLED:
             return ending
@@ -362,8 +375,8 @@ def _search(case: _Case, solver: Solver, options: Options, start: Start, run: Ru
 
 
 @kernel
-def _conclude(case: _Case, solver: Solver, ending: Ending, run: Run) -> None:
-    done = solver.normal.state[0]
+def _conclude(case: _Case, stepper: Stepper, ending: Ending, run: Run) -> None:
+    done = stepper.normal.state[0]
     run.counts[REBUILDS] += done.rebuilds
     run.counts[BATCH_UPDATES] += done.batch_updates
     run.counts[COLUMNS_UPDATED] += done.columns_updated
@@ -371,7 +384,7 @@ def _conclude(case: _Case, solver: Solver, ending: Ending, run: Run) -> None:
     if ending == Ending.RAY:
         assign(case.proposal.ray, case.ray)
     elif not is_at_optimum(ending):
-        _propose(case, case.best, case.best[solver.form.split :])
+        _propose(case, case.best, case.best[stepper.form.split :])
 
 
 @entry("the interior-point method")
@@ -400,7 +413,7 @@ def search(
     B = gather_columns(
         problem.A, reduced.parallel, layout.place, units.primal, shape, layout.transposed, run.host.threaded
     )
-    solver = new_solver(form, B, layout, options.lazy, terms.rounds, watch_of(run))
+    stepper = new_stepper(form, B, layout, options.lazy, terms.rounds, watch_of(run))
     case = _Case(
         problem=problem,
         units=units,
@@ -413,8 +426,8 @@ def search(
         tally=_new_tally(1),
     )
     case.tally[0].examined = terms.mixed
-    ending = _search(case, solver, options, start, run)
-    _conclude(case, solver, ending, run)
+    ending = _search(case, stepper, options, start, run)
+    _conclude(case, stepper, ending, run)
     if terms.rounds and ending == Ending.STALLED and not case.tally[0].score <= _NEAR:
         return Ending.UNSUITED
     return ending

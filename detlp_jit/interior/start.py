@@ -8,7 +8,7 @@ from ..compiler.arrays import add_scaled, assign, dot, fill, magnitude
 from ..compiler.jit import kernel
 from ..compiler.simd import blocks, fma, if_positive, larger, peak, root, smaller, splat, total
 from ..records import Vector
-from .long_step import Accuracy, Solver, factorise, measure, solve_newton
+from .long_step import Accuracy, Stepper, factorise, measure, solve_newton
 from .newton import Vectors, find_residuals, multiply_out
 from .prepare import fold, spread
 
@@ -24,8 +24,10 @@ _WARM_CENTRING = 15.0
 
 
 @kernel
-def _reset(solver: Solver, cost_weight: float) -> None:
-    sign, live, state = solver.form.sign, solver.system.live, solver.state[0]
+def _reset(stepper: Stepper, cost_weight: float) -> None:
+    sign = stepper.form.sign
+    live = stepper.system.live
+    state = stepper.state[0]
     count = splat(0.0)
     for k in blocks(0, sign.size):
         live[k] = abs(sign[k])
@@ -33,19 +35,21 @@ def _reset(solver: Solver, cost_weight: float) -> None:
     state.pairs, state.mu = larger(total(count), 1.0), 1.0
     state.cost_weight = cost_weight
     state.accuracy, state.omission = Accuracy.EXACT, 1.0
-    state.fresh_products = solver.B.values.size > 0 or not solver.normal.state[0].factored
-    solver.normal.state[0].breakdowns = 0
-    fill(solver.weights.own_move, 1.0)
-    fill(solver.weights.other_move, 1.0)
+    state.fresh_products = stepper.B.values.size > 0 or not stepper.normal.state[0].factored
+    stepper.normal.state[0].breakdowns = 0
+    fill(stepper.weights.own_move, 1.0)
+    fill(stepper.weights.other_move, 1.0)
 
 
 @kernel
-def _read_pairs(solver: Solver) -> None:
+def _read_pairs(stepper: Stepper) -> None:
     """Set p and z, of any sign, to what v and y imply."""
-    form, point, reduced = solver.form, solver.point, solver.residuals.dual
-    multiply_out(form, solver.B, point)
+    form = stepper.form
+    point = stepper.point
+    reduced = stepper.residuals.dual
+    multiply_out(form, stepper.B, point)
     fill(point.z, 0.0)
-    find_residuals(form, point, solver.state[0].cost_weight, solver.residuals)
+    find_residuals(form, point, stepper.state[0].cost_weight, stepper.residuals)
     spread(form, reduced)
     for k in blocks(0, form.sign.size):
         point.p[k] = form.sign[k] * point.v[k] - form.bound[k]
@@ -56,10 +60,10 @@ def _read_pairs(solver: Solver) -> None:
 
 
 @kernel
-def _settle(solver: Solver) -> None:
+def _settle(stepper: Stepper) -> None:
     """Let each variable with one bound follow its slack, and complete the iterate."""
-    form, point = solver.form, solver.point
-    follows = solver.system.scratch[0]
+    form, point = stepper.form, stepper.point
+    follows = stepper.system.scratch[0]
     for k in blocks(0, form.sign.size):
         follows[k] = abs(form.sign[k])
         point.p[k] = if_positive(follows[k], point.p[k], 1.0)
@@ -69,13 +73,13 @@ def _settle(solver: Solver) -> None:
     for k in blocks(0, form.cost.size):
         change = point.p[k] - (form.sign[k] * point.v[k] - form.bound[k])
         point.v[k] = fma(follows[k] * form.sign[k], change, point.v[k])
-    multiply_out(form, solver.B, point)
-    measure(solver)
+    multiply_out(form, stepper.B, point)
+    measure(stepper)
 
 
 @kernel
 def _shift_inside(point: Vectors, live: Vector) -> None:
-    """Mehrotra's shifts: make p and z positive, then keep their products from being lopsided."""
+    """Mehrotra's shifts: make p and z positive, then keep their products balanced."""
     p = point.p
     z = point.z
     far = _FAR * (1.0 + magnitude(point.v))
@@ -96,43 +100,50 @@ def _shift_inside(point: Vectors, live: Vector) -> None:
 
 
 @kernel
-def start_cold(solver: Solver, cost_weight: float) -> None:
+def start_cold(stepper: Stepper, cost_weight: float) -> None:
     """Start from the v nearest to the origin's projection, and the y with the least reduced costs."""
-    form, point, step, residuals = solver.form, solver.point, solver.step, solver.residuals
-    _reset(solver, cost_weight)
+    form = stepper.form
+    point = stepper.point
+    step = stepper.step
+    residuals = stepper.residuals
+    _reset(stepper, cost_weight)
     fill(point.all, 0.0)
     for k in blocks(0, form.sign.size):
         point.v[k] = form.sign[k] * larger(form.bound[k], 0.0)
     fold(form, point.v)
-    multiply_out(form, solver.B, point)
+    multiply_out(form, stepper.B, point)
     find_residuals(form, point, 0.0, residuals)
     fill(point.p, 1.0)
-    assign(point.z, solver.system.live)
-    factorise(solver)
+    assign(point.z, stepper.system.live)
+    factorise(stepper)
     fill(residuals.bounds, 0.0)
-    fill(solver.system.target, 0.0)
+    fill(stepper.system.target, 0.0)
     for found, part in ((point.v, step.v), (point.y, step.y)):
         fill(step.all, 0.0)
-        solve_newton(solver)
+        solve_newton(stepper)
         add_scaled(found, 1.0, part)
         fill(residuals.primal, 0.0)
         add_scaled(residuals.dual, cost_weight, form.cost)
-    _read_pairs(solver)
-    _shift_inside(point, solver.system.live)
-    _settle(solver)
+    _read_pairs(stepper)
+    _shift_inside(point, stepper.system.live)
+    _settle(stepper)
 
 
 @kernel
-def start_warm(solver: Solver) -> bool:
+def start_warm(stepper: Stepper) -> bool:
     """Centre the x and y that the iterate holds. Returns False if they are of no use."""
-    form, point, residuals = solver.form, solver.point, solver.residuals
-    _reset(solver, cost_weight=1.0)
-    multiply_out(form, solver.B, point)
+    form = stepper.form
+    point = stepper.point
+    residuals = stepper.residuals
+    _reset(stepper, cost_weight=1.0)
+    multiply_out(form, stepper.B, point)
     w, w_sign = point.v[form.split :], form.sign[form.split :]
     for k in blocks(0, form.cost.size - form.split):
         w[k] = abs(w_sign[k]) * point.Ax[k]
-    _read_pairs(solver)
-    p, z, live = point.p, point.z, solver.system.live
+    _read_pairs(stepper)
+    p = point.p
+    z = point.z
+    live = stepper.system.live
     sum_p = sum_z = splat(0.0)
     for k in blocks(0, p.size):
         near = if_positive(_FAR - p[k], live[k], 0.0)
@@ -144,7 +155,7 @@ def start_warm(solver: Solver) -> bool:
         p[k], z[k] = p[k] / balance, z[k] * balance
         miss = smaller(p[k], z[k])
         wrong = fma(miss, miss, wrong)
-    pairs = solver.state[0].pairs
+    pairs = stepper.state[0].pairs
     primal = dot(residuals.primal, residuals.primal) / (pairs * pairs * balance * balance)
     mu = total(wrong) / pairs + primal
     # A y that has run off along dependent rows would stay there, and cost the answer its digits.
@@ -156,5 +167,5 @@ def start_warm(solver: Solver) -> bool:
         lead = p[k] - z[k]
         big = 0.5 * (abs(lead) + root(fma(lead, lead, 4.0 * mu)))
         p[k], z[k] = if_positive(lead, big, mu / big) * balance, if_positive(lead, mu / big, big) / balance
-    _settle(solver)
+    _settle(stepper)
     return True

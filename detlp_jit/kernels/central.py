@@ -122,7 +122,7 @@ def _follow(A: Matrix, b: Vector, c: Vector, mu: float) -> tuple[Vector, Vector,
 
         primal, dual = _step_length(x, dx), _step_length(s, ds)
         predicted = (x + primal * dx) @ (s + dual * ds) / x.size
-        target = max(mu, gap * min(1.0, float(predicted / gap)) ** 3)
+        target = max(mu, float(gap) * min(1.0, float(predicted / gap)) ** 3)
         corrected = _direction(A, L, x, s, db, dc, target - x * s - primal * dual * dx * ds)
         # Far from the path the second-order term can block the step, and the iteration would cycle.
         if min(_step_length(x, corrected[0]), _step_length(s, corrected[2])) >= min(primal, dual):
@@ -130,7 +130,9 @@ def _follow(A: Matrix, b: Vector, c: Vector, mu: float) -> tuple[Vector, Vector,
         elif target > mu:
             dx, dy, ds = _direction(A, L, x, s, db, dc, target - x * s)
         primal, dual = _step_length(x, dx), _step_length(s, ds)
-        x, y, s = x + primal * dx, y + dual * dy, s + dual * ds
+        x = x + primal * dx
+        y = y + dual * dy
+        s = s + dual * ds
     return x, y, s, False
 
 
@@ -184,7 +186,9 @@ def central_point(A: Matrix, b: Vector, c: Vector, mu: float) -> tuple[Vector, V
     >>> x.round(6).tolist(), s.round(6).tolist()
     ([3.0, 1.0], [1.0, 3.0])
     """
-    matrix, sides, costs = as_floats(A, 2, "A"), as_floats(b, 1, "b"), as_floats(c, 1, "c")
+    matrix = as_floats(A, 2, "A")
+    sides = as_floats(b, 1, "b")
+    costs = as_floats(c, 1, "c")
     d, n = matrix.shape
     require_here(
         n > 0 and sides.size == d and costs.size == n, "A must have a row for each b, and a column for each c"

@@ -98,7 +98,9 @@ def grow_batch(drift: Vector, S: Indices) -> Indices:
     """
     if drift.ndim != 1:
         raise ValueError("drift must be a vector")
-    n, k, last = drift.size, 0, math.inf
+    n = drift.size
+    k = 0
+    last = math.inf
     grown, heap = np.empty(n, np.int64), np.empty(n, np.int64)
     for i in range(n):
         heap[i] = i

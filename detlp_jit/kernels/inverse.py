@@ -104,7 +104,9 @@ def inverse_update(N: Matrix, A: Matrix, S: Indices, delta: Vector) -> None:
     >>> N.tolist()
     [[0.125]]
     """
-    target, changed, change = as_target(N, "N"), as_indices(S, "S"), as_floats(delta, 1, "delta")
+    target = as_target(N, "N")
+    changed = as_indices(S, "S")
+    change = as_floats(delta, 1, "delta")
     if A.ndim != 2:  # It is not converted, since only a few of its columns are read.
         raise ValueError("A must be a matrix")
     d, k = A.shape[0], changed.size
@@ -150,7 +152,9 @@ def leverage_scores(N: Matrix, A: Matrix, u: Vector) -> Vector:
     >>> leverage_scores(np.array([[0.25]]), np.array([[1.0, 1.0]]), np.array([1.0, 3.0])).tolist()
     [0.25, 0.75]
     """
-    inverse, matrix, weights = as_floats(N, 2, "N"), as_floats(A, 2, "A"), as_floats(u, 1, "u")
+    inverse = as_floats(N, 2, "N")
+    matrix = as_floats(A, 2, "A")
+    weights = as_floats(u, 1, "u")
     d, n = matrix.shape
     require_here(inverse.shape == (d, d), "N must have a row and a column for each row of A")
     require_here(weights.size == n, "u must have an entry for each column of A")

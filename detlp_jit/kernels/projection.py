@@ -183,7 +183,9 @@ def _query(state: Projection, S: Indices, u: Vector, fv: Matrix) -> Matrix:
 @jitable
 def _query_thin(state: Projection, S: Indices, u: Vector, fv: Matrix) -> Matrix:
     """The same as √U·Aᵀ·Tᵀ·N·(w + T·A·Δf), where a copy of N takes in S. It makes one pass over A."""
-    root, N, r = np.sqrt(u), state.M.copy(), np.empty(fv.shape)
+    root = np.sqrt(u)
+    N = state.M.copy()
+    r = np.empty(fv.shape)
     _update_inverse(state, N, S, u)
     for instance in range(fv.shape[0]):
         stale = state.fv[instance]

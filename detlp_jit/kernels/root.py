@@ -144,7 +144,9 @@ def root_scores(T: Matrix, A: Matrix, u: Vector) -> Vector:
     >>> root_scores(np.array([[0.5]]), np.array([[1.0, 1.0]]), np.array([1.0, 3.0])).tolist()
     [0.25, 0.75]
     """
-    root, matrix, weights = as_floats(T, 2, "T"), as_floats(A, 2, "A"), as_floats(u, 1, "u")
+    root = as_floats(T, 2, "T")
+    matrix = as_floats(A, 2, "A")
+    weights = as_floats(u, 1, "u")
     d, n = matrix.shape
     require_here(root.shape == (d, d), "T must have a row and a column for each row of A")
     require_here(weights.size == n, "u must have an entry for each column of A")

@@ -68,7 +68,9 @@ def embed(
     rows = independent_rows(matrix)
     matrix, sides = matrix[rows], sides[rows]
 
-    cost, x, s = np.zeros(n), np.ones(n), np.ones(n)
+    cost = np.zeros(n)
+    x = np.ones(n)
+    s = np.ones(n)
     if np.any(c):
         size = np.abs(c).max()
         for j in range(columns):
@@ -101,7 +103,10 @@ def _stays_inside(point: Vector, change: Vector) -> bool:
 @njit
 def take_step(path: Path) -> Step:
     """APPROXIMATESTEP (Algorithm 3)."""
-    x, s, t, schedule = path.x, path.s, path.t[0], path.schedule
+    x = path.x
+    s = path.s
+    t = path.t[0]
+    schedule = path.schedule
     u, v, fv = _instances(x, s, t, schedule.lam)
     if not (_in_range(u, fv) and t > 0.0):
         return Step(np.zeros(x.size), np.zeros(x.size), np.zeros(x.size), x.copy(), s.copy(), False)

@@ -120,7 +120,9 @@ def woodbury_solve(M: Matrix, S: Indices, delta: Vector, B: Matrix) -> Matrix:
     fits = _fits(M, changed, change) and B.shape[0] == changed.size
     require_here(fits, "M must be square, and S hold an index of it for each row of delta and B")
     k, root = changed.size, np.sqrt(np.abs(change))
-    core, scaled, size = np.empty((k, k)), np.empty(B.shape), np.empty(k)
+    core = np.empty((k, k))
+    scaled = np.empty(B.shape)
+    size = np.empty(k)
     for i in range(k):
         signed = -root[i] if change[i] < 0.0 else root[i]
         scaled[i] = signed * B[i]
@@ -163,7 +165,9 @@ def woodbury_update(M: Matrix, S: Indices, delta: Vector) -> None:
     >>> M.tolist()
     [[0.125, 0.125], [0.125, 0.125]]
     """
-    target, changed, change = as_target(M, "M"), as_indices(S, "S"), as_floats(delta, 1, "delta")
+    target = as_target(M, "M")
+    changed = as_indices(S, "S")
+    change = as_floats(delta, 1, "delta")
     require_here(_fits(target, changed, change), "M must be square, and S hold an index of it for each delta")
     require_here(is_moderate(target, changed, change), "delta leaves the weights too far apart")
     rows = target[changed].astype(np.float64)

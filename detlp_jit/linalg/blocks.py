@@ -46,7 +46,9 @@ def _by_block(block: Indices, count: int) -> tuple[Indices, Indices]:
 def find_blocks(A: Rows, wanted: Indices, weight: Vector) -> Blocks:
     """Among the wanted rows, and the columns whose weight is not zero. A block has two rows or more."""
     m, n = wanted.size, weight.size
-    group, height, width = integers(m + n), integers(m + n), integers(m + n)
+    group = integers(m + n)
+    height = integers(m + n)
+    width = integers(m + n)
     connect(A, wanted, weight, group)
     for k in range(group.size):
         (width if k < n else height)[group[k]] += 1

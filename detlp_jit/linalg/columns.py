@@ -123,7 +123,9 @@ def gather_columns(
     height, width = shape
     original, multiple = parallel
     n = place.size - A.starts.size + 1
-    counts, ratio, slot = zeros(place.size), zeros(width), integers(width)
+    counts = zeros(place.size)
+    ratio = zeros(width)
+    slot = integers(width)
     lengths, starts = integers(width), integers(width + 1)  # A length of -1 marks a dense column.
     _count(A, n, place, counts)
     full = A.columns.size == 0 and not transposed
@@ -182,8 +184,13 @@ def _add_rows(out: Vector, X: Matrix, factors: Vector) -> None:
     """out += factors @ X. The four quarters of X are read side by side, as long runs that prefetch well."""
     quarter = X.shape[0] // 4
     for k in range(quarter):
-        second, third, fourth = k + quarter, k + 2 * quarter, k + 3 * quarter
-        a, b, c, d = factors[k], factors[second], factors[third], factors[fourth]
+        second = k + quarter
+        third = k + 2 * quarter
+        fourth = k + 3 * quarter
+        a = factors[k]
+        b = factors[second]
+        c = factors[third]
+        d = factors[fourth]
         for j in blocks(0, X.shape[1]):
             out[j] += fma(a, X[k, j], b * X[second, j]) + fma(c, X[third, j], d * X[fourth, j])
 

@@ -19,7 +19,9 @@ from .watch import FLOPS_PER_TURN, STOPPED_EARLY, Watch, goes_on
 BLAS_ORDER = 160
 # Rows of the Cholesky factor that are finished at a time. More give BLAS longer runs, and leave
 # more work to one thread. Beyond `_WIDE_ORDER`, BLAS takes over all but the diagonal block.
-_BLOCK, _WIDE_BLOCK, _WIDE_ORDER = 48, 128, 1200
+_BLOCK = 48
+_WIDE_BLOCK = 128
+_WIDE_ORDER = 1200
 # The diagonal entry of an empty row.
 EMPTY = 1e-30
 # A pivot that has lost this share of its diagonal entry is rounding noise: the row is dependent.
@@ -32,7 +34,7 @@ BREAKDOWN = -1e-2
 
 @kernel
 def _add_four_rows(C: Matrix, sign: float, X: Matrix, first: int, last: int, i: int, j: int) -> None:
-    """The tile of 4×8 at C[i, j], which fills half the registers of AVX2 or NEON. One of 8×8 would spill."""
+    """The tile of 4×8 at C[i, j], which fills half the registers of AVX2 or NEON. 8×8 would not fit."""
     c0 = c1 = c2 = c3 = splat(0.0)
     for k in range(first, last):
         x, left = X[k, block(j)], X[k, i:]
@@ -139,7 +141,9 @@ def cholesky(R: Matrix, pivots: Vector, order: int, threaded: bool, watch: Watch
     Returns the least share of a diagonal entry that was left as its pivot. Below `BREAKDOWN`, rounding
     errors have grown so far that the factor is useless.
     """
-    size, first, least = R.shape[0], 0, 1.0
+    size = R.shape[0]
+    first = 0
+    least = 1.0
     while first < order:
         wide = threaded and order - first > _WIDE_ORDER
         last = smaller(first + (_WIDE_BLOCK if wide else _BLOCK), order)

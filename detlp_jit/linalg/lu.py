@@ -100,7 +100,9 @@ def note_work(lu: LU, work: int) -> None:
 @kernel
 def take_pivot(lu: LU, i: int, j: int, pivot: float) -> None:
     t = lu.counts[STEPS]
-    lu.row[t], lu.column[t], lu.pivots[t] = i, j, pivot
+    lu.row[t] = i
+    lu.column[t] = j
+    lu.pivots[t] = pivot
     lu.step_of_row[i] = lu.step_of_column[j] = t
     lu.counts[STEPS] = t + 1
 
@@ -112,7 +114,9 @@ def put_down(lu: LU, i: int, j: int, value: float) -> None:
     if at == lu.entry_value.size:
         lu.counts[UNFINISHED] = True
     elif value != 0.0:
-        lu.entry_row[at], lu.entry_column[at], lu.entry_value[at] = i, j, value
+        lu.entry_row[at] = i
+        lu.entry_column[at] = j
+        lu.entry_value[at] = value
         lu.counts[PUT_DOWN] = at + 1
 
 
@@ -153,7 +157,10 @@ def finish_factor(lu: LU, columns: Rows) -> None:
 def _sweep_all(lists: Rows, divisors: Vector, vector: SparseVector, first: int, end: int) -> int:
     """The steps from `first` towards `end`, for a vector that has filled in."""
     mark_all(vector)
-    values, starts, places, entries = vector.values, lists.starts, lists.columns, lists.values
+    values = vector.values
+    starts = lists.starts
+    places = lists.columns
+    entries = lists.values
     is_up, work = int(first < end), 0
     for t in range(first, end, 2 * is_up - 1):
         value = values[t]
@@ -170,7 +177,9 @@ def _sweep_all(lists: Rows, divisors: Vector, vector: SparseVector, first: int, 
 @kernel
 def _sweep_up(lists: Rows, divisors: Vector, vector: SparseVector) -> int:
     """Solve with a triangle in which each step changes later ones. Without divisors its diagonal is 1."""
-    values, marks, work = vector.values, vector.marks, 0
+    values = vector.values
+    marks = vector.marks
+    work = 0
     for word in range(marks.size):
         bits = marks[word]
         while bits:
@@ -225,7 +234,9 @@ def _solve_square(square: Matrix, z: Vector, transposed: bool) -> None:
 @kernel
 def solve_lu(lu: LU, vector: SparseVector, transposed: bool) -> int:
     """vector ← (LU)⁻¹·vector, or the same with the transpose. Returns the work."""
-    lists, first, ones = lu.by_row if transposed else lu.by_column, lu.counts[SQUARE], lu.pivots[:0]
+    lists = lu.by_row if transposed else lu.by_column
+    first = lu.counts[SQUARE]
+    ones = lu.pivots[:0]
     work = _sweep_up(lists, lu.pivots if transposed else ones, vector)
     z = vector.values[first:]
     if z.size and magnitude(z) != 0.0:

@@ -51,14 +51,18 @@ class _Active(NamedTuple):
 
 @allocating
 def _new_lists(count: int, room: int, with_values: bool) -> _Lists:
-    starts, ends, limits = integers(count), integers(count), integers(count)
+    starts = integers(count)
+    ends = integers(count)
+    limits = integers(count)
     return _Lists(starts, ends, limits, integer_scratch(room), scratch(room * with_values), integers(1))
 
 
 @kernel
 def _reserve(lists: _Lists, k: int, more: int) -> bool:
     """Make room for more items in list k. Returns False if there is none."""
-    first, end, to = lists.starts[k], lists.ends[k], lists.used[0]
+    first = lists.starts[k]
+    end = lists.ends[k]
+    to = lists.used[0]
     if end + more <= lists.limits[k]:
         return True
     limit = to + end - first + more + (_SPARE + (end - first) // 2 if end > first else 0)
@@ -66,7 +70,10 @@ def _reserve(lists: _Lists, k: int, more: int) -> bool:
         return False
     copy_integers(lists.items[to:], lists.items[first:end])
     assign(lists.values[to:], lists.values[first:end])
-    lists.starts[k], lists.ends[k], lists.limits[k], lists.used[0] = to, to + end - first, limit, limit
+    lists.starts[k] = to
+    lists.ends[k] = to + end - first
+    lists.limits[k] = limit
+    lists.used[0] = limit
     return True
 
 
@@ -81,7 +88,9 @@ def _append(lists: _Lists, k: int, item: int, value: float) -> None:
 @kernel
 def _take_out(lists: _Lists, k: int, item: int) -> float:
     """Remove an item that list k has, and return its value."""
-    at, last, value = lists.starts[k], lists.ends[k] - 1, 0.0
+    at = lists.starts[k]
+    last = lists.ends[k] - 1
+    value = 0.0
     while lists.items[at] != item:
         at += 1
     lists.items[at], lists.ends[k] = lists.items[last], last
@@ -113,7 +122,9 @@ def _list_rows(lu: LU, columns: Rows, wanted: Indices, rows: _Lists, count: Indi
 def _take_singletons(
     lu: LU, columns: Rows, wanted: Indices, rows: _Lists, count: Indices, queue: Indices, least: float
 ) -> None:
-    n, queued, done = lu.step_of_column.size - lu.row.size, 0, 0
+    n = lu.step_of_column.size - lu.row.size
+    queued = 0
+    done = 0
     for j in wanted:
         queue[queued] = j
         queued += count[j] == 1
@@ -125,7 +136,10 @@ def _take_singletons(
         done += 1
         if count[line] != 1:
             continue
-        i, j, pivot, largest = line - n, line, 0.0, 0.0
+        i = line - n
+        j = line
+        pivot = 0.0
+        largest = 0.0
         if line >= n:
             for other in rows.items[rows.starts[i] : rows.ends[i]]:
                 j = other if lu.step_of_column[other] < 0 else j
@@ -177,8 +191,13 @@ def _retire(active: _Active, j: int) -> None:
 @kernel
 def _search(active: _Active, left: int, least: float) -> tuple[int, int]:
     """The column and the place of a pivot; or a dependent column and -1. There are `left` columns."""
-    columns, rows, searched = active.columns, active.rows, 0
-    best, best_place, best_cost, best_share = -1, -1, 2**62, 0.0
+    columns = active.columns
+    rows = active.rows
+    searched = 0
+    best = -1
+    best_place = -1
+    best_cost = 2**62
+    best_share = 0.0
     for length in range(active.buckets.first.size):
         j = active.buckets.first[length]
         while j >= 0:
@@ -190,7 +209,10 @@ def _search(active: _Active, left: int, least: float) -> tuple[int, int]:
                 i, share = columns.items[k], abs(columns.values[k]) / largest
                 cost = (length - 1) * (rows.ends[i] - rows.starts[i] - 1)
                 if share >= _THRESHOLD and (cost < best_cost or (cost == best_cost and share > best_share)):
-                    best, best_place, best_cost, best_share = j, k, cost, share
+                    best = j
+                    best_place = k
+                    best_cost = cost
+                    best_share = share
             j = active.buckets.following[j]
             searched += 1
             if searched == smaller(_SEARCHED, left) or best_cost < length:
@@ -254,7 +276,9 @@ def _fill_empty_rows(lu: LU, rows: _Lists) -> None:
 @kernel
 def _take_nucleus(lu: LU, active: _Active, wanted: Indices, least: float) -> int:
     """Returns how many columns are left for the square. They are listed in the front of `wanted`."""
-    columns, left, entries = active.columns, 0, 0
+    columns = active.columns
+    left = 0
+    entries = 0
     for j in wanted:
         left += columns.ends[j] > columns.starts[j]
         entries += columns.ends[j] - columns.starts[j]
@@ -286,7 +310,9 @@ def _take_nucleus(lu: LU, active: _Active, wanted: Indices, least: float) -> int
 @entry("the sparse LU factorisation")
 def factor_sparsely(lu: LU, columns: Rows, wanted: Indices, least: float, threaded: bool) -> None:
     """Finish the factor as `factor_square` does. `wanted` is overwritten."""
-    m, lines, room = lu.row.size, lu.step_of_column.size, lu.entry_value.size
+    m = lu.row.size
+    lines = lu.step_of_column.size
+    room = lu.entry_value.size
     rows, count = _new_lists(m, room, with_values=False), integers(lines)
     lu.counts[UNFINISHED] = not _list_rows(lu, columns, wanted, rows, count)
     if lu.counts[UNFINISHED]:

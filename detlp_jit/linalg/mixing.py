@@ -51,7 +51,7 @@ class Conditioning(NamedTuple):
     is_full: bool  # whether those hold every row that is connected to another, and all have full rank
 
 
-class _Draft(NamedTuple):
+class _Sketch(NamedTuple):
     """The new rows, each in a stretch of the pool: first its entries, then its row of the mixing."""
 
     pool: Vector
@@ -99,7 +99,7 @@ def conditioning_of(side: Side, watch: Watch) -> Conditioning:
 
 
 @allocating
-def _mix_block(side: Side, blocks: Blocks, b: int, draft: _Draft, used: int, watch: Watch) -> int:
+def _mix_block(side: Side, blocks: Blocks, b: int, draft: _Sketch, used: int, watch: Watch) -> int:
     """Write a block's new rows to the draft, if it is ill-conditioned. Returns the pool's new end."""
     rows = blocks.rows[blocks.row_starts[b] : blocks.row_starts[b + 1]]
     columns = blocks.columns[blocks.column_starts[b] : blocks.column_starts[b + 1]]
@@ -108,7 +108,9 @@ def _mix_block(side: Side, blocks: Blocks, b: int, draft: _Draft, used: int, wat
     found = orthogonalise(X, width, watch)
     if not _growth(found) > ILL:
         return used
-    row, terms, factors = zeros(width + 1), integers(found.rank + 1), zeros(found.rank + 1)
+    row = zeros(width + 1)
+    terms = integers(found.rank + 1)
+    factors = zeros(found.rank + 1)
     draft.growth[0] = larger(draft.growth[0], _growth(found) if found.rank == rows.size else math.inf)
     for k in range(rows.size):
         if k % (1 + STEPS_PER_TURN // X.size) == 0 and not goes_on(watch):
@@ -151,7 +153,7 @@ def mix_rows(side: Side, watch: Watch) -> Mixed:
         width = blocks.column_starts[b + 1] - blocks.column_starts[b]
         rank = smaller(blocks.row_starts[b + 1] - blocks.row_starts[b], width)
         room += rank * (width + rank)
-    draft = _Draft(
+    draft = _Sketch(
         pool=scratch(room),
         indices=integers(room),
         spans=integers(3 * m),

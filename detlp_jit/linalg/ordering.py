@@ -62,7 +62,10 @@ def _move_lists(graph: _Quotient, free: int) -> int:
 @kernel
 def _form_element(graph: _Quotient, pivot: int, free: int) -> None:
     """Replace the pivot's list by all nodes that it reaches, written from `free` on."""
-    pool, weight, first, end = graph.pool, graph.weight, graph.start[pivot], free
+    pool = graph.pool
+    weight = graph.weight
+    first = graph.start[pivot]
+    end = free
     weight[pivot] = 0
     for at in range(first, first + graph.elements[pivot] + 1):
         if at < first + graph.elements[pivot]:
@@ -92,18 +95,24 @@ def _measure_outside(graph: _Quotient, pivot: int, nodes: Indices) -> None:
 def _prune(graph: _Quotient, pivot: int, v: int) -> int:
     """Let the new element replace all that it covers in the list of v. Returns the degree beyond it."""
     pool, first = graph.pool, graph.start[v]
-    end, degree, signature = first, 0, 0
+    end = first
+    degree = 0
+    signature = 0
     for element in pool[first : first + graph.elements[v]]:
         if graph.outside[element] > 0:
             pool[end] = element
-            end, degree, signature = end + 1, degree + graph.outside[element], signature + element
+            end = end + 1
+            degree = degree + graph.outside[element]
+            signature = signature + element
         else:
             graph.size[element] = _NONE
     border = end
     for other in pool[first + graph.elements[v] : first + graph.length[v]]:
         if graph.weight[other] > 0:
             pool[end] = other
-            end, degree, signature = end + 1, degree + graph.weight[other], signature + other
+            end = end + 1
+            degree = degree + graph.weight[other]
+            signature = signature + other
     pool[end] = pool[border]  # There is room: the pivot, or an element of it, has left the list.
     pool[border] = pivot
     graph.elements[v], graph.length[v] = border - first + 1, end - first + 1
@@ -120,7 +129,9 @@ def _merge(graph: _Quotient, kept: int, gone: int) -> None:
 @kernel
 def _merge_alike(graph: _Quotient, pivot: int, v: int) -> None:
     """Merge into v the later nodes of its signature that have the same list."""
-    pool, stamp, other = graph.pool, pivot * graph.start.size + v, graph.next_alike[v]
+    pool = graph.pool
+    stamp = pivot * graph.start.size + v
+    other = graph.next_alike[v]
     if other < 0 or graph.weight[v] == 0:
         return
     for entry in pool[graph.start[v] : graph.start[v] + graph.length[v]]:
@@ -163,7 +174,9 @@ def _eliminate_all(
     graph: _Quotient, free: int, left: int, limit: float, order: Indices, watch: Watch
 ) -> float:
     half, n = graph.pool.size // 2, order.size
-    done, least, entries = 0, 0, 0.0
+    done = 0
+    least = 0
+    entries = 0.0
     steps = 0
     while left > 0:
         while graph.buckets.first[least] < 0:
@@ -185,7 +198,9 @@ def _eliminate_all(
         while member >= 0:
             order[done] = member
             member = graph.next_member[member]
-            done, left, entries = done + 1, left - 1, entries + size
+            done = done + 1
+            left = left - 1
+            entries = entries + size
         if entries + 0.5 * size * size > limit:
             return entries + 0.5 * size * size
         for v in nodes:

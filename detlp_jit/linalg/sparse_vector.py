@@ -50,7 +50,9 @@ def mark_all(vector: SparseVector) -> None:
 @kernel
 def add_entries(vector: SparseVector, factor: float, lists: Rows, k: int, all_marked: bool) -> int:
     """Add a multiple of list k. Returns its length."""
-    values, places, entries = vector.values, lists.columns, lists.values
+    values = vector.values
+    places = lists.columns
+    entries = lists.values
     first, end = lists.starts[k], lists.starts[k + 1]
     if all_marked:
         for at in range(first, end):
@@ -95,7 +97,9 @@ def _is_wanted(values: Vector, k: int, factors: Vector, places: Indices) -> bool
 @kernel
 def scale_and_list(vector: SparseVector, factors: Vector, places: Indices) -> int:
     """With factors: multiply by them, and list only the non-zeros whose place is negative."""
-    values, listed, count = vector.values, vector.listed, 0
+    values = vector.values
+    listed = vector.listed
+    count = 0
     for word in range(vector.marks.size):
         bits = vector.marks[word]
         if bits == -1:

@@ -68,7 +68,9 @@ class SparseFactor(NamedTuple):
 
 @allocating
 def new_sparse_factor(by_row: Rows, node: Indices, order: Indices, supernodes: Supernodes) -> SparseFactor:
-    height, count, widest = by_row.starts.size - 1, supernodes.first.size - 1, 0
+    height = by_row.starts.size - 1
+    count = supernodes.first.size - 1
+    widest = 0
     for s in range(count):
         widest = larger(widest, supernodes.starts[s + 1] - supernodes.starts[s])
     values = scratch(supernodes.offsets[count] + LANES)  # Loops read whole blocks, past a row's end.
@@ -120,7 +122,10 @@ def no_sparse_factor() -> SparseFactor:
 @kernel
 def _assemble_row(factor: SparseFactor, i: int, weights: Vector, row: Vector) -> float:
     """Add the part of row i that lies in the upper triangle. Returns the long columns' part in G[i, i]."""
-    steps, values, local, of_long = factor.by_step.columns, factor.by_step.values, factor.local, 0.0
+    steps = factor.by_step.columns
+    values = factor.by_step.values
+    local = factor.local
+    of_long = 0.0
     for j in factor.by_row.columns[factor.by_row.starts[i] : factor.by_row.starts[i + 1]]:
         first = factor.cursor[j]
         factor.cursor[j] = first + 1
@@ -164,7 +169,9 @@ def _scatter(row: Vector, factor: float, values: Vector, steps: Indices, local: 
 @kernel
 def _subtract(factor: SparseFactor, earlier: int, s: int, threaded: bool) -> int:
     """Update panel s by an earlier one. Returns the place in that one's pattern which is past s."""
-    nodes, local, product = factor.supernodes, factor.local, factor.product
+    nodes = factor.supernodes
+    local = factor.local
+    product = factor.product
     steps, source = nodes.steps[nodes.starts[earlier] : nodes.starts[earlier + 1]], nodes.offsets[earlier]
     panel, target = factor.values[source:], factor.values[nodes.offsets[s] :]
     depth, width = nodes.first[earlier + 1] - nodes.first[earlier], steps.size
@@ -300,10 +307,14 @@ def factor_sparse(
 
 @kernel
 def _forward(factor: SparseFactor, z: Vector) -> None:
-    nodes, values, packed = factor.supernodes, factor.values, factor.packed
+    nodes = factor.supernodes
+    values = factor.values
+    packed = factor.packed
     for s in range(factor.waiting.size):
         steps, at = nodes.steps[nodes.starts[s] : nodes.starts[s + 1]], nodes.offsets[s]
-        first, own, width = nodes.first[s], nodes.first[s + 1] - nodes.first[s], steps.size
+        first = nodes.first[s]
+        own = nodes.first[s + 1] - nodes.first[s]
+        width = steps.size
         scattered = width if own < _THIN else own
         for r in range(own):
             value = z[first + r] = z[first + r] * factor.pivots[first + r]
@@ -320,10 +331,14 @@ def _forward(factor: SparseFactor, z: Vector) -> None:
 
 @kernel
 def _backward(factor: SparseFactor, z: Vector) -> None:
-    nodes, values, packed = factor.supernodes, factor.values, factor.packed
+    nodes = factor.supernodes
+    values = factor.values
+    packed = factor.packed
     for s in range(factor.waiting.size - 1, -1, -1):
         steps, at = nodes.steps[nodes.starts[s] : nodes.starts[s + 1]], nodes.offsets[s]
-        first, own, width = nodes.first[s], nodes.first[s + 1] - nodes.first[s], steps.size
+        first = nodes.first[s]
+        own = nodes.first[s + 1] - nodes.first[s]
+        width = steps.size
         scattered = width if own < _THIN or width - own < LANES else own
         for k in range(scattered, width):
             packed[k] = z[steps[k]]
@@ -338,7 +353,9 @@ def _backward(factor: SparseFactor, z: Vector) -> None:
 
 @kernel
 def _solve(factor: SparseFactor, z: Vector) -> None:
-    permuted, order, height = factor.permuted, factor.order, factor.height
+    permuted = factor.permuted
+    order = factor.order
+    height = factor.height
     for t in range(order.size):
         permuted[t] = z[order[t]] if t < height else 0.0
     _forward(factor, permuted)

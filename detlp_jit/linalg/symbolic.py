@@ -45,7 +45,9 @@ def _list_neighbours(
     by_row: Rows, by_column: Rows, node: Indices, seen: Indices, graph: Graph, limit: int, watch: Watch
 ) -> int:
     """Fill in the starts, and the neighbours if there is room for any. Returns their number."""
-    height, count, writing = by_row.starts.size - 1, 0, graph.neighbours.size > 0
+    height = by_row.starts.size - 1
+    count = 0
+    writing = graph.neighbours.size > 0
     fill_integers(seen, -1)
     steps = 0
     for i in range(height):
@@ -102,7 +104,9 @@ def inverse_order(order: Indices) -> Indices:
 @allocating
 def elimination_tree(graph: Graph, order: Indices) -> Indices:
     """The parent of each step, which is the first later one in its row of the factor; or -1."""
-    step, parent, ancestor = inverse_order(order), unset(order.size), unset(order.size)
+    step = inverse_order(order)
+    parent = unset(order.size)
+    ancestor = unset(order.size)
     for t in range(order.size):
         for neighbour in graph.neighbours[graph.starts[order[t]] : graph.starts[order[t] + 1]]:
             below = step[neighbour]
@@ -118,7 +122,9 @@ def elimination_tree(graph: Graph, order: Indices) -> Indices:
 @allocating
 def follow_subtrees(order: Indices, parent: Indices, height: int) -> None:
     """Rearrange the first `height` steps so that each subtree is one run. The fill stays the same."""
-    size, end, moved = integers(height), integers(height), integers(order.size)
+    size = integers(height)
+    end = integers(height)
+    moved = integers(order.size)
     for t in range(height):
         size[t] += 1
         if 0 <= parent[t] < height:
@@ -141,7 +147,9 @@ def follow_subtrees(order: Indices, parent: Indices, height: int) -> None:
 @allocating
 def row_counts(graph: Graph, order: Indices, parent: Indices, watch: Watch) -> Indices:
     """The non-zeros in each row of the factor; none after a stop."""
-    step, counts, seen = inverse_order(order), integers(order.size), unset(order.size)
+    step = inverse_order(order)
+    counts = integers(order.size)
+    seen = unset(order.size)
     for t in range(order.size):
         if t % _COUNTS_PER_TURN == _COUNTS_PER_TURN - 1 and not goes_on(watch):
             return no_integers()
@@ -185,7 +193,9 @@ def find_supernodes(
     """The nodes of long columns, from `height` on, share none with rows."""
     of_step, first = _group_steps(parent, counts, height)
     step = inverse_order(order)
-    starts, offsets, seen = integers(first.size), integers(first.size), unset(first.size)
+    starts = integers(first.size)
+    offsets = integers(first.size)
+    seen = unset(first.size)
     for s in range(first.size - 1):
         own = first[s + 1] - first[s]
         width = own + counts[first[s + 1] - 1] - 1

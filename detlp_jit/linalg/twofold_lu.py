@@ -128,7 +128,9 @@ def _pivot_row(lu: PreciseLU, count: int, least: float) -> int:
 @kernel
 def _take_step(lu: PreciseLU, t: int, j: int, pivot: int, count: int) -> None:
     at = lu.starts[2 * t]
-    lu.row[t], lu.column[t], lu.step_of_row[pivot] = pivot, j, t
+    lu.row[t] = pivot
+    lu.column[t] = j
+    lu.step_of_row[pivot] = t
     lu.rows[at], lu.high[at], lu.low[at] = pivot, lu.work[pivot], lu.work_low[pivot]
     for i in lu.pattern[:count]:
         if 0 <= lu.step_of_row[i] < t and _is_present(lu, i):
@@ -192,7 +194,9 @@ def replace_column(lu: PreciseLU, old: int, new: int, edge: Twofold) -> bool:
         if edge.high[k] != 0.0:
             end += k != old
             at = first if k == old else end
-            lu.rows[at], lu.high[at], lu.low[at] = lu.row[t], -edge.high[k], -edge.low[k]
+            lu.rows[at] = lu.row[t]
+            lu.high[at] = -edge.high[k]
+            lu.low[at] = -edge.low[k]
         lu.column[t] = new if k == old else k
     lu.starts[2 * m + count + 1] = end + 1
     lu.updates[0] += 1

@@ -38,10 +38,15 @@ def _rounded_down(high: float, low: float, error: float) -> float:
 
 @kernel
 def _bound_from(problem: Problem, y: Vector, factor: float, sums: Matrix) -> float:
-    A, lower, upper, n = problem.A, problem.lower, problem.upper, problem.c.size
+    A = problem.A
+    lower = problem.lower
+    upper = problem.upper
+    n = problem.c.size
     high = low = error = 0.0
     for j in range(n):
-        sums[j, 0], sums[j, 1], sums[j, 2] = problem.c[j], 0.0, 0.0
+        sums[j, 0] = problem.c[j]
+        sums[j, 1] = 0.0
+        sums[j, 2] = 0.0
     for i in range(y.size):
         weight = factor * y[i]
         bound = lower[n + i] if weight > 0.0 else upper[n + i]

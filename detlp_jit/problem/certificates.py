@@ -69,7 +69,10 @@ def _may_underflow(coefficients: Vector, ray: Vector) -> bool:
 @kernel
 def _limit_by_row(problem: Problem, i: int, sign: float, sums: Vector, limit: Vector) -> None:
     """From sign·A[i]·x ≤ its bound: how far each variable can go on the side of its sum."""
-    A, lower, upper, n = problem.A, problem.lower, problem.upper, problem.c.size
+    A = problem.A
+    lower = problem.lower
+    upper = problem.upper
+    n = problem.c.size
     room = abs(upper[n + i] if sign > 0.0 else lower[n + i])
     open_ends, last_open = 0, -1
     for at in range(A.starts[i], A.starts[i + 1] if room < math.inf else 0):
@@ -96,7 +99,9 @@ def _is_leak(problem: Problem, units: Units, proposal: Proposal, k: int) -> bool
 @kernel
 def _risk_of_leaks(problem: Problem, units: Units, proposal: Proposal, limit: Vector) -> float:
     """A leak is harmless on a variable that a far bound, or a single row, keeps from running off."""
-    ray, n, at_risk = proposal.ray, problem.c.size, 0.0
+    ray = proposal.ray
+    n = problem.c.size
+    at_risk = 0.0
     for j in range(n):
         limit[j] = abs(problem.lower[j] if ray[j] > 0.0 else problem.upper[j])
     for i in range(ray.size - n):
@@ -110,8 +115,12 @@ def _risk_of_leaks(problem: Problem, units: Units, proposal: Proposal, limit: Ve
 
 @kernel
 def _measure_conflict(problem: Problem, units: Units, proposal: Proposal) -> Margin:
-    lower, upper, n = problem.lower, problem.upper, problem.c.size
-    ray, low, size = proposal.ray, proposal.ray_low, proposal.size
+    lower = problem.lower
+    upper = problem.upper
+    n = problem.c.size
+    ray = proposal.ray
+    low = proposal.ray_low
+    size = proposal.size
     for k in range(n, ray.size):
         ray[k] = _signed(ray[k], lower[k] > -math.inf, upper[k] < math.inf)
         size[k] = abs(ray[k])
@@ -135,8 +144,12 @@ def _measure_conflict(problem: Problem, units: Units, proposal: Proposal) -> Mar
 
 @kernel
 def _measure_ray(problem: Problem, units: Units, proposal: Proposal) -> Margin:
-    lower, upper, n = problem.lower, problem.upper, problem.c.size
-    ray, low, size = proposal.ray, proposal.ray_low, proposal.size
+    lower = problem.lower
+    upper = problem.upper
+    n = problem.c.size
+    ray = proposal.ray
+    low = proposal.ray_low
+    size = proposal.size
     terms = leak = leaked = 0.0
     for j in range(n):
         ray[j] = _signed(ray[j], upper[j] == math.inf, lower[j] == -math.inf)
@@ -155,7 +168,9 @@ def _measure_ray(problem: Problem, units: Units, proposal: Proposal) -> Margin:
 @kernel
 def _measure_shape(problem: Problem, units: Units, proposal: Proposal, is_conflict: bool) -> Shape:
     """Without a basis, a method answers for the conditioning of free variables and of equations alone."""
-    ray, size, n = proposal.ray, proposal.size, problem.c.size
+    ray = proposal.ray
+    size = proposal.size
+    n = problem.c.size
     surplus = 0
     clearance = 1.0
     least = math.inf

@@ -65,7 +65,10 @@ def first_bad_bounds(lower: Vector, upper: Vector) -> int:
 
 @kernel
 def require_general(vectors: General, m: int, n: int) -> None:
-    row_lower, row_upper, lower, upper = vectors.row_lower, vectors.row_upper, vectors.lower, vectors.upper
+    row_lower = vectors.row_lower
+    row_upper = vectors.row_upper
+    lower = vectors.lower
+    upper = vectors.upper
     c = vectors.c
     _require_costs(c, n)
     require(lower.size == n, "lower has {} entries, but A has {} columns", lower.size, n)

@@ -38,7 +38,10 @@ class Figures(NamedTuple):
 @kernel
 def _make_legal(problem: Problem, proposal: Proposal) -> None:
     """Put x within its bounds, and give y the signs that the rows allow."""
-    lower, upper, primal, dual = problem.lower, problem.upper, proposal.primal, proposal.dual
+    lower = problem.lower
+    upper = problem.upper
+    primal = proposal.primal
+    dual = proposal.dual
     for j in parts(0, problem.c.size):
         primal[j] = smaller(larger(primal[j], lower[j]), upper[j])
     for k in parts(problem.c.size, lower.size):
@@ -78,7 +81,9 @@ def reduce_precisely(problem: Problem, weight: float, dual: Vector, low: Vector,
 @kernel
 def activate_precisely(problem: Problem, primal: Vector, low: Vector, size: Vector) -> float:
     """Fill in the activities. Returns c·x."""
-    n, objective, carry = problem.c.size, 0.0, 0.0
+    n = problem.c.size
+    objective = 0.0
+    carry = 0.0
     for k in range(n, size.size):
         primal[k], low[k], size[k] = precise_row_dot(problem.A, k - n, primal, low)
     for j in range(n):
@@ -111,7 +116,9 @@ def _complete(problem: Problem, proposal: Proposal) -> float:
 @kernel
 def measure_primal(problem: Problem, units: Units, proposal: Proposal, floor: float) -> tuple[float, float]:
     """The largest violation / (floor + |bound| + |A|·|x|), and Σ |y|·violation. `floor` is 1 or 0."""
-    lower, upper, primal = problem.lower, problem.upper, proposal.primal
+    lower = problem.lower
+    upper = problem.upper
+    primal = proposal.primal
     residual = shortfall = splat(0.0)
     for k in parts(problem.c.size, lower.size):
         low = proposal.primal_low[k] if proposal.has[LOW_WORDS] else splat(0.0)
@@ -130,7 +137,10 @@ def measure_dual(problem: Problem, units: Units, proposal: Proposal, floor: floa
     The gap is Σ |multiplier|·(distance to the bound that it points to). A far bound counts with its whole
     distance, unless it is infinite or the multiplier is rounding. Then the line's own size stands in.
     """
-    primal, dual, unit, n = proposal.primal, proposal.dual, units.primal, problem.c.size
+    primal = proposal.primal
+    dual = proposal.dual
+    unit = units.primal
+    n = problem.c.size
     residual = gap = splat(0.0)
     for k in parts(0, unit.size):
         low = proposal.primal_low[k] if proposal.has[LOW_WORDS] else splat(0.0)
@@ -149,7 +159,10 @@ def measure_dual(problem: Problem, units: Units, proposal: Proposal, floor: floa
 @kernel
 def measure(problem: Problem, units: Units, proposal: Proposal) -> Figures:
     """Complete the point, of which x and y are given, and measure it."""
-    primal, dual, unit, n = proposal.primal, proposal.dual, units.primal, problem.c.size
+    primal = proposal.primal
+    dual = proposal.dual
+    unit = units.primal
+    n = problem.c.size
     objective = _complete(problem, proposal)
     terms = leverage = largest_x = largest_y = poison = splat(0.0)
     for j in parts(0, n):
@@ -188,8 +201,13 @@ def find_ties(
 
     Without a basis, a tie counts as both. A variable without a bound near may rest at zero.
     """
-    lower, upper, primal, unit = problem.lower, problem.upper, proposal.primal, units.primal
-    n, tied, over_objective = problem.c.size, proposal.ray_low, 1.0 / units.objective
+    lower = problem.lower
+    upper = problem.upper
+    primal = proposal.primal
+    unit = units.primal
+    n = problem.c.size
+    tied = proposal.ray_low
+    over_objective = 1.0 / units.objective
     any_tied = splat(0.0)
     for k in parts(0, unit.size):
         slack = smaller(primal[k] - lower[k], upper[k] - primal[k])

@@ -26,6 +26,7 @@ class Ending(enum.IntEnum):
     ILL_CONDITIONED = 7  # free columns or equalities are nearly dependent
     UNSUITED = 8  # the method does not apply, or its factor would not fit
     TOO_DEAR = 9  # its factor would cost more than it was allowed
+    NOT_YET = 10  # one step has found no reason to end; never leaves its method
 
 
 class Outcome(NamedTuple):

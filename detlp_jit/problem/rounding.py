@@ -65,7 +65,9 @@ def fragility_of(problem: Problem, units: Units, proposal: Proposal, judgement: 
 @kernel
 def _primal_miss(problem: Problem, units: Units, proposal: Proposal, figures: Figures) -> float:
     """As a share of a row's own terms. If that is large, each x that is not zero counts as the largest."""
-    miss, x, n = measure_primal(problem, units, proposal, 0.0)[0], proposal.ray, problem.c.size
+    miss = measure_primal(problem, units, proposal, 0.0)[0]
+    x = proposal.ray
+    n = problem.c.size
     if miss <= DATA_ROUNDING:
         return miss
     for j in parts(0, n):
@@ -78,7 +80,9 @@ def _primal_miss(problem: Problem, units: Units, proposal: Proposal, figures: Fi
 @kernel
 def _dual_miss(problem: Problem, units: Units, proposal: Proposal, figures: Figures) -> float:
     """Likewise, for the columns."""
-    miss, y, n = measure_dual(problem, units, proposal, 0.0)[0], proposal.ray, problem.c.size
+    miss = measure_dual(problem, units, proposal, 0.0)[0]
+    y = proposal.ray
+    n = problem.c.size
     if miss <= DATA_ROUNDING:
         return miss
     for k in parts(n, y.size):

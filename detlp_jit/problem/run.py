@@ -23,7 +23,10 @@ from .proposal import Proposal
 # what the last plan for a sparse factor has found an iteration to cost, in its own measure.
 ITERATIONS, PIVOTS, REBUILDS, BATCH_UPDATES, COLUMNS_UPDATED, LIMIT, STOPPED, COST, COUNTS = range(9)
 # The window starts with the first two counts. For a watcher who wants no iterates it ends at SHOWN.
-SHOWN, COLUMNS, FIGURES, ITERATE = GO_ON + 1, GO_ON + 2, GO_ON + 3, GO_ON + 7
+SHOWN = GO_ON + 1
+COLUMNS = GO_ON + 2
+FIGURES = GO_ON + 3
+ITERATE = GO_ON + 7
 
 
 class Host(NamedTuple):

@@ -156,7 +156,9 @@ def _anchor_by_bounds(problem: Problem, logs: Vector, group: Indices, anchors: _
 @kernel
 def _mean_cost(c: Vector, logs: Vector, group: Indices, anchors: _Anchors) -> float:
     """The mean logarithm of the scaled costs, over the blocks that have bounds."""
-    top, mean, count = -math.inf, 0.0, 0.0
+    top = -math.inf
+    mean = 0.0
+    count = 0.0
     for averaging in (False, True):
         for j in range(c.size):
             if c[j] == 0.0 or anchors.weight[group[j]] <= 0.0:
@@ -176,8 +178,12 @@ def find_units(problem: Problem) -> Units:
 
     The block's bounds fix it. A block without any takes it from its costs.
     """
-    c, n, size = problem.c, problem.c.size, problem.lower.size
-    unit, logs, group = zeros(size), zeros(size), integers(size)
+    c = problem.c
+    n = problem.c.size
+    size = problem.lower.size
+    unit = zeros(size)
+    logs = zeros(size)
+    group = integers(size)
     _balance(problem.A, n, unit, other=zeros(size), sums=zeros(size), counts=zeros(size))
     connect(problem.A, unit[n:], unit[:n], group)
     for k in range(size):

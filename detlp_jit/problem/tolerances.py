@@ -34,8 +34,8 @@ LEVERAGE = 1e7
 # A certificate's margin is at least this share of its terms.
 FIRM_MARGIN = 1e-9
 # A miss may count against the largest value, and not only its own terms, if no bound or cost lies this far
-# below that value, and no scaled entry lies between SUM_ROUNDING and FAINT.
-SPAN, FAINT = 1e6, 1e-7
+# below that value, and no scaled entry lies between SUM_ROUNDING and SMALL_ENTRY.
+SPAN, SMALL_ENTRY = 1e6, 1e-7
 # Below this, a number may have underflowed in scaling.
 LEAST_ORDINARY = 1e-100
 
@@ -49,7 +49,9 @@ DATA_ROUNDING, DATA_SLACK = 1e-14, 1e-11
 FIRM = 1e-6
 # A widened optimum replaces another one if the widening is worth at most the first share of its objective,
 # or with wider widths the second. It replaces any other verdict if that is worth at most the third.
-STAKE_OVER_OPTIMUM, STAKE_IF_WIDER, STAKE_OVER_NONE = 1e-10, 1e-7, 1e-3
+STAKE_OVER_OPTIMUM = 1e-10
+STAKE_IF_WIDER = 1e-7
+STAKE_OVER_NONE = 1e-3
 # A basis that magnifies by less than this lets a miss of ROUNDING pass as rounding in the data.
 BENIGN = 1e6
 # An integer is never missed by more than this, in absolute terms.

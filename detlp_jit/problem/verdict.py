@@ -111,7 +111,9 @@ def _doubts(
     problem: Problem, units: Units, proposal: Proposal, figures: Figures, tol: float
 ) -> tuple[bool, bool]:
     """Of x, and of y."""
-    primal, dual, allowed = figures.primal_residual, figures.dual_residual, allowed_residual(tol)
+    primal = figures.primal_residual
+    dual = figures.dual_residual
+    allowed = allowed_residual(tol)
     if allowed > ROUNDING:  # The caller has asked for less than a proof.
         return not primal <= allowed, not dual <= allowed
     if proposal.has[LOW_WORDS]:

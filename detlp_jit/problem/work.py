@@ -9,15 +9,24 @@ from ..compiler.jit import kernel
 from ..compiler.simd import LANES, larger, smaller
 
 # A pivot on a tableau: for each entry, more once those have left the cache, and for each line.
-_ENTRY, _DISTANT_ENTRY, CACHED_ENTRIES, _TABLEAU_LINE = 0.07, 0.2, 1e5, 0.6
+_ENTRY = 0.07
+_DISTANT_ENTRY = 0.2
+CACHED_ENTRIES = 1e5
+_TABLEAU_LINE = 0.6
 # To build the tableau of a basis costs so many pivots, and so many for each line that has to enter.
 _BUILD, _BUILD_PER_LINE = 20.0, 0.25
 # A pivot on a dense block: for each entry of its k columns and k rows, for each entry of the inverse, for
 # each line, and for each row in the column of a flip.
-_BLOCK_ENTRY, _INVERSE_ENTRY, _BLOCK_LINE, _FLIP_ROW = 0.18, 0.45, 3.0, 1.5
+_BLOCK_ENTRY = 0.18
+_INVERSE_ENTRY = 0.45
+_BLOCK_LINE = 3.0
+_FLIP_ROW = 1.5
 # The whole interior-point method: for each flop of one set of normal equations, each non-zero and each line,
 # and to set up.
-_FLOP, _NONZERO, _LINE, _SETUP = 0.2, 35.0, 300.0, 1e4
+_FLOP = 0.2
+_NONZERO = 35.0
+_LINE = 300.0
+_SETUP = 1e4
 # The same on a sparse matrix whose factor is of ordinary cost: for each non-zero and each line.
 _SPARSE_NONZERO, _SPARSE_LINE = 700.0, 1400.0
 # A working set leaves this share of it.

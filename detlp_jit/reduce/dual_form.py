@@ -6,8 +6,8 @@ or of such a pair, only has to lie in an interval, and the dual is
 
     min -Σ b·y   with   Σ a·y = c   and each y in its interval,   whose own multipliers are -β.
 
-A bound on β counts as one more row. Each end of an interval has a *giver*: the line that leaves its
-bound when y sits at that end.
+A bound on β counts as one more row. Each end of an interval has a line that is basic, and so leaves its
+bound, when y sits at that end.
 """
 
 from __future__ import annotations
@@ -51,8 +51,8 @@ class Origins(NamedTuple):
 
     line: Indices  # whose multiplier it is
     shared: Indices  # the private column that ties that row to a second, or -1
-    low_giver: Indices  # -1 for an infinite end
-    high_giver: Indices
+    basic_at_low: Indices  # -1 for an infinite end
+    basic_at_high: Indices
 
 
 class Dual(NamedTuple):
@@ -90,25 +90,27 @@ def find_structure(problem: Problem) -> Structure:
 
 @kernel
 def _rest(problem: Problem, j: int) -> float:
-    """Where a private column is unless it gives: on its one bound, or at 0."""
+    """Where a private column is unless it is basic: on its one bound, or at 0."""
     lower, upper = problem.lower[j], problem.upper[j]
     return lower if lower > -math.inf else upper if upper < math.inf else 0.0
 
 
 @kernel
 def _open_column(dual: Dual, q: int, line: int, bound: float, rises: bool, falls: bool) -> None:
-    dual.c[q], dual.lower[q], dual.upper[q] = -bound, -math.inf if falls else 0.0, math.inf if rises else 0.0
+    dual.c[q] = -bound
+    dual.lower[q] = -math.inf if falls else 0.0
+    dual.upper[q] = math.inf if rises else 0.0
     origins = dual.origins
     origins.line[q], origins.shared[q] = line, -1
-    origins.low_giver[q], origins.high_giver[q] = -1 if falls else line, -1 if rises else line
+    origins.basic_at_low[q], origins.basic_at_high[q] = -1 if falls else line, -1 if rises else line
 
 
 @kernel
-def _limit(dual: Dual, q: int, limit: float, giver: int, from_above: bool) -> None:
+def _limit(dual: Dual, q: int, limit: float, line: int, from_above: bool) -> None:
     if from_above and limit < dual.upper[q]:
-        dual.upper[q], dual.origins.high_giver[q] = limit, giver
+        dual.upper[q], dual.origins.basic_at_high[q] = limit, line
     if not from_above and limit > dual.lower[q]:
-        dual.lower[q], dual.origins.low_giver[q] = limit, giver
+        dual.lower[q], dual.origins.basic_at_low[q] = limit, line
 
 
 @kernel
@@ -126,7 +128,9 @@ def _add_linking(problem: Problem, structure: Structure, i: int, factor: float, 
 @kernel
 def _tie(problem: Problem, structure: Structure, dual: Dual, q: int, i: int, j: int, a: float) -> bool:
     """Free column j has a·y + a'·y' = c[j] for row i and a second, whose y' is so eliminated."""
-    n, other, width = problem.c.size, structure.second_row[j], dual.c.size
+    n = problem.c.size
+    other = structure.second_row[j]
+    width = dual.c.size
     lower = problem.lower[n + other]
     upper = problem.upper[n + other]
     partner = entry_of(problem.A, other, j)
@@ -183,13 +187,18 @@ def _write_band(dual: Dual, end: int) -> None:
 def _fill_dual(
     problem: Problem, structure: Structure, dual: Dual, privates: Indices, second: Indices
 ) -> bool:
-    n, linking, q, width = problem.c.size, structure.linking, 0, dual.c.size
+    n = problem.c.size
+    linking = structure.linking
+    q = 0
+    width = dual.c.size
     for at in range(linking.size):
         dual.lower[width + at] = problem.c[linking[at]]
     for at in range(linking.size + privates.size):
         i = at - linking.size
         k = linking[at] if i < 0 else n + i
-        lower, upper, first = problem.lower[k], problem.upper[k], q
+        lower = problem.lower[k]
+        upper = problem.upper[k]
+        first = q
         if i >= 0 and second[i]:
             continue
         for bound, present in ((lower, lower > -math.inf), (upper, lower < upper < math.inf)):
@@ -222,7 +231,9 @@ def finite_bounds(problem: Problem, k: int) -> int:
 @allocating
 def dual_form(problem: Problem, structure: Structure) -> tuple[Dual, bool]:
     """The dual, and whether the problem has that form."""
-    n, m, height = problem.c.size, problem.lower.size - problem.c.size, structure.linking.size
+    n = problem.c.size
+    m = problem.lower.size - problem.c.size
+    height = structure.linking.size
     privates = integers(m)
     second = integers(m)
     width = 0
@@ -239,7 +250,10 @@ def dual_form(problem: Problem, structure: Structure) -> tuple[Dual, bool]:
         width += 0 if second[i] else finite_bounds(problem, n + i)
         fits &= not second[i] or privates[i] == 1
     origins = Origins(
-        line=integers(width), shared=integers(width), low_giver=integers(width), high_giver=integers(width)
+        line=integers(width),
+        shared=integers(width),
+        basic_at_low=integers(width),
+        basic_at_high=integers(width),
     )
     dual = Dual(
         A=scratch((height, width)),
@@ -263,12 +277,14 @@ def _mark_basis(
     problem: Problem, structure: Structure, dual: Dual, answer: Proposal, basic: Indices, x: Vector
 ) -> None:
     """The primal basis is the complement of the dual one. A linking column outside it goes onto its bound."""
-    origins, n, width = dual.origins, problem.c.size, dual.c.size
+    origins = dual.origins
+    n = problem.c.size
+    width = dual.c.size
     for k in range(basic.size):
         basic[k] = structure.place[k] >= 0 if k < n else finite_bounds(problem, k) == 0
     for q in range(width):
-        giver = origins.low_giver[q] if answer.primal[q] == dual.lower[q] else origins.high_giver[q]
-        for k in (giver, origins.shared[q]):
+        at_end = origins.basic_at_low[q] if answer.primal[q] == dual.lower[q] else origins.basic_at_high[q]
+        for k in (at_end, origins.shared[q]):
             if k >= 0:
                 basic[k] = 1
     for q in range(answer.basic.size):
@@ -277,7 +293,7 @@ def _mark_basis(
         if q >= width:
             basic[structure.linking[q - width]] = 0
             continue
-        for k in (origins.low_giver[q], origins.high_giver[q], origins.line[q]):
+        for k in (origins.basic_at_low[q], origins.basic_at_high[q], origins.line[q]):
             if k >= 0:
                 basic[k] = 0
         if origins.line[q] < n:
@@ -287,7 +303,10 @@ def _mark_basis(
 @kernel
 def from_dual(problem: Problem, structure: Structure, dual: Dual, answer: Proposal, point: Proposal) -> None:
     """From a proposal for the dual, to one for the problem."""
-    origins, n, x, vertex = dual.origins, problem.c.size, point.primal, answer.has[BASIS]
+    origins = dual.origins
+    n = problem.c.size
+    x = point.primal
+    vertex = answer.has[BASIS]
     basic = point.basic
     reset(point)
     point.has[BASIS] = vertex
@@ -311,8 +330,8 @@ def from_dual(problem: Problem, structure: Structure, dual: Dual, answer: Propos
             point.dual[other] = 0.0 if at_end else (problem.c[j] - a * answer.primal[q]) / partner
             ours, theirs = _shortfall(problem, k, x) / a, _shortfall(problem, other, x) / partner
             x[j] = larger(ours, theirs) if problem.c[j] > 0.0 else smaller(ours, theirs)
-        elif k >= n and (0 <= origins.low_giver[q] < n or 0 <= origins.high_giver[q] < n):
+        elif k >= n and (0 <= origins.basic_at_low[q] < n or 0 <= origins.basic_at_high[q] < n):
             lacking = _shortfall(problem, k, x)
-            giver = origins.high_giver[q] if lacking > 0.0 else origins.low_giver[q]
-            if 0 <= giver < n and (basic[giver] or not vertex):
-                x[giver] += lacking / entry_of(problem.A, k - n, giver)
+            at_end = origins.basic_at_high[q] if lacking > 0.0 else origins.basic_at_low[q]
+            if 0 <= at_end < n and (basic[at_end] or not vertex):
+                x[at_end] += lacking / entry_of(problem.A, k - n, at_end)

@@ -13,7 +13,7 @@ from ..compiler.arrays import clip, integer_scratch, integers, scratch
 from ..compiler.jit import allocating, kernel
 from ..compiler.simd import larger, smaller
 from ..linalg.rows import Rows, add_row, row_dot
-from ..problem.tolerances import SUM_ROUNDING
+from ..problem.tolerances import ROUNDING, SUM_ROUNDING
 from ..records import Indices, Vector
 
 # The kinds of step. `line` goes away.
@@ -89,7 +89,9 @@ def recede(bound: float, weight: float) -> float:
 @kernel
 def _release(journal: Journal, k: int, x: Vector, basic: Indices, weight: float) -> None:
     """Give the variable of step k the value nearest to 0 that puts its partner within its old bounds."""
-    j, partner, pivot = journal.line[k], journal.partner[k], journal.pivot[k]
+    j = journal.line[k]
+    partner = journal.partner[k]
+    pivot = journal.pivot[k]
     rest, size = x[partner], 0.0
     if journal.row_list[k] != NO_LIST:
         rest, size = row_dot(journal.entries, journal.row_list[k], x)
@@ -137,7 +139,9 @@ def _hand_back(
 @kernel
 def _undo_forcing(journal: Journal, k: int, dual: Vector, size: Vector, basic: Indices) -> None:
     """The row takes the least multiplier that gives those of its variables their signs."""
-    entries, y, blocker = journal.entries, 0.0, -1
+    entries = journal.entries
+    y = 0.0
+    blocker = -1
     for at in range(entries.starts[journal.row_list[k]], entries.starts[journal.row_list[k] + 1]):
         needed = dual[entries.columns[at]] / entries.values[at]
         if journal.pivot[k] * (needed - y) > 0.0:
@@ -188,10 +192,18 @@ def undo_dual(journal: Journal, x: Vector, dual: Vector, size: Vector, basic: In
 def carry_forward(journal: Journal, x: Vector, dual: Vector) -> None:
     """Take a point of the caller's problem through the steps. `dual` is over all lines."""
     for k in range(journal.steps[0]):
-        kind, line, partner = journal.kind[k], journal.line[k], journal.partner[k]
+        kind = journal.kind[k]
+        line = journal.line[k]
+        partner = journal.partner[k]
         if kind == MERGED:
             x[partner] -= journal.pivot[k] * x[line]
         elif kind == SUBSTITUTED:
             dual[partner] -= _price(journal, k, dual, 1.0) / journal.pivot[k]
         elif kind == FOLDED:
             dual[partner] += journal.pivot[k] * dual[line]
+
+
+@kernel
+def bounds_meet(lower: float, upper: float, terms: float) -> bool:
+    """Whether derived bounds are in order, or cross only by the rounding of the terms behind them."""
+    return lower <= upper or lower - upper <= ROUNDING * terms < math.inf

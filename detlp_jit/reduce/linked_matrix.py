@@ -26,7 +26,9 @@ class Linked(NamedTuple):
 @kernel
 def _attach(matrix: Linked, link: int, line: int, other: int) -> None:
     after = matrix.following[link] = matrix.first[line]
-    matrix.first[line], matrix.previous[link], matrix.other[link] = link, -1, other
+    matrix.first[line] = link
+    matrix.previous[link] = -1
+    matrix.other[link] = other
     matrix.degree[line] += 1
     if after >= 0:
         matrix.previous[after] = link
@@ -44,7 +46,9 @@ def insert_entry(matrix: Linked, row: int, j: int, value: float) -> None:
 def remove_entry(matrix: Linked, link: int) -> None:
     """The link still leads on to the one that followed it."""
     for each in (link, link ^ 1):
-        line, before, after = matrix.other[each ^ 1], matrix.previous[each], matrix.following[each]
+        line = matrix.other[each ^ 1]
+        before = matrix.previous[each]
+        after = matrix.following[each]
         matrix.degree[line] -= 1
         if before >= 0:
             matrix.following[before] = after

@@ -56,7 +56,10 @@ def _join(problem: Problem, k: int, other: int, ratio: float, lower: Vector, upp
             or upper[k] + high < math.inf
         ):
             return False
-        lower[k], upper[k], lower[other], upper[other] = -math.inf, math.inf, 0.0, 0.0
+        lower[k] = -math.inf
+        upper[k] = math.inf
+        lower[other] = 0.0
+        upper[other] = 0.0
         return True
     low, high = image(1.0 / ratio, lower[other], upper[other])
     if larger(lower[k], low) != smaller(upper[k], high):
@@ -100,7 +103,9 @@ def _finite_bound(lower: float, upper: float) -> float:
 def split_values(lower: Vector, upper: Vector, pairs: Pairs, x: Vector, weight: float) -> None:
     """Share each joined variable out, so that one of the two is on its bound. `weight` is 0 for a ray."""
     for j in range(x.size):
-        other, ratio, joined = pairs.partner[j], pairs.ratio[j], x[j]
+        other = pairs.partner[j]
+        ratio = pairs.ratio[j]
+        joined = x[j]
         if other >= 0:
             x[other] = weight * _finite_bound(lower[other], upper[other])
             x[j] = clip(joined - ratio * x[other], recede(lower[j], weight), recede(upper[j], weight))

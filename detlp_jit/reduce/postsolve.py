@@ -38,7 +38,9 @@ def reduce_start(reduction: Reduction, start: Start) -> Start:
     if not start.given:
         return start
     n, source = reduction.problem.c.size, reduction.source
-    dual, x, y = zeros(start.x.size + start.y.size), zeros(n), zeros(source.size - n)
+    dual = zeros(start.x.size + start.y.size)
+    x = zeros(n)
+    y = zeros(source.size - n)
     assign(dual[start.x.size :], start.y)
     carry_forward(reduction.journal, start.x, dual)  # No column was merged, so x stays as it is.
     for j in range(n):

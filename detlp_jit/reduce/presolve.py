@@ -39,14 +39,13 @@ from .journal import (
     SUBSTITUTED,
     Journal,
     add_step,
+    bounds_meet,
     image,
     new_journal,
 )
 
 # Each round is one pass over A. The cap keeps a long chain of reductions from taking one each.
 _MAX_ROUNDS = 24
-# Bounds that cross by less than this share of their terms are taken to meet.
-_CROSSING = 1e-10
 
 # The entries of `Reduced.found`.
 CONFLICT, RAY = range(2)
@@ -83,7 +82,10 @@ class _Survey(NamedTuple):
 
 @kernel
 def _survey(A: Rows, n: int, alive: Vector, survey: _Survey) -> None:
-    count, partner, signed, size = survey.degree, survey.partner, survey.signed, survey.size
+    count = survey.degree
+    partner = survey.partner
+    signed = survey.signed
+    size = survey.size
     marks, index = survey.probe, survey.label
     for j in parts(0, n):
         count[j] = partner[j] = signed[j] = size[j] = 0.0
@@ -124,13 +126,15 @@ def _fix(reduced: Reduced, j: int, value: float) -> None:
 @kernel
 def _fold_row(reduced: Reduced, terms: Vector, row: int, target: int, ratio: float) -> None:
     """Move the bounds of `row` to `target`, of which it is a multiple."""
-    lower, upper, n = reduced.lower, reduced.upper, reduced.cost.size
+    lower = reduced.lower
+    upper = reduced.upper
+    n = reduced.cost.size
     low, high = image(1.0 / ratio, lower[row], upper[row])
     gives_lower, gives_upper = low > lower[target], high < upper[target]
     low, high = larger(low, lower[target]), smaller(high, upper[target])
     inherited = terms[row] / abs(ratio) + (terms[target] if target >= n else 0.0)
     if not low <= high or low == math.inf or high == -math.inf:
-        if not low - high <= _CROSSING * (abs(low) + abs(high) + inherited) < math.inf:
+        if not bounds_meet(low, high, abs(low) + abs(high) + inherited):
             direction = 1.0 if gives_lower else -1.0
             reduced.hint[row] = direction / ratio
             if target >= n:
@@ -150,10 +154,14 @@ def _fold_row(reduced: Reduced, terms: Vector, row: int, target: int, ratio: flo
 @kernel
 def _absorb(reduced: Reduced, kind: int, j: int, target: int, ratio: float) -> None:
     """Let `target` stand for itself plus ratio·x[j], which widens its bounds."""
-    lower, upper, journal = reduced.lower, reduced.upper, reduced.journal
+    lower = reduced.lower
+    upper = reduced.upper
+    journal = reduced.journal
     k = _remove(reduced, kind, j, target, NO_LIST)
     journal.partner[k], journal.pivot[k] = target, -ratio
-    journal.cost[k], journal.lower[k], journal.upper[k] = reduced.cost[j], lower[j], upper[j]
+    journal.cost[k] = reduced.cost[j]
+    journal.lower[k] = lower[j]
+    journal.upper[k] = upper[j]
     journal.old_lower[k], journal.old_upper[k] = lower[target], upper[target]
     low, high = image(ratio, lower[j], upper[j])
     lower[target] += low
@@ -162,7 +170,9 @@ def _absorb(reduced: Reduced, kind: int, j: int, target: int, ratio: float) -> N
 
 @kernel
 def _reduce_rows(A: Rows, reduced: Reduced, survey: _Survey) -> None:
-    lower, upper, n = reduced.lower, reduced.upper, reduced.cost.size
+    lower = reduced.lower
+    upper = reduced.upper
+    n = reduced.cost.size
     for row in range(n, lower.size):
         if reduced.alive[row] == 0.0 or reduced.found[CONFLICT]:
             continue
@@ -170,7 +180,7 @@ def _reduce_rows(A: Rows, reduced: Reduced, survey: _Survey) -> None:
             _remove(reduced, DROPPED, row, NO_LIST, NO_LIST)
         elif survey.degree[row] == 0.0:
             miss = clip(0.0, lower[row], upper[row])
-            if abs(miss) <= _CROSSING * survey.terms[row]:
+            if bounds_meet(abs(miss), 0.0, survey.terms[row]):
                 _remove(reduced, DROPPED, row, NO_LIST, NO_LIST)
             else:
                 reduced.hint[row], reduced.found[CONFLICT] = math.copysign(1.0, miss), True
@@ -181,8 +191,13 @@ def _reduce_rows(A: Rows, reduced: Reduced, survey: _Survey) -> None:
 
 @kernel
 def _reduce_columns(A: Rows, reduced: Reduced, survey: _Survey) -> None:
-    alive, lower, upper, cost = reduced.alive, reduced.lower, reduced.upper, reduced.cost
-    journal, latest, n = reduced.journal, survey.latest_slack, cost.size
+    alive = reduced.alive
+    lower = reduced.lower
+    upper = reduced.upper
+    cost = reduced.cost
+    journal = reduced.journal
+    latest = survey.latest_slack
+    n = cost.size
     fill(latest[n:], -1.0)
     for j in range(n):
         if alive[j] == 0.0 or survey.degree[j] > 1.0 or lower[j] == upper[j]:
@@ -259,7 +274,10 @@ def _merge_rows(A: Rows, reduced: Reduced, survey: _Survey, original: Indices) -
 
 @kernel
 def _merge_columns(A: Rows, reduced: Reduced, survey: _Survey, original: Indices) -> None:
-    alive, cost, ratio, n = reduced.alive, reduced.cost, reduced.parallel.ratio, reduced.cost.size
+    alive = reduced.alive
+    cost = reduced.cost
+    ratio = reduced.parallel.ratio
+    n = reduced.cost.size
     for j in range(n):
         other = original[j]
         if other >= 0:
@@ -280,7 +298,10 @@ def _merge_columns(A: Rows, reduced: Reduced, survey: _Survey, original: Indices
 
 @kernel
 def _fix_columns(A: Rows, reduced: Reduced, survey: _Survey) -> None:
-    alive, lower, upper, n = reduced.alive, reduced.lower, reduced.upper, reduced.cost.size
+    alive = reduced.alive
+    lower = reduced.lower
+    upper = reduced.upper
+    n = reduced.cost.size
     values = survey.fixed
     for j in range(n):
         values[j] = 0.0
@@ -297,7 +318,9 @@ def _fix_columns(A: Rows, reduced: Reduced, survey: _Survey) -> None:
 
 @kernel
 def _reduce(A: Rows, reduced: Reduced, survey: _Survey, table: Indices, original: Indices) -> None:
-    alive, steps, n = reduced.alive, reduced.journal.steps, reduced.cost.size
+    alive = reduced.alive
+    steps = reduced.journal.steps
+    n = reduced.cost.size
     for k in range(alive.size):
         survey.label[k] = k
         survey.probe[k] = probe(k)

@@ -30,14 +30,23 @@ from ..problem.problem import INFINITE_BOUND, Problem
 from ..problem.scaling import Units
 from ..problem.tolerances import SUM_ROUNDING
 from ..records import Indices, Vector
-from .journal import DROPPED, FIXED, FOLDED, FORCING, SUBSTITUTED, Journal, add_step, image, new_journal
+from .journal import (
+    DROPPED,
+    FIXED,
+    FOLDED,
+    FORCING,
+    SUBSTITUTED,
+    Journal,
+    add_step,
+    bounds_meet,
+    image,
+    new_journal,
+)
 from .linked_matrix import Linked, find_entry, insert_entry, link_matrix, remove_entry
 from .postsolve import Reduction
 
 # Each round visits the lines that have changed. The cap keeps a long chain from taking one for each link.
 _MAX_ROUNDS = 40
-# Bounds that cross by this share of their terms are taken to meet.
-_CROSSING = 1e-12
 # A pivot is at least this share of its row, in natural units.
 _THRESHOLD = 0.01
 # A substitution may add this many entries more than it removes.
@@ -97,7 +106,9 @@ def _record(work: _Work, kind: int, line: int, row: int, j: int) -> int:
 
     Step k has the lists 2k and 2k + 1.
     """
-    journal, entries, matrix = work.journal, work.journal.entries, work.matrix
+    journal = work.journal
+    entries = work.journal.entries
+    matrix = work.matrix
     k = add_step(journal, kind, line, 2 * journal.steps[0], 2 * journal.steps[0] + 1)
     end = entries.starts[2 * k]
     for part, owner in enumerate((row, j)):
@@ -108,7 +119,9 @@ def _record(work: _Work, kind: int, line: int, row: int, j: int) -> int:
             end += 1
         entries.starts[2 * k + part + 1] = end
     if j >= 0:
-        journal.cost[k], journal.lower[k], journal.upper[k] = work.cost[j], work.lower[j], work.upper[j]
+        journal.cost[k] = work.cost[j]
+        journal.lower[k] = work.lower[j]
+        journal.upper[k] = work.upper[j]
     return k
 
 
@@ -141,13 +154,13 @@ def _fix(work: _Work, j: int, value: float) -> None:
 def _fold(work: _Work, row: int) -> None:
     link, journal = work.matrix.first[row], work.journal
     j, a = work.matrix.other[link], work.matrix.values[link >> 1]
-    low, high = (
-        (work.lower[row] / a, work.upper[row] / a) if a > 0.0 else (work.upper[row] / a, work.lower[row] / a)
-    )
+    low, high = work.lower[row] / a, work.upper[row] / a
+    if a < 0.0:
+        low, high = high, low
     gives_lower, gives_upper = low > work.lower[j], high < work.upper[j]
     lower, upper = larger(low, work.lower[j]), smaller(high, work.upper[j])
     size = smaller(abs(lower), abs(upper)) + work.terms[row] / abs(a)
-    if not (lower - upper <= _CROSSING * size and lower < INFINITE_BOUND and upper > -INFINITE_BOUND):
+    if not (bounds_meet(lower, upper, size) and lower < INFINITE_BOUND and upper > -INFINITE_BOUND):
         return
     if upper - lower <= SUM_ROUNDING * size < math.inf:
         lower = upper = upper if gives_lower else lower
@@ -216,9 +229,9 @@ def _visit_row(work: _Work, row: int) -> None:
         _drop_row(work, row)
     elif work.matrix.degree[row] == 1:
         _fold(work, row)
-    elif -SUM_ROUNDING * least_size <= least - upper <= _CROSSING * least_size:
+    elif -SUM_ROUNDING * least_size <= least - upper and bounds_meet(least, upper, least_size):
         _force(work, row, -1.0)
-    elif -SUM_ROUNDING * most_size <= lower - most <= _CROSSING * most_size:
+    elif -SUM_ROUNDING * most_size <= lower - most and bounds_meet(lower, most, most_size):
         _force(work, row, 1.0)
     elif lower < upper:
         work.lower[row] = -math.inf if holds_below else lower
@@ -239,7 +252,9 @@ def _is_implied_free(work: _Work, j: int) -> bool:
     matrix, link = work.matrix, work.matrix.first[j]
     below, above = work.lower[j] == -math.inf, work.upper[j] == math.inf
     while link >= 0 and not (below and above):
-        row, a, link = matrix.other[link], matrix.values[link >> 1], matrix.following[link]
+        row = matrix.other[link]
+        a = matrix.values[link >> 1]
+        link = matrix.following[link]
         if not work.changed[row]:
             low, high = _ends(work, j, a)
             reaches_low = work.lower[row] - _without(work.most, row, high, math.inf) >= low
@@ -268,8 +283,12 @@ def _subtract_row(work: _Work, k: int, row: int, factor: float) -> None:
 @kernel
 def _substitute(work: _Work, link: int, free: bool) -> None:
     """Eliminate the column of a link by the equality at its other end."""
-    matrix, journal, entries = work.matrix, work.journal, work.journal.entries
-    row, j, pivot = matrix.other[link], matrix.other[link ^ 1], matrix.values[link >> 1]
+    matrix = work.matrix
+    journal = work.journal
+    entries = work.journal.entries
+    row = matrix.other[link]
+    j = matrix.other[link ^ 1]
+    pivot = matrix.values[link >> 1]
     side, price = work.lower[row], work.cost[j] / pivot
     remove_entry(matrix, link)
     k = _record(work, SUBSTITUTED, j, row, j)
@@ -312,8 +331,14 @@ def _suits_a_pair(work: _Work, row: int, j: int) -> bool:
 
 @kernel
 def _visit_column(work: _Work, j: int) -> None:
-    matrix, link, cost, degree = work.matrix, work.matrix.first[j], work.cost[j], work.matrix.degree[j]
-    may_fall, may_rise, pivot, length = cost >= 0.0, cost <= 0.0, -1, 0
+    matrix = work.matrix
+    link = work.matrix.first[j]
+    cost = work.cost[j]
+    degree = work.matrix.degree[j]
+    may_fall = cost >= 0.0
+    may_rise = cost <= 0.0
+    pivot = -1
+    length = 0
     work.changed[j] = False
     while link >= 0:
         row, a = matrix.other[link], matrix.values[link >> 1]
@@ -371,12 +396,18 @@ def _what_is_left(work: _Work, units: Units) -> Reduction:
     upper = scratch(size)
     unit = scratch(size)
     c = scratch(columns + 1)
-    lower[columns], upper[columns], unit[columns], c[columns] = 1.0, 1.0, 1.0, work.cost[n]
+    lower[columns] = 1.0
+    upper[columns] = 1.0
+    unit[columns] = 1.0
+    c[columns] = work.cost[n]
     # One entry more keeps the matrix from looking like a dense one, which has no columns listed.
     A = Rows(zeros(entries + 1), integers(size - columns + 1), integers(entries + 1))
     for at in range(live.size):
         k, to = live[at], at + (at >= columns)
-        source[to], lower[to], upper[to], unit[to] = k, work.lower[k], work.upper[k], work.unit[k]
+        source[to] = k
+        lower[to] = work.lower[k]
+        upper[to] = work.upper[k]
+        unit[to] = work.unit[k]
         if at >= columns:
             place[k] = at - columns + 1
             A.starts[place[k] + 1] = A.starts[place[k]] + matrix.degree[k]

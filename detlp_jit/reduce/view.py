@@ -26,7 +26,9 @@ class View(NamedTuple):
     mixed: int
 
 
-_view_at, _reduction_at, _mixture_at = record_reader(View), record_reader(Reduction), record_reader(Mixture)
+_view_at = record_reader(View)
+_reduction_at = record_reader(Reduction)
+_mixture_at = record_reader(Mixture)
 
 
 @entry()

@@ -47,7 +47,9 @@ def _find_widths(problem: Problem, reach: Vector, width: Vector, holds_rounded: 
         first = A.starts[k - n]
         terms = largest = splat(0.0)
         for at in parts(first, A.starts[k - n + 1]):
-            j, size, rounded = positions(A.columns, at, first), abs(A.values[at]), rounded_size(A.values[at])
+            j = positions(A.columns, at, first)
+            size = abs(A.values[at])
+            rounded = rounded_size(A.values[at])
             terms += size * reach[j]
             largest = larger(largest, rounded)
             width[j] += size * reach[k]
@@ -97,7 +99,9 @@ def _with_negated_columns(A: Rows, n: int, split: Indices) -> Rows:
 @allocating
 def _with_split(problem: Problem, split: Indices, surcharge: Vector) -> Problem:
     n, more = problem.c.size, split.size
-    c, lower, upper = scratch(n + more), zeros(problem.lower.size + more), zeros(problem.lower.size + more)
+    c = scratch(n + more)
+    lower = zeros(problem.lower.size + more)
+    upper = zeros(problem.lower.size + more)
     assign(c, problem.c)
     for target, source in ((lower, problem.lower), (upper, problem.upper)):
         assign(target, source[:n])
@@ -114,7 +118,9 @@ def widen(problem: Problem, extent: Extent) -> Wider:
     n, lines = problem.c.size, problem.lower.size
     width, is_free = zeros(lines), integers(n)
     _find_widths(problem, extent.reach, width, zeros(lines))
-    c, lower, upper = duplicate(problem.c), scratch(lines), scratch(lines)
+    c = duplicate(problem.c)
+    lower = scratch(lines)
+    upper = scratch(lines)
     is_new = _widen_bounds(problem, extent, width, lower, upper)
     for j in range(n):
         width[j] = _moved_out(c[j], 1.0, extent.share, width[j] + extent.of_costs) - c[j]

@@ -1,4 +1,4 @@
-"""Methods that pivot: for few variables; on a tableau; on a factored basis; and in twice the precision.
+"""Methods that pivot, with a folder for each kind of problem: `tiny`, `dense`, `sparse`, and `precise`.
 
-`tiny`, `small`, `revised` and `precise` are their doors. `kept` is what a Solver holds between solves.
+`kept` is what a Solver holds for them between solves.
 """

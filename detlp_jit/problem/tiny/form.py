@@ -179,7 +179,9 @@ def load_matrix(tiny: Tiny, values: Vector) -> bool:
 
     Returns whether all entries are finite, and within reach of the scales.
     """
-    columns, short, long = tiny.columns, tiny.short, tiny.long
+    columns = tiny.columns
+    short = tiny.short
+    long = tiny.long
     flaw = splat(0.0)
     for first in range(0, long, LANES):
         length, k = splat(0.0), block(LANES + first)
@@ -236,7 +238,9 @@ def _load_bounds(tiny: Tiny, k: Any, count: int, lower: Any, upper: Any) -> Any:
 @merged
 def load_vectors(tiny: Tiny, vectors: General) -> bool:
     """Returns whether the costs are finite, and the bounds legal and not crossed."""
-    short, long, few = tiny.short, tiny.long, part(0, tiny.short)
+    short = tiny.short
+    long = tiny.long
+    few = part(0, tiny.short)
     if tiny.is_wide:
         flaw = _load_bounds(tiny, block(0), short, 0.0 - vectors.row_upper[few], 0.0 - vectors.row_lower[few])
         tiny.kink[block(0)] = 0.0

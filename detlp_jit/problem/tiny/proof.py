@@ -45,7 +45,7 @@ from .form import (
 )
 
 
-class Side(NamedTuple):
+class SideCheck(NamedTuple):
     """What is known of z, or of w, in scaled units."""
 
     largest: float
@@ -57,8 +57,8 @@ class Side(NamedTuple):
 
 class Evidence(NamedTuple):
     magnification: float  # infinite if the inverse is not to be trusted
-    z: Side
-    w: Side
+    z: SideCheck
+    w: SideCheck
     objective: float
     gap: float
     terms: float  # a bound on the magnitudes behind the objective
@@ -131,7 +131,7 @@ def _violations(tiny: Tiny) -> tuple[Any, Any, float]:
 
 
 @merged
-def _examine_z(tiny: Tiny, magnification: float) -> tuple[Side, Any, float]:
+def _examine_z(tiny: Tiny, magnification: float) -> tuple[SideCheck, Any, float]:
     """With the residuals of the slots, and what the other lines add to the gap."""
     moved = refine_point(tiny, tiny.z, whole(tiny.value))
     z = whole(tiny.z)
@@ -146,15 +146,17 @@ def _examine_z(tiny: Tiny, magnification: float) -> tuple[Side, Any, float]:
         other_missed, other_share, gap = _violations(tiny)
         missed, share = larger(missed, other_missed), larger(share, other_share)
     figure = smaller(peak(share), peak(missed) / smaller(largest, tiny.notes[LEAST_SCALE]))
-    return Side(largest, is_clear, peak(missed), peak(share), figure), residuals, gap
+    return SideCheck(largest, is_clear, peak(missed), peak(share), figure), residuals, gap
 
 
 @merged
-def _examine_w(tiny: Tiny, magnification: float) -> tuple[Side, Any]:
+def _examine_w(tiny: Tiny, magnification: float) -> tuple[SideCheck, Any]:
     """With the residuals of the coordinates."""
     if tiny.is_wide:
         sum_held(tiny)
-    w, least, most = weights_for(tiny, tiny.rest), whole(tiny.least), whole(tiny.most)
+    w = weights_for(tiny, tiny.rest)
+    least = whole(tiny.least)
+    most = whole(tiny.most)
     tiny.multiplier[block(0)] = legal = smaller(larger(w, least), most)
     largest = largest_multiplier(tiny)
     is_clear = trough(smaller(w - least, most - w)) > doubt_about(largest, magnification)
@@ -164,7 +166,7 @@ def _examine_w(tiny: Tiny, magnification: float) -> tuple[Side, Any]:
         sums = fma(-total(terms), only(tiny, j), sums)
         size = fma(total(abs(terms)), only(tiny, j), size)
     missed, share = peak(larger(abs(sums), abs(legal - w))), peak(larger(0.0, abs(sums) / size))
-    return Side(largest, is_clear, missed, share, smaller(share, missed / smaller(largest, 1.0))), sums
+    return SideCheck(largest, is_clear, missed, share, smaller(share, missed / smaller(largest, 1.0))), sums
 
 
 @merged

@@ -41,15 +41,15 @@ from ..tolerances import (
     DATA_ROUNDING,
     DATA_SLACK,
     EPSILON,
-    FAINT,
     INTEGER_MISS,
     LEAST_ORDINARY,
+    SMALL_ENTRY,
     SPAN,
     STAKE_OVER_OPTIMUM,
     SUM_ROUNDING,
 )
 from .form import DETERMINANT, HOLDS, LEAST_SCALE, Tiny, by_slots, only, whole
-from .proof import Evidence, Side, sized_activities
+from .proof import Evidence, SideCheck, sized_activities
 
 # To add this multiple of the largest weight, and take it away again, leaves the leading 26 bits.
 _SHORTEN = 2.0**26
@@ -173,7 +173,7 @@ def _has_one_magnitude(tiny: Tiny, of_z: bool, largest: float) -> bool:
     for j in range(tiny.short):
         for k in blocks(LANES, LANES + tiny.long):
             size = abs(tiny.columns[j, k])
-            small = larger(small, if_positive(FAINT - size, size - SUM_ROUNDING, 0.0))
+            small = larger(small, if_positive(SMALL_ENTRY - size, size - SUM_ROUNDING, 0.0))
     return peak(small) == 0.0
 
 
@@ -181,7 +181,7 @@ def _has_one_magnitude(tiny: Tiny, of_z: bool, largest: float) -> bool:
 def _share_of_largest(tiny: Tiny, of_z: bool, largest: float, has_costs: bool) -> float:
     """The worst miss as a share of its terms, if each entry counts as the largest.
 
-    A zero does not, if there are costs: a faint term beside it may then decide the objective.
+    A zero does not, if there are costs: a tiny term beside it may then decide the objective.
     """
     of_zero = 0.0 if has_costs else largest
     if not of_z:
@@ -200,7 +200,9 @@ def _share_of_largest(tiny: Tiny, of_z: bool, largest: float, has_costs: bool) -
 
 
 @merged
-def _widening(tiny: Tiny, values: Vector, c: Vector, of_z: bool, side: Side, evidence: Evidence) -> float:
+def _widening(
+    tiny: Tiny, values: Vector, c: Vector, of_z: bool, side: SideCheck, evidence: Evidence
+) -> float:
     share = side.share
     if not share <= DATA_ROUNDING and _has_one_magnitude(tiny, of_z, side.largest):
         share = _share_of_largest(tiny, of_z, side.largest, magnitude(c) > 0.0)

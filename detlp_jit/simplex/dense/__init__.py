@@ -1,5 +1,6 @@
-"""The dual simplex method for a dense block, whose work follows the size of the answer.
+"""The two simplex methods for dense problems.
 
-`block` holds the data, `inverse` the basis, and `vertex` the values at it. `ratio` and `dual` make the
-pivots, and `solve` is the door.
+A problem that fits in the cache gets a `tableau`, whose door is `tableau_solve`. A larger one gets the dual
+method on a k×k inverse, whose work follows the size of the answer: `block` holds its data, `inverse` the
+basis, and `vertex` the values there. `ratio` and `dual` make its pivots, and `solve` is its door.
 """

@@ -68,9 +68,14 @@ def _count_by_columns(A: Rows, counts: Vector, last_row: Vector) -> None:
 
 @allocating
 def find_pattern(A: Rows, n: int) -> Pattern:
-    counts, last_row, sole_row = zeros(n), zeros(n), unset(n)
+    counts = zeros(n)
+    last_row = zeros(n)
+    sole_row = unset(n)
     _count_by_columns(A, counts, last_row)
-    first, end, columns, entries = n, 0, 0, 0.0
+    first = n
+    end = 0
+    columns = 0
+    entries = 0.0
     for j in range(n):
         if counts[j] == 1.0:
             sole_row[j] = int(last_row[j])
@@ -110,7 +115,9 @@ def _put_singletons(block: Block, problem: Problem, units: Units, sole_row: Indi
 
 @allocating
 def new_block(problem: Problem, units: Units, pattern: Pattern) -> Block:
-    A, n, m = problem.A, problem.c.size, problem.lower.size - problem.c.size
+    A = problem.A
+    n = problem.c.size
+    m = problem.lower.size - problem.c.size
     is_in_place = A.columns.size == 0 and A.values.size > 0
     width = pattern.end - pattern.first if is_in_place else pattern.columns
     unknowns, place = padded(width) + m + n - pattern.columns, unset(n)
@@ -150,12 +157,10 @@ def add_column(block: Block, s: int, amount: float, by_row: Vector) -> None:
     if block.row[s] >= 0:
         by_row[block.row[s]] -= amount
         return
-    values, row_scale, stride, scaled = (
-        block.values,
-        block.row_scale,
-        block.stride,
-        amount * block.column_unit[s],
-    )
+    values = block.values
+    row_scale = block.row_scale
+    stride = block.stride
+    scaled = amount * block.column_unit[s]
     for i in range(block.m):
         by_row[i] += values[i * stride + s] * row_scale[i] * scaled
 
@@ -163,27 +168,25 @@ def add_column(block: Block, s: int, amount: float, by_row: Vector) -> None:
 @kernel
 def combine_rows(block: Block, rows: Indices, weights: Vector, by_column: Vector) -> None:
     """Σ weights[t]·block[rows[t]], four rows at a time."""
-    values, stride, last = block.values, block.stride, rows.size - 1
+    values = block.values
+    stride = block.stride
+    last = rows.size - 1
     fill(by_column[: padded(block.width)], 0.0)
     for t in range(0, rows.size, 4):
-        i0, i1, i2, i3 = (
-            rows[t],
-            rows[smaller(t + 1, last)],
-            rows[smaller(t + 2, last)],
-            rows[smaller(t + 3, last)],
-        )
+        i0 = rows[t]
+        i1 = rows[smaller(t + 1, last)]
+        i2 = rows[smaller(t + 2, last)]
+        i3 = rows[smaller(t + 3, last)]
         w0, w1 = (
             weights[t] * block.row_scale[i0],
             weights[t + 1] * block.row_scale[i1] if t + 1 <= last else 0.0,
         )
         w2 = weights[t + 2] * block.row_scale[i2] if t + 2 <= last else 0.0
         w3 = weights[t + 3] * block.row_scale[i3] if t + 3 <= last else 0.0
-        r0, r1, r2, r3 = (
-            values[i0 * stride :],
-            values[i1 * stride :],
-            values[i2 * stride :],
-            values[i3 * stride :],
-        )
+        r0 = values[i0 * stride :]
+        r1 = values[i1 * stride :]
+        r2 = values[i2 * stride :]
+        r3 = values[i3 * stride :]
         first = 0
         for j in parts(0, block.width):
             whole = block_at(first)

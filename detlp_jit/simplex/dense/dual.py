@@ -19,7 +19,9 @@ from .vertex import ENTERING, FLAT, FLIPS, PRODUCT, Corner, load_column, put_bas
 
 # The inverse is worn if a pivot's two computations differ by the first share. One that is fewer pivots old
 # than the last number is as good as it gets, and serves up to the second share.
-_DRIFT, _HOPELESS, _YOUNG = 1e-7, 1e-2, 20
+_DRIFT = 1e-7
+_HOPELESS = 1e-2
+_YOUNG = 20
 # A turn of work earns another, up to so many in all, if k has grown by less than this share in its later
 # half; or if that turn has room for a pivot on each violation.
 _MOST_TURNS, _SATURATED = 8, 0.17
@@ -127,8 +129,10 @@ def _perturb(corner: Corner) -> None:
 
 @kernel
 def _pivot(data: Block, inverse: Inverse, corner: Corner, position: int) -> Ending:
-    """UNSURE after a pivot. With CONFLICT, `corner.column` holds the weights of the rows."""
-    tally, leaving, value = corner.tally[0], inverse.unknown[position], corner.basic_value[position]
+    """NOT_YET after a pivot. With CONFLICT, `corner.column` holds the weights of the rows."""
+    tally = corner.tally[0]
+    leaving = inverse.unknown[position]
+    value = corner.basic_value[position]
     goal = (
         corner.basic_lower[position] if value < corner.basic_lower[position] else corner.basic_upper[position]
     )
@@ -161,7 +165,7 @@ def _pivot(data: Block, inverse: Inverse, corner: Corner, position: int) -> Endi
     put_nonbasic(data, corner, leaving, goal)
     corner.reduced[leaving] = step
     tally.stalled = tally.stalled + 1 if abs(step) <= FLAT * tally.cost_size else 0
-    return Ending.UNSURE
+    return Ending.NOT_YET
 
 
 @kernel
@@ -207,7 +211,7 @@ def dual_pivots(
             _perturb(corner)
             tally.stalled = 0
         ending = _pivot(data, inverse, corner, position)
-        if ending != Ending.UNSURE:
+        if ending != Ending.NOT_YET:
             return ending
         tally.moves += 1
         run.counts[PIVOTS] += 1

@@ -69,27 +69,48 @@ def follow(inverse: Inverse, changes: Matrix) -> None:
 
     One pass over P serves all three.
     """
-    k, M, packed, first_column = inverse.size[0], inverse.M, inverse.packed, inverse.first_column
-    e0, e1, e2 = changes[0], changes[1], changes[2]
-    g0, g1, g2 = inverse.gathered[0], inverse.gathered[1], inverse.gathered[2]
-    x0, x1, x2 = e0[first_column:], e1[first_column:], e2[first_column:]
+    k = inverse.size[0]
+    M = inverse.M
+    packed = inverse.packed
+    first_column = inverse.first_column
+    e0 = changes[0]
+    e1 = changes[1]
+    e2 = changes[2]
+    g0 = inverse.gathered[0]
+    g1 = inverse.gathered[1]
+    g2 = inverse.gathered[2]
+    x0 = e0[first_column:]
+    x1 = e1[first_column:]
+    x2 = e2[first_column:]
     for t in range(padded(k)):
         i = inverse.tight[t] if t < k else 0
-        g0[t], g1[t], g2[t] = e0[i], e1[i], e2[i]
+        g0[t] = e0[i]
+        g1[t] = e1[i]
+        g2[t] = e2[i]
     for b in range(k):
         s0 = s1 = s2 = splat(0.0)
         for t in blocks(0, k):
             entries = M[b, t]
-            s0, s1, s2 = fma(entries, g0[t], s0), fma(entries, g1[t], s1), fma(entries, g2[t], s2)
-        x0[b], x1[b], x2[b] = -total(s0), -total(s1), -total(s2)
+            s0 = fma(entries, g0[t], s0)
+            s1 = fma(entries, g1[t], s1)
+            s2 = fma(entries, g2[t], s2)
+        x0[b] = -total(s0)
+        x1[b] = -total(s1)
+        x2[b] = -total(s2)
     for first in range(0, k, _CHUNK):
         at = first * first_column
         for i in blocks(0, first_column):
-            s0, s1, s2 = e0[i], e1[i], e2[i]
+            s0 = e0[i]
+            s1 = e1[i]
+            s2 = e2[i]
             for b in range(first, smaller(first + _CHUNK, k)):
                 entries = packed[block(at + (b - first) * LANES)]
-                s0, s1, s2 = fma(x0[b], entries, s0), fma(x1[b], entries, s1), fma(x2[b], entries, s2)
-            e0[i], e1[i], e2[i] = s0, s1, s2
+                s0 = fma(x0[b], entries, s0)
+                s1 = fma(x1[b], entries, s1)
+                s2 = fma(x2[b], entries, s2)
+            e0[i] = s0
+            e1[i] = s1
+            e2[i] = s2
             at += _PANEL
 
 
@@ -106,7 +127,9 @@ def column_product(inverse: Inverse, b: int, by_row: Vector) -> float:
 @kernel
 def combine_inverse(inverse: Inverse, weights: Vector) -> None:
     """Set `row` to -weightsᵀ·M."""
-    k, M, row = inverse.size[0], inverse.M, inverse.row
+    k = inverse.size[0]
+    M = inverse.M
+    row = inverse.row
     fill(row[: padded(k + 1)], 0.0)
     for b in range(0, k, 2):
         other = smaller(b + 1, k - 1)
@@ -133,7 +156,9 @@ def read_row(inverse: Inverse, position: int) -> int:
 
 @kernel
 def _update(inverse: Inverse, length: int, change: Vector, pivot: float) -> None:
-    k, M, row = inverse.size[0], inverse.M, inverse.row
+    k = inverse.size[0]
+    M = inverse.M
+    row = inverse.row
     for b in range(k):
         if length > padded(k):
             M[b, block(k)] = 0.0
@@ -184,7 +209,9 @@ def exchange(
 
     Returns its position. If that is a row and the leaving one a column, the last column has moved there.
     """
-    k, first_column, pivot = inverse.size[0], inverse.first_column, change[position]
+    k = inverse.size[0]
+    first_column = inverse.first_column
+    pivot = change[position]
     length = k if position >= first_column else k + 1
     _update(inverse, length, change, pivot)
     if position < first_column:

@@ -26,7 +26,9 @@ def _helpful(corner: Corner, s: int, sign: float) -> float:
 @kernel
 def _list_candidates(data: Block, corner: Corner, singletons: int, sign: float, slack: float) -> int:
     """Behind the first `singletons` entries of `candidates`. None matters past the first that cannot flip."""
-    candidates, ratio, largest = corner.candidates, corner.ratio, splat(0.0)
+    candidates = corner.candidates
+    ratio = corner.ratio
+    largest = splat(0.0)
     for k in blocks(0, data.width):
         largest = larger(largest, abs(corner.rate[k]))
     least, reach = _LEAST_PIVOT * larger(1.0, peak(largest)), splat(math.inf)
@@ -64,12 +66,17 @@ def _loss(data: Block, corner: Corner, s: int) -> float:
 @kernel
 def _select_flips(data: Block, corner: Corner, count: int, violation: float) -> int:
     """Put in front those whose flips leave some of the violation, by a weighted quickselect. Counts them."""
-    candidates, ratio, first, end = corner.candidates, corner.ratio, 0, count
+    candidates = corner.candidates
+    ratio = corner.ratio
+    first = 0
+    end = count
     while first < end:
         chosen = first + int(0.5 * (1.0 + probe(end)) * (end - first - 1))
         own = candidates[chosen]
         candidates[chosen] = candidates[end - 1]
-        middle, loss, threshold = first, 0.0, ratio[own]
+        middle = first
+        loss = 0.0
+        threshold = ratio[own]
         for at in range(first, end - 1):
             s = candidates[at]
             if ratio[s] < threshold or (ratio[s] == threshold and at & 1):  # Ties go to both sides.
@@ -97,7 +104,9 @@ def ratio_test(
     slack = _LENIENCE * corner.tally[0].cost_size
     count = _list_candidates(data, corner, singletons, sign, slack)
     flips = _select_flips(data, corner, count, violation)
-    entering, reach, largest = -1, math.inf, 0.0
+    entering = -1
+    reach = math.inf
+    largest = 0.0
     for s in corner.candidates[flips:count]:
         reach = smaller(reach, corner.ratio[s] + slack / abs(corner.rate[s]))
     for s in corner.candidates[flips:count]:

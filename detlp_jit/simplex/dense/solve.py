@@ -35,7 +35,9 @@ from .vertex import (
 )
 
 # Stand-ins first lie this far out, and then this many times farther, up to the last number.
-_FIRST_REACH, _FARTHER, _LAST_REACH = 1e3, 1e3, 1e9
+_FIRST_REACH = 1e3
+_FARTHER = 1e3
+_LAST_REACH = 1e9
 # Violations up to the first share of the largest value are let pass, and in the end up to the second.
 _USUAL, _FINE = 1e-11, 1e-14
 # So many rounds may end at an optimum that fresh values then deny.
@@ -169,7 +171,9 @@ def _snap_to_bounds(problem: Problem, proposal: Proposal) -> bool:
     """A penalty column has come back through a division. Returns whether a free variable is not basic."""
     is_loose = False
     for j in range(problem.c.size):
-        lower, upper, value = problem.lower[j], problem.upper[j], proposal.primal[j]
+        lower = problem.lower[j]
+        upper = problem.upper[j]
+        value = proposal.primal[j]
         nearer = lower if value - lower <= upper - value else upper
         if not proposal.basic[j] and abs(value - nearer) <= _NOISE * abs(value):
             proposal.primal[j] = nearer

@@ -137,7 +137,9 @@ def invert(data: Block, inverse: Inverse, corner: Corner) -> None:
 
     A column that is dependent drops out, and a row that is left over gets its slack.
     """
-    is_wanted, is_open, old_weight = corner.is_basic, corner.price, corner.ratio
+    is_wanted = corner.is_basic
+    is_open = corner.price
+    old_weight = corner.ratio
     fill(old_weight, 1.0)
     for position, s in enumerate(inverse.unknown):
         if s >= 0:
@@ -172,7 +174,9 @@ def invert(data: Block, inverse: Inverse, corner: Corner) -> None:
 @kernel
 def find_reduced_costs(data: Block, inverse: Inverse, corner: Corner) -> None:
     """They are cost + price·column, with the price of a row being minus its multiplier."""
-    k, price, left = inverse.size[0], corner.price, corner.ratio
+    k = inverse.size[0]
+    price = corner.price
+    left = corner.ratio
     for i in range(data.m):
         price[i] = corner.cost[inverse.unknown[i]] if inverse.unknown[i] >= 0 else 0.0
     for _ in range(2):  # The second round refines the first.
@@ -201,7 +205,9 @@ def place_nonbasic(data: Block, corner: Corner, reach: float, is_first: bool) ->
     for s in range(corner.cost.size):
         if corner.is_basic[s]:
             continue
-        lower, upper, reduced = data.lower[s], data.upper[s], corner.reduced[s]
+        lower = data.lower[s]
+        upper = data.upper[s]
+        reduced = corner.reduced[s]
         nearer = lower if corner.value[s] - lower <= upper - corner.value[s] else upper
         cheap = lower if reduced > 0.0 else upper
         if math.isinf(cheap) and abs(reduced) > (_NOISE if is_first else _SHIFTED) * size:

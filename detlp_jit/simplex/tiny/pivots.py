@@ -48,7 +48,9 @@ NOISE, LEAST_PIVOT = 1e-12, 1e-9
 SPECK = 1e-200
 # Only cycling takes more pivots than so many, and so many for each coordinate. A wide problem gets a move for
 # each of its lines too, up to the third number.
-PIVOTS_IN_ANY_CASE, PIVOTS_PER_COORDINATE, MAX_FLIPS = 30, 15, 256
+PIVOTS_IN_ANY_CASE = 30
+PIVOTS_PER_COORDINATE = 15
+MAX_FLIPS = 256
 
 
 @merged
@@ -88,7 +90,9 @@ def _enter(tiny: Tiny, k: int, q: int, sign: float, step: float) -> None:
     """The multiplier of line k has moved by sign·step, which has brought that of slot q to an end."""
     leaving, value = int(tiny.line[q]), tiny.floor[k] if sign > 0.0 else tiny.ceiling[k]
     if tiny.is_wide:
-        multiplier, least, most = tiny.held[k] + sign * step, tiny.lower[k], tiny.upper[k]
+        multiplier = tiny.held[k] + sign * step
+        least = tiny.lower[k]
+        most = tiny.upper[k]
         _hold(tiny, leaving, tiny.least[q] if sign * tiny.rates[q] > 0.0 else tiny.most[q])
         tiny.held[k] = 0.0
     else:

@@ -118,7 +118,9 @@ def price(tiny: Tiny) -> None:
         _hold_all(tiny)
     for q in range(tiny.short):
         k = int(tiny.line[q])
-        tiny.floor[k], tiny.ceiling[k], tiny.held[k] = -math.inf, math.inf, 0.0
+        tiny.floor[k] = -math.inf
+        tiny.ceiling[k] = math.inf
+        tiny.held[k] = 0.0
     if tiny.is_wide:
         sum_held(tiny)
     tiny.multiplier[block(0)] = by_slots(tiny, tiny.inverse, tiny.rest)

@@ -16,10 +16,10 @@ from typing import Any
 import numpy as np
 
 from ..extras import import_extra
+from ..interface.matrices import as_dense, is_sparse
+from ..interface.model import checked_model, solve_model
 from ..records import ExactResult, Model, Options, Status
 from .exact_simplex import Guess, Rational, pivot_to_verdict
-from .matrices import as_dense, is_sparse
-from .model import checked_model, solve_model
 from .violations import elastic
 
 
@@ -100,10 +100,37 @@ def _general_form(model: Model) -> Rational:
 
 
 def solve_exact(A: Any, b: Any = None, c: Any = None, *, relax: bool = False) -> ExactResult:
-    """Solve a `Model`, or minimise c·x subject to Ax = b and x ≥ 0, exactly. Needs the extra `exact`.
+    """Solve a `Model`, or minimise c·x subject to Ax = b and x ≥ 0, in rational arithmetic.
 
-    Entries are integers, Fractions or floats. A float counts as the binary fraction that it is, so 0.1 is
-    not 1/10. `ray` proves INFEASIBLE or UNBOUNDED, as in a `Result`; `objective` is then None.
+    It starts from the floating-point basis, and pivots exactly until the proof holds. It needs the extra
+    `exact`.
+
+    Parameters
+    ----------
+    A : Model or (m, n) array
+        An array may hold integers, Fractions or floats of any size. A float counts as the binary fraction
+        that it is, so 0.1 is not 1/10.
+    b, c : array, optional
+        The right-hand sides and the costs, unless A is a Model.
+    relax : bool
+        Whether to treat a model's integer columns as continuous.
+
+    Returns
+    -------
+    ExactResult
+
+    Raises
+    ------
+    ValueError
+        For a wrong shape, or an entry that is no finite number.
+    ImportError
+        Without python-flint.
+
+    Examples
+    --------
+    >>> from detlp_jit import solve_exact
+    >>> solve_exact([[3, 3]], [1], [10**30 + 1, 10**30]).x
+    [Fraction(0, 1), Fraction(1, 3)]
     """
     flint = import_extra("flint", "exact")
     sense = 1

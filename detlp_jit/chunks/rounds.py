@@ -1,8 +1,8 @@
 """`solve_chunked`: the rounds of a working set, with passes over chunks that need not fit in memory together.
 
 As in engine/working_set.py, a sample gives an estimate, the lines that it leaves in doubt make the set, and
-each pass brings in those that object. The verdict is the judge's on the set, with the sums of the held
-columns in its bounds. It stands for the whole once a pass finds that no other line objects.
+each pass brings in those that it violates. The verdict is the judge's on the set, with the sums of the held
+columns in its bounds. It stands for the whole once a pass finds that no other line is violated.
 """
 
 from __future__ import annotations
@@ -11,7 +11,7 @@ import functools
 import itertools
 import math
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,25 +23,25 @@ from ..engine.passes import (
     ACTIVITIES,
     COSTS,
     GAIN,
-    OBJECTORS,
     TERMS,
     TIES,
+    VIOLATORS,
     Question,
     sample_places,
     survey_chunk,
 )
+from ..explain.violations import elastic, weighed_bounds
 from ..extras import progress_bar
+from ..interface.arguments import as_bounds, as_request, as_time_limit
+from ..interface.model import checked_model, solve_model
+from ..interface.report import log_verdict
 from ..problem.certificates import Margin, is_promising
 from ..problem.problem import INFINITE_BOUND
 from ..problem.tolerances import DATA_ROUNDING, DATA_SLACK
 from ..records import Indices, Model, Options, Result, Status, Vector, Work
-from . import chunk_tasks
-from .arguments import as_bounds, as_request, as_time_limit
-from .chunk_tasks import HEAVY, Picked, chosen, heaviness, joined, low_and_range
-from .chunks import Chunks, Task, cut_up, each_chunk, long_vectors, shape_of
-from .model import checked_model, solve_model
-from .report import log_verdict
-from .violations import elastic, weighed_bounds
+from . import tasks as chunk_tasks
+from .arrays import Chunks, Task, cut_up, each_chunk, long_vectors, shape_of
+from .tasks import HEAVY, Picked, chosen, heaviness, joined, low_and_range
 
 # The set may have so many entries, which is 256 MB, or be so many times its first size.
 _MOST_ENTRIES, _MOST_GROWTH = 2**25, 3
@@ -171,7 +171,7 @@ def _certificate(model: Model, ray: Vector, sums: Vector) -> Margin:
 def _survey(
     job: _Job, question: Question, sample: Picked, is_taken: Any, members: Picked, count: int
 ) -> tuple[Picked, Vector]:
-    """Every objector if they are few, and about `count` lines in all, by a threshold that the sample shows.
+    """Every violator if they are few, and about `count` lines in all, by a threshold that the sample shows.
 
     The sample's lines that passes have taken do not count there, since their like is in the set already.
     """
@@ -194,21 +194,30 @@ def _require_small(job: _Job, size: int, first_size: int) -> None:
 
 class _State(NamedTuple):
     members: Picked
-    question: Question
+    question: Question  # that picked them
     result: Result  # of the set
     held_costs: float
 
 
-def _rounds(job: _Job, boxed: int, states: list[_State]) -> None:
-    """Keeps the latest state in `states`, where a time limit finds it too. The last one has the verdict."""
+class _Opening(NamedTuple):
+    sample: Picked
+    members: Picked
+    question: Question
+    result: Result  # of the sample
+    size: int  # that was asked of it
+
+
+def _opening(job: _Job, boxed: int) -> _Opening:
+    """The first pass checks the data, and brings the sample that gives an estimate."""
     chunks = job.chunks
     places = np.unique(sample_places(chunks.short, chunks.edges[-1], boxed))
     look = functools.partial(chunk_tasks.first_look, chunks.names, chunks.is_wide)
     seen, sums = _pass(job, look, places, 2 * places.size)
     squares, none = sums[: chunks.short], np.zeros(chunks.short)
     question = Question(chunks.is_wide, none, none, 1.0, 1.0, 1.0 / np.where(squares > 0.0, squares, 1.0))
-    is_heavy, is_sampled = heaviness(seen.A, squares, chunks.edges[-1]) > HEAVY, seen.margin == -np.inf
-    sample, is_used = chosen(seen, is_sampled), is_heavy | is_sampled
+    is_heavy = heaviness(seen.A, squares, chunks.edges[-1]) > HEAVY
+    is_sampled = seen.margin == -np.inf
+    is_used = is_heavy | is_sampled
     model = _sample_model(job, chosen(seen, is_used), is_heavy[is_used], sums)
     result = _solve(job, model)
     if result.status != Status.UNBOUNDED or not chunks.is_wide:
@@ -217,41 +226,63 @@ def _rounds(job: _Job, boxed: int, states: list[_State]) -> None:
         question = question._replace(first=question.second, first_weight=question.second_weight)
     # Where the sample's lines have one bound, they keep the first set feasible or bounded.
     is_kept = ~np.isfinite(seen.upper - seen.lower) | (not chunks.is_wide) | (result.status != Status.OPTIMAL)
-    members, count = chosen(seen, is_heavy | (is_sampled & is_kept)), places.size
+    members = chosen(seen, is_heavy | (is_sampled & is_kept))
+    return _Opening(chosen(seen, is_sampled), members, question, result, places.size)
+
+
+def _proved_conflict(job: _Job, members: Picked, question: Question, sums: Vector) -> Result | None:
+    """If the question's certificate holds for the held columns too."""
+    model = _model(job, members, sums[ACTIVITIES:])
+    if not is_promising(_certificate(model, question.second, sums)):
+        return None
+    proved = _solve(job, model)
+    return proved._replace(ray=question.second) if proved.status == Status.INFEASIBLE else None
+
+
+def _is_settled(job: _Job, result: Result, picked: Picked, sums: Vector, most_ties: int) -> bool:
+    """Whether the set's answer holds for all lines. A few that are too near to tell join the set first."""
+    has_ties = 0 < sums[TIES] <= most_ties and picked.places.size > 0
+    is_worthless = sums[GAIN] <= 0.1 * job.options.tol * abs(result.objective + sums[COSTS])
+    return sums[VIOLATORS] == 0 and not has_ties and is_worthless
+
+
+def _is_final(job: _Job, result: Result) -> bool:
+    """Whether more lines could not change this verdict on the set."""
+    is_crossed = result.status == Status.INFEASIBLE and not result.ray.any()
+    needs_pass = Status.INFEASIBLE if job.chunks.is_wide else Status.UNBOUNDED
+    return is_crossed or result.status not in (Status.OPTIMAL, needs_pass)
+
+
+def _rounds(job: _Job, boxed: int) -> Iterator[_State]:
+    """The state after each solve of the set. The last has the verdict."""
+    sample, members, question, result, first_size = _opening(job, boxed)
     is_taken = np.zeros(sample.places.size, dtype=bool)
+    count, state = first_size, None
     while True:
         picked, sums = _survey(job, question, sample, is_taken, members, count)
         is_taken |= np.isin(sample.places, picked.places, assume_unique=True)
-        shift = sums[ACTIVITIES:]
         is_conflict = question.second_weight == 0.0
-        if is_conflict:
-            model = _model(job, members, shift)
-            if is_promising(_certificate(model, question.second, sums)):
-                proved = _solve(job, model)
-                if proved.status == Status.INFEASIBLE:
-                    states[:] = [_State(members, question, proved._replace(ray=question.second), 0.0)]
-                    return
-        is_settled = sums[OBJECTORS] == 0 and not (0 < sums[TIES] <= places.size and picked.places.size)
-        is_settled &= sums[GAIN] <= 0.1 * job.options.tol * abs(result.objective + sums[COSTS])
-        if states and is_settled and not is_conflict:
+        if is_conflict and (proved := _proved_conflict(job, members, question, sums)):
+            yield _State(members, question, proved, 0.0)
             return
-        if states and picked.places.size == 0:  # Nothing is left to add, and nothing is proved.
+        if state and not is_conflict and _is_settled(job, result, picked, sums, first_size):
+            return
+        if state and picked.places.size == 0:  # Nothing is left to add, and nothing is proved.
             if not is_conflict or len(job.shares) == 1:
-                unproved = result._replace(status=Status.NUMERICAL, ray=np.zeros(0))
-                states[:] = [states[0]._replace(result=unproved)]
+                yield state._replace(result=result._replace(status=Status.NUMERICAL, ray=np.zeros(0)))
                 return
             del job.shares[0]
         members = joined([members, picked])
-        _require_small(job, members.places.size, places.size)
-        model = _model(job, members, shift - np.array([math.fsum(row) for row in picked.A.T * picked.x]))
+        _require_small(job, members.places.size, first_size)
+        held = sums[ACTIVITIES:] - np.array([math.fsum(row) for row in picked.A.T * picked.x])
+        model = _model(job, members, held)
         result = _solve(job, model)
-        states[:] = [_State(members, question, result, sums[COSTS] - math.fsum(picked.c * picked.x))]
-        is_crossed = result.status == Status.INFEASIBLE and not result.ray.any()
-        needs_pass = Status.INFEASIBLE if chunks.is_wide else Status.UNBOUNDED
-        if is_crossed or result.status not in (Status.OPTIMAL, needs_pass):
+        state = _State(members, question, result, sums[COSTS] - math.fsum(picked.c * picked.x))
+        yield state
+        if _is_final(job, result):
             return
         question = _next_question(job, model, result, question)
-        count = int(_GROWTH * (len(job.passes) - 1) * members.places.size) + chunks.short
+        count = int(_GROWTH * (len(job.passes) - 1) * members.places.size) + job.chunks.short
 
 
 def _whole_result(job: _Job, state: _State) -> Result:
@@ -262,7 +293,9 @@ def _whole_result(job: _Job, state: _State) -> Result:
     values = np.array([getattr(result, name) for name in names])
     task = functools.partial(chunk_tasks.spread, question, result.y if chunks.is_wide else np.zeros(0))
     vectors: Any = long_vectors(chunks, _tasks(job, task, members.places, values), len(names))
-    basis, long, short = result.basis, chunks.edges[-1], chunks.short
+    basis = result.basis
+    long = chunks.edges[-1]
+    short = chunks.short
     if basis.size and chunks.is_wide:
         basis = np.r_[members.places, long + np.arange(short)][basis]
     elif basis.size:
@@ -280,13 +313,17 @@ def _whole_result(job: _Job, state: _State) -> Result:
     )
 
 
-def _stopped(job: _Job, states: Sequence[_State]) -> Result:
+def _stopped(job: _Job, state: _State | None) -> Result:
     """With the short vectors of the last solve. To write out the long ones would take another pass."""
     none, short = np.zeros(0), np.zeros(job.chunks.short)
     if job.chunks.is_wide:
-        x, y, s = none, states[-1].result.y if states else short, none
+        x = none
+        y = state.result.y if state else short
+        s = none
     else:
-        x, y, s = states[-1].result.x if states else short, none, short
+        x = state.result.x if state else short
+        y = none
+        s = short
     unknown, work = (math.inf,) * 3, Work(0, 0, 0)
     return Result(x, y, s, math.nan, Status.ITERATION_LIMIT, 0, *unknown, none, np.zeros(0, np.int64), work)
 
@@ -303,10 +340,43 @@ def solve_chunked(
     time_limit: float | None = None,
     verbose: bool = False,
 ) -> Result:
-    """`solve_general` for a tall or a wide A, in a few passes over its chunks.
+    """`solve_general` for a tall or a wide A that need not fit in memory, in a few passes over it.
 
-    A, and the vectors along its long side, may be Dask arrays, memory maps or arrays in memory. The long
-    vectors of the result are of the same kind, and its `iterations` are the passes. See docs/chunks.md.
+    Parameters
+    ----------
+    A : (m, n) array, memory map or Dask array
+        Dense. Its short side is at most 2,000, and its long side at least ten times that. The vectors along
+        the long side may be of these kinds too.
+    row_lower, row_upper : (m,) array or float
+        The bounds on Ax. A magnitude of 1e20 or more is infinite.
+    c : (n,) array
+        The costs.
+    lower, upper : (n,) array or float
+        The bounds on x.
+    options : Options
+    time_limit : float, optional
+        In seconds, without compiling. The status is then ITERATION_LIMIT.
+    verbose : bool
+        Whether to show a line and a bar for each pass. It needs the extra `progress`.
+
+    Returns
+    -------
+    Result
+        Its long vectors are of the kind of the input, and its `iterations` are the passes.
+
+    Raises
+    ------
+    ValueError
+        For another shape, a sparse A or a NaN; or if too many rows or columns tie for memory to hold them.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from detlp_jit import solve_chunked
+    >>> samples = np.arange(1001.0) ** 2
+    >>> result = solve_chunked(np.ones((1, 1001)), 500.5, 500.5, -samples, upper=1)
+    >>> round(-result.y[0])  # the median
+    250000
     """
     as_request(options)
     limit = as_time_limit(time_limit)
@@ -327,12 +397,13 @@ def solve_chunked(
     )
     shares = [0.0] if options.exact_data else [0.0, DATA_ROUNDING, DATA_SLACK]
     job = _Job(chunks, checked_model(frame), options, working_clock() + limit, verbose, [], shares)
-    states = list[_State]()
+    latest = None
     try:
-        _rounds(job, n if m < n and not is_one_sided else 0, states)
-        result = _whole_result(job, states[-1])
+        for state in _rounds(job, n if m < n and not is_one_sided else 0):
+            latest = state
+        result = _whole_result(job, state)
     except _OutOfTime:
-        result = _stopped(job, states)
+        result = _stopped(job, latest)
     result = result._replace(iterations=len(job.passes))
     if verbose:
         print(log_verdict(result).replace("iterations", "passes").replace("iteration and", "pass and"))

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compiler.arrays import (
+from ...compiler.arrays import (
     add_scaled,
     assign,
     copy_integers,
@@ -21,10 +21,10 @@ from ..compiler.arrays import (
     scratch,
     zeros,
 )
-from ..compiler.jit import allocating, kernel
-from ..compiler.simd import larger
-from ..linalg.dense_lu import Remainder, factor_square, fills_square
-from ..linalg.lu import (
+from ...compiler.jit import allocating, kernel
+from ...compiler.simd import larger
+from ...linalg.dense_lu import Remainder, factor_square, fills_square
+from ...linalg.lu import (
     ENTRIES,
     LU,
     SQUARE,
@@ -37,9 +37,9 @@ from ..linalg.lu import (
     solve_lu,
     take_pivot,
 )
-from ..linalg.markowitz import factor_sparsely
-from ..linalg.rows import Rows, column_of
-from ..linalg.sparse_vector import (
+from ...linalg.markowitz import factor_sparsely
+from ...linalg.rows import Rows, column_of
+from ...linalg.sparse_vector import (
     NEGLIGIBLE,
     SparseVector,
     add_entries,
@@ -51,12 +51,12 @@ from ..linalg.sparse_vector import (
     new_sparse_vector,
     scale_and_list,
 )
-from ..linalg.watch import Watch
-from ..problem.fingerprints import probe
-from ..problem.problem import Problem
-from ..problem.run import Host
-from ..problem.scaling import Units
-from ..records import Indices, Vector
+from ...linalg.watch import Watch
+from ...problem.fingerprints import probe
+from ...problem.problem import Problem
+from ...problem.run import Host
+from ...problem.scaling import Units
+from ...records import Indices, Vector
 
 # A fresh factor is due after this many pivots, and one for so many rows more, to keep errors small;
 _MOST_UPDATES, _ROWS_PER_UPDATE = 150, 20
@@ -108,7 +108,9 @@ class Basis(NamedTuple):
 
 @allocating
 def scaled_columns(problem: Problem, units: Units) -> Rows:
-    A, n, unit = problem.A, problem.c.size, units.primal
+    A = problem.A
+    n = problem.c.size
+    unit = units.primal
     starts, over_unit = integers(unit.size + 2), scratch(unit.size)
     for i in range(unit.size - n):
         starts[n + i + 2], over_unit[i] = 1, 1.0 / unit[n + i]
@@ -170,8 +172,13 @@ def factor_basis(basis: Basis, least: float) -> bool:
 
     Returns False, and changes no line's status, if the factor has too little room or is stopped.
     """
-    lu, columns, state, position = basis.lu, basis.columns, basis.state[0], basis.position
-    n, count, entries = position.size - basis.line.size, 0, 0
+    lu = basis.lu
+    columns = basis.columns
+    state = basis.state[0]
+    position = basis.position
+    n = position.size - basis.line.size
+    count = 0
+    entries = 0
     begin_factor(lu)
     for k in range(position.size):
         if position[k] >= 0 and k >= n:
@@ -193,7 +200,10 @@ def factor_basis(basis: Basis, least: float) -> bool:
         return False
     copy_integers(basis.line, lu.column)
     copy_integers(position, lu.step_of_column)
-    state.updates, state.load, state.spent, state.due = 0, 0.0, 0.0, False
+    state.updates = 0
+    state.load = 0.0
+    state.spent = 0.0
+    state.due = False
     lu.work[0] += int(_factor_cost(basis))
     return True
 
@@ -209,7 +219,9 @@ def add_line(basis: Basis, k: int, factor: float, vector: SparseVector) -> None:
 @kernel
 def solve_basis(basis: Basis, vector: SparseVector) -> int:
     """vector ← B⁻¹·vector, from steps to positions. Lists its non-zeros, and returns their number."""
-    updates, rest, values = basis.updates, basis.updates.rest, vector.values
+    updates = basis.updates
+    rest = basis.updates.rest
+    values = vector.values
     has_filled = solve_lu(basis.lu, vector, transposed=False) > values.size
     for k in range(basis.state[0].updates):
         at = updates.position[k]
@@ -228,7 +240,10 @@ def solve_basis(basis: Basis, vector: SparseVector) -> int:
 @kernel
 def _gathered(lists: Rows, k: int, values: Vector) -> float:
     """List k times the values, in four sums that do not wait for each other."""
-    places, entries, at, end = lists.columns, lists.values, lists.starts[k], lists.starts[k + 1]
+    places = lists.columns
+    entries = lists.values
+    at = lists.starts[k]
+    end = lists.starts[k + 1]
     if end - at == values.size:
         return dot(values, entries[at:end])
     first = second = third = fourth = 0.0
@@ -246,7 +261,9 @@ def _gathered(lists: Rows, k: int, values: Vector) -> float:
 @kernel
 def solve_transposed(basis: Basis, vector: SparseVector) -> int:
     """The same with B⁻ᵀ, from positions to steps."""
-    updates, rest, values = basis.updates, basis.updates.rest, vector.values
+    updates = basis.updates
+    rest = basis.updates.rest
+    values = vector.values
     for k in range(basis.state[0].updates - 1, -1, -1):
         at = updates.position[k]
         value = values[at] - _gathered(rest, k, values)
@@ -268,7 +285,10 @@ def pivot_column(basis: Basis, entering: int) -> int:
 @kernel
 def combine_rows(basis: Basis, y: SparseVector, count: int) -> int:
     """Set `basis.row` to yᵀ[A, -I], for y by steps. Lists its non-basic non-zeros, and counts them."""
-    A, row, unit, n = basis.A, basis.row, basis.unit, basis.position.size - basis.line.size
+    A = basis.A
+    row = basis.row
+    unit = basis.unit
+    n = basis.position.size - basis.line.size
     values, entries = row.values, 0
     clear(row)
     for t in y.listed[:count]:
@@ -316,7 +336,9 @@ def exchange(basis: Basis, entering: int, position: int, count: int) -> None:
             rest.values[end] = column.values[at]
             end += at != position
         state.load += count
-    updates.position[k], updates.pivot[k], rest.starts[k + 1] = position, column.values[position], end
+    updates.position[k] = position
+    updates.pivot[k] = column.values[position]
+    rest.starts[k + 1] = end
     basis.position[basis.line[position]] = -1
     basis.line[position], basis.position[entering] = entering, position
     state.updates = k + 1

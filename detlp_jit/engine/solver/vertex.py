@@ -4,20 +4,20 @@ from __future__ import annotations
 
 import math
 
-from ..compiler.arrays import add_scaled, assign, zeros
-from ..compiler.errors import require
-from ..compiler.jit import allocating, kernel
-from ..compiler.linking import entry
-from ..compiler.simd import larger
-from ..linalg.sparse_vector import add_entry, clear
-from ..problem.checks import first_not_finite, require_general
-from ..problem.problem import INFINITE_BOUND, general_form
-from ..problem.scaling import Units, find_units
-from ..problem.tolerances import TIE
-from ..records import Indices, Solver, Status, Vector
-from ..simplex.basis import Basis, combine_rows, solve_transposed
-from .ranging import factored_basis
-from .solver_memory import (
+from ...compiler.arrays import add_scaled, assign, zeros
+from ...compiler.errors import require
+from ...compiler.jit import allocating, kernel
+from ...compiler.linking import entry
+from ...compiler.simd import larger
+from ...linalg.sparse_vector import add_entry, clear
+from ...problem.checks import first_not_finite, require_general
+from ...problem.problem import INFINITE_BOUND, general_form
+from ...problem.scaling import Units, find_units
+from ...problem.tolerances import TIE
+from ...records import Indices, Solver, Status, Vector
+from ...simplex.sparse.basis import Basis, combine_rows, solve_transposed
+from ..ranging import factored_basis
+from .memory import (
     BASIS_M,
     BASIS_N,
     KNOWS,
@@ -26,7 +26,7 @@ from .solver_memory import (
     is_current,
     vectors_of,
 )
-from .solver_step import build, is_built, rows_of, step_solver
+from .step import build, is_built, rows_of, step_solver
 
 
 @allocating

@@ -7,16 +7,16 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from ..compiler.arrays import as_matrix, fill, fill_integers, integer_scratch, padded, scratch
-from ..compiler.jit import kernel
-from ..compiler.linking import entry
-from ..compiler.simd import LANES, blocks, if_positive, parts, smaller
-from ..problem.problem import Problem, Start
-from ..problem.proposal import Ending, Proposal, is_at_optimum, put_basis
-from ..problem.run import PIVOTS, STOPPED, Run
-from ..problem.scaling import Scaled, Units, rescale
-from ..records import Indices, Vector
-from .kept import AGE, RESUMES, Keeps, Kept, resumes
+from ...compiler.arrays import as_matrix, fill, fill_integers, integer_scratch, padded, scratch
+from ...compiler.jit import kernel
+from ...compiler.linking import entry
+from ...compiler.simd import LANES, blocks, if_positive, parts, smaller
+from ...problem.problem import Problem, Start
+from ...problem.proposal import Ending, Proposal, is_at_optimum, put_basis
+from ...problem.run import PIVOTS, STOPPED, Run
+from ...problem.scaling import Scaled, Units, rescale
+from ...records import Indices, Vector
+from ..kept import AGE, RESUMES, Keeps, Kept, resumes
 from .tableau import (
     CUTOFF,
     MOVES_LEFT,
@@ -46,7 +46,7 @@ _DEGENERATE = 1e-15
 _LIFE, _LIFE_PER_PIVOT = 200, 10
 
 
-class Terms(NamedTuple):
+class TableauGoal(NamedTuple):
     balanced: bool  # if A is, the units are all alike
     vertex: bool
     budget: int  # of pivots and bound flips
@@ -55,7 +55,10 @@ class Terms(NamedTuple):
 @kernel
 def _read_point(table: Tableau, units: Units, proposal: Proposal) -> None:
     """Write x, and the reduced costs as multipliers."""
-    side, basic, x, dual = table.nonbasic, table.basic, proposal.primal, proposal.dual
+    side = table.nonbasic
+    basic = table.basic
+    x = proposal.primal
+    dual = proposal.dual
     snap = _DEGENERATE * table.sizes[VALUE_SIZE]
     for i in blocks(0, table.m):
         value = if_positive(basic.value[i] - basic.lower[i] - snap, basic.value[i], basic.lower[i])
@@ -114,7 +117,7 @@ def _solve_in(
     lists: Indices,
     problem: Problem,
     units: Units,
-    terms: Terms,
+    goal: TableauGoal,
     start: Start,
     kept: Kept,
     proposal: Proposal,
@@ -123,7 +126,9 @@ def _solve_in(
     """Cut the records from the workspace, and run."""
     n, m = problem.c.size, problem.lower.size - problem.c.size
     T, floats = workspace[: tableau_entries(m, n)], workspace[tableau_entries(m, n) :]
-    wide, tall, both = padded(n), padded(m), padded(n + m)
+    wide = padded(n)
+    tall = padded(m)
+    both = padded(n + m)
     by_line, rest = as_matrix(floats, 5, both), floats[5 * both :]
     by_column, by_row = as_matrix(rest, 7, wide), as_matrix(rest[7 * wide :], 4, tall)
     counts, lines = lists[:TABLEAU_COUNTS], lists[TABLEAU_COUNTS:]
@@ -167,20 +172,20 @@ def _solve_in(
     )
     rescale(problem, units, Scaled(table.cost, table.lower, table.upper, n))
     if not resumes(kept):
-        load(table, problem, units, terms.balanced)
+        load(table, problem, units, goal.balanced)
         if not first_basis(table, problem, start, preference=proposal.size):
             return Ending.STALLED
     settle(table)
     if kept.keeps != Keeps.TABLEAU:  # A later solve may free what is fixed now.
         freeze(table)
-    counts[MOVES_LEFT] = terms.budget
+    counts[MOVES_LEFT] = goal.budget
     table.sizes[CUTOFF] = kept.cutoff / units.objective
-    return _run(table, units, terms.vertex, proposal, run)
+    return _run(table, units, goal.vertex, proposal, run)
 
 
 @entry("the simplex method for small problems", borrows=True)
-def solve_small(
-    problem: Problem, units: Units, terms: Terms, start: Start, kept: Kept, proposal: Proposal, run: Run
+def solve_on_tableau(
+    problem: Problem, units: Units, goal: TableauGoal, start: Start, kept: Kept, proposal: Proposal, run: Run
 ) -> Ending:
     n = problem.c.size
     m = problem.lower.size - n
@@ -188,7 +193,7 @@ def solve_small(
     is_kept = kept.keeps == Keeps.TABLEAU
     workspace = kept.floats[:floats] if is_kept else scratch(floats)
     lists = kept.integers[:integers] if is_kept else integer_scratch(integers)
-    ending = _solve_in(workspace, lists, problem, units, terms, start, kept, proposal, run)
+    ending = _solve_in(workspace, lists, problem, units, goal, start, kept, proposal, run)
     if is_kept:
         kept.notes[AGE] += run.counts[PIVOTS]
         is_worn = kept.notes[AGE] > _LIFE + _LIFE_PER_PIVOT * smaller(m, n) and ending != Ending.SPENT

@@ -7,13 +7,13 @@ from __future__ import annotations
 
 import math
 
-from ..compiler.arrays import assign, copy_integers
-from ..compiler.jit import allocating, kernel
-from ..linalg.lu import ENTRIES, SQUARE
-from ..linalg.rows import Rows
-from ..records import Indices, Vector
+from ...compiler.arrays import assign, copy_integers
+from ...compiler.jit import allocating, kernel
+from ...linalg.lu import ENTRIES, SQUARE
+from ...linalg.rows import Rows
+from ...records import Indices, Vector
+from ..kept import Kept
 from .basis import Basis
-from .kept import Kept
 from .vertex import Vertex
 
 
@@ -50,16 +50,25 @@ def _carry_integers(values: Indices, store: Indices, at: int, saving: bool) -> i
 @kernel
 def _carry_all(basis: Basis, vertex: Vertex, kept: Kept, saving: bool) -> bool:
     """Counts go first, since they tell how much of the rest is in use. Returns whether all has fitted."""
-    lu, updates, state, brief = basis.lu, basis.updates, basis.state[0], vertex.ray[:3]
-    brief[0], brief[1], brief[2] = state.updates, state.load, state.spent
+    lu = basis.lu
+    updates = basis.updates
+    state = basis.state[0]
+    brief = vertex.ray[:3]
+    brief[0] = state.updates
+    brief[1] = state.load
+    brief[2] = state.spent
     at = _carry(brief, kept.floats, basis.columns.values.size, saving)
-    state.updates, state.load, state.spent = int(brief[0]), brief[1], brief[2]
+    state.updates = int(brief[0])
+    state.load = brief[1]
+    state.spent = brief[2]
     state.due = False
     count = state.updates
     place = basis.columns.starts.size + basis.columns.values.size
     for indices in (lu.counts, lu.by_column.starts, lu.by_row.starts, updates.rest.starts[: count + 1]):
         place = _carry_integers(indices, kept.integers, place, saving)
-    entries, updated, square = lu.counts[ENTRIES], updates.rest.starts[count], lu.row.size - lu.counts[SQUARE]
+    entries = lu.counts[ENTRIES]
+    updated = updates.rest.starts[count]
+    square = lu.row.size - lu.counts[SQUARE]
     for indices in (lu.row, lu.column, lu.step_of_row, lu.step_of_column, basis.line, basis.position):
         place = _carry_integers(indices, kept.integers, place, saving)
     for indices in (

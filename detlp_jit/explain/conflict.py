@@ -1,7 +1,7 @@
 """`find_conflict`: bounds that cannot hold together, though without any one of them the rest can.
 
 A certificate of infeasibility weighs some bounds. Among the certificates that weigh only those, the
-vertices weigh an irreducible set (Gleeson and Ryan), so one more solve finds one. Rounding blurs which
+vertices weigh an irreducible set (Gleeson and Ryan), so one more solve finds one. Rounding hides which
 weights are zero. Each bound whose weight is in doubt is therefore dropped in turn, and stays out if a
 re-solve is still infeasible.
 
@@ -19,10 +19,10 @@ import numpy as np
 import scipy.sparse
 from scipy.sparse.csgraph import connected_components
 
+from ..interface.model import checked_model, solve_model
+from ..interface.solver import solver_init, solver_solve
 from ..problem.tolerances import SUM_ROUNDING
 from ..records import Conflict, Indices, Model, Options, Result, Status, Vector
-from .model import checked_model, solve_model
-from .solver import solver_init, solver_solve
 
 # A weight below this share of the largest is in doubt.
 _DOUBTFUL = 1e-7
@@ -94,10 +94,10 @@ def _clearest(
         weights /= weights.max()
         if best[1] is None or weights[weights > 0.0].min() > best[1].min():
             best = _without(members, weights <= 0.0), weights[weights > 0.0]
-        faint = (weights > 0.0) & (weights < _DOUBTFUL)
-        if not faint.any() or (weights > 0.0).all():  # Then there is no other vertex.
+        tiny = (weights > 0.0) & (weights < _DOUBTFUL)
+        if not tiny.any() or (weights > 0.0).all():  # Then there is no other vertex.
             break
-        members = _without(members, faint)
+        members = _without(members, tiny)
     return best
 
 
@@ -211,9 +211,33 @@ def shortfalls(model: Model, conflict: Conflict) -> list[Vector]:
 
 
 def find_conflict(model: Model) -> Conflict:
-    """An irreducible set of the model's bounds that cannot hold together. Integrality plays no part.
+    """Find bounds that cannot hold together, though without any one of them the rest can.
 
-    Raises ValueError if the model is feasible, or if no certificate shows that it is not.
+    It warns if it cannot show that a member is needed. In a badly scaled model, the rest may hold only at
+    huge values.
+
+    Parameters
+    ----------
+    model : Model
+        An infeasible one. Integrality plays no part.
+
+    Returns
+    -------
+    Conflict
+        The model may have others too.
+
+    Raises
+    ------
+    ValueError
+        If the model is feasible, or could not be shown not to be.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from detlp_jit import Model, find_conflict
+    >>> conflict = find_conflict(Model([[1, 1, 0]], 5, np.inf, [0, 0, 0], 0, 2))
+    >>> conflict.row_lower.tolist(), conflict.upper.tolist()
+    ([0], [0, 1])
     """
     model = checked_model(model)._replace(integer=None)
     result = solve_model(model._replace(c=np.zeros(model.c.size)))

@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..explain.conflict import shortfalls
 from ..files.common import line_names
+from ..interface.report import printable
 from ..records import Conflict, Model, Ranges, Result, Status, Vector
-from .conflict import shortfalls
-from .report import printable
 
 # A table of the report is cut short after this many lines.
 _SHOWN = 25
@@ -36,7 +36,7 @@ _CSV_COLUMNS = (
 )
 
 
-class Answer(NamedTuple):
+class Findings(NamedTuple):
     model: Model
     result: Result
     conflict: Conflict | None
@@ -83,8 +83,10 @@ def _without_traces(values: Vector, partners: Vector, at_vertex: bool) -> Vector
     return np.where((shares < 100.0 * _NEAR) & (shares < others), 0.0, values)
 
 
-def _optimum(answer: Answer) -> Iterator[_Table]:
-    model, result, ranges = answer.model, answer.result, answer.ranges
+def _optimum(answer: Findings) -> Iterator[_Table]:
+    model = answer.model
+    result = answer.result
+    ranges = answer.ranges
     rows, columns = line_names(model)
     at_vertex = result.basis.size > 0
     activity = model.A @ result.x
@@ -136,7 +138,7 @@ def _conflict(model: Model, conflict: Conflict) -> _Table:
     return _Table(title, ("name", "kind", "is", "bound", "misses by"), lines)
 
 
-def as_report(answer: Answer, full: bool) -> str:
+def as_report(answer: Findings, full: bool) -> str:
     """Empty for a result without a verdict. A conflict is never cut short: a part of it says nothing."""
     model = answer.model
     result = answer.result
@@ -159,7 +161,7 @@ def _finite_or_none(value: float) -> float | None:
     return value if math.isfinite(value) else None
 
 
-def as_json(answer: Answer) -> str:
+def as_json(answer: Findings) -> str:
     model, result = answer.model, answer.result
     rows, columns = line_names(model)
 
@@ -202,9 +204,12 @@ def _as_text(name: str) -> str:
     return f"'{name}" if name.lstrip().startswith(("=", "+", "-", "@", "'")) else name
 
 
-def as_csv(answer: Answer) -> str:
+def as_csv(answer: Findings) -> str:
     """A line for the objective, each variable and each row. Only an optimum has prices."""
-    model, result, conflict, ranges = answer.model, answer.result, answer.conflict, answer.ranges
+    model = answer.model
+    result = answer.result
+    conflict = answer.conflict
+    ranges = answer.ranges
     rows, columns = line_names(model)
     variables: dict[str, Any] = {"lower": model.lower, "upper": model.upper, "cost": model.c}
     constraints: dict[str, Any] = {"lower": model.row_lower, "upper": model.row_upper}

@@ -12,11 +12,11 @@ from __future__ import annotations
 
 import math
 
-from ..compiler.arrays import clip
-from ..compiler.jit import kernel
-from ..linalg.lu import SINGULAR, UNFINISHED
-from ..problem.run import Run
-from ..records import Indices
+from ...compiler.arrays import clip
+from ...compiler.jit import kernel
+from ...linalg.lu import SINGULAR, UNFINISHED
+from ...problem.run import Run
+from ...records import Indices
 from .basis import Basis, exchange, factor_basis, pivot_column, pivot_row
 from .dual import dual_ratio_test
 from .primal import move_line, primal_ratio_test

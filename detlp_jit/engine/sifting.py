@@ -14,7 +14,7 @@ from ..problem.scaling import find_units, write_units
 from ..records import Matrix, Options, Vector
 from ..reduce.dual_form import dual_form, find_structure, finite_bounds, from_dual
 from .reduced import solve_reduced
-from .working_set import Wide, count_boxed, is_lopsided, restricted, sampled, solve_wide
+from .working_set import Wide, count_boxed, restricted, sampled, solve_wide, suits_sifting
 
 # A sparse matrix is copied to a dense one if it fills this share of it.
 _FILLED = 0.2
@@ -63,13 +63,15 @@ def _by_rows(problem: Problem, options: Options, start: Start, proposal: Proposa
     dual, fits = dual_form(problem, structure)
     if not fits:
         return Ending.UNSUITED
-    links, ending, pinned = structure.linking, Ending.UNSUITED, 0
+    links = structure.linking
+    ending = Ending.UNSUITED
+    pinned = 0
     estimate, inner = zeros(links.size if start.given else 0), new_proposal(dual.lower.size)
     for at in range(links.size):
         pinned += finite_bounds(problem, links[at])
         if start.given:
             estimate[at] = -start.x[links[at]]
-    if is_lopsided(links.size, dual.c.size, count_boxed(dual.lower, dual.upper)):
+    if suits_sifting(links.size, dual.c.size, count_boxed(dual.lower, dual.upper)):
         ending = solve_wide(
             Wide(dual.A, dual.c, dual.lower, dual.upper, pinned), options, estimate, inner, run
         )
@@ -89,7 +91,7 @@ def _may_link(problem: Problem) -> bool:
     """Whether few columns run through most rows. This keeps other sparse models from compiling the rest."""
     links, m = find_structure(problem).linking.size, problem.lower.size - problem.c.size
     is_shorter = _SHORTER * links <= smaller(m, problem.c.size)
-    worthwhile = (is_shorter or _TALL * links <= m) if links < problem.c.size else is_lopsided(links, m, 0)
+    worthwhile = (is_shorter or _TALL * links <= m) if links < problem.c.size else suits_sifting(links, m, 0)
     return worthwhile and problem.A.values.size >= _FILLED * links * m
 
 
@@ -108,9 +110,9 @@ def may_have_penalties(problem: Problem) -> bool:
 
 
 @kernel
-def may_be_lopsided(problem: Problem) -> bool:
+def may_suit_sifting(problem: Problem) -> bool:
     n = problem.c.size
-    return _is_tall(problem) or is_lopsided(problem.lower.size - n, n, 0)
+    return _is_tall(problem) or suits_sifting(problem.lower.size - n, n, 0)
 
 
 @entry()
@@ -120,8 +122,8 @@ def try_working_set(
     """Unless it ends at an optimum, neither the proposal nor the units hold anything."""
     n, entries = problem.c.size, problem.A.values.size
     m, ending = problem.lower.size - n, Ending.UNSUITED
-    if is_lopsided(m, n, 0) and entries >= _FILLED * m * n:
-        if is_lopsided(m, n, count_boxed(problem.lower[:n], problem.upper[:n])):
+    if suits_sifting(m, n, 0) and entries >= _FILLED * m * n:
+        if suits_sifting(m, n, count_boxed(problem.lower[:n], problem.upper[:n])):
             return _by_columns(problem, options, start, unit, proposal, run)
     elif (_is_tall(problem) or may_have_penalties(problem)) and _may_link(problem):
         ending = _by_rows(problem, options, start, proposal, run)

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import math
 
-from ..compiler.arrays import assign, fill, fill_integers, magnitude
-from ..compiler.jit import kernel
-from ..compiler.simd import (
+from ...compiler.arrays import assign, fill, fill_integers, magnitude
+from ...compiler.jit import kernel
+from ...compiler.simd import (
     LANES,
     block,
     blocks,
@@ -19,10 +19,10 @@ from ..compiler.simd import (
     tag_of_peak,
     tagged,
 )
-from ..linalg.rows import Rows
-from ..problem.problem import INFINITE_BOUND, Problem, Start
-from ..problem.scaling import Units
-from ..records import Vector
+from ...linalg.rows import Rows
+from ...problem.problem import INFINITE_BOUND, Problem, Start
+from ...problem.scaling import Units
+from ...records import Vector
 from .tableau import (
     COST_SIZE,
     VALUE_SIZE,
@@ -39,7 +39,9 @@ from .tableau import (
 from .tableau_methods import LEAST_PIVOT, TABLEAU_NOISE
 
 # How much elimination likes a column as a pivot: one of the start's basis, a free one, or any other.
-_OF_THE_START, _FREE, _OTHER = 1e4, 8.0, 1.0
+_OF_THE_START = 1e4
+_FREE = 8.0
+_OTHER = 1.0
 # A start's value is off its bound, and its multiplier not zero, beyond this share of the largest.
 _APART = 1e-6
 # A line does not start on a bound this many units away, since its size would swamp the others.
@@ -48,7 +50,10 @@ _REMOTE = 1e9
 
 @kernel
 def _copy_matrix(A: Rows, table: Tableau) -> None:
-    T, m, n, stride = table.T, table.m, table.n, table.stride
+    T = table.T
+    m = table.m
+    n = table.n
+    stride = table.stride
     if A.columns.size or A.values.size < m * n:  # Sparse rows write no padding, even if they are full.
         fill(T, 0.0)
     for i in range(m):
@@ -68,7 +73,9 @@ def _copy_matrix(A: Rows, table: Tableau) -> None:
 @kernel
 def load(table: Tableau, problem: Problem, units: Units, balanced: bool) -> None:
     """Scale A, unless it is balanced. The rows are basic."""
-    unit, n, side = units.primal, table.n, table.nonbasic
+    unit = units.primal
+    n = table.n
+    side = table.nonbasic
     _copy_matrix(problem.A, table)
     table.counts[WIDTH] = n
     for q in range(n):
@@ -87,7 +94,9 @@ def load(table: Tableau, problem: Problem, units: Units, balanced: bool) -> None
 @kernel
 def _prefer(table: Tableau, problem: Problem, start: Start, preference: Vector) -> None:
     """For a column, how much it is wanted in the basis. For a row, 1 if it is to leave, else 0."""
-    n, lower, upper = table.n, problem.lower, problem.upper
+    n = table.n
+    lower = problem.lower
+    upper = problem.upper
     for k in parts(0, preference.size):
         moves = if_positive(upper[k] - lower[k], 1.0, 0.0)
         bounded = if_positive(INFINITE_BOUND - smaller(abs(lower[k]), abs(upper[k])), _OTHER, _FREE)
@@ -121,7 +130,9 @@ def _best_pivot(table: Tableau, r: int, liking: Vector) -> int:
 @kernel
 def _eliminate(table: Tableau, preference: Vector) -> bool:
     """Let each row that is to leave pivot on its best column. Returns False if a row is nearly dependent."""
-    n, liking, pivoted = table.n, table.room, table.pivoted
+    n = table.n
+    liking = table.room
+    pivoted = table.pivoted
     assign(liking, preference[:n])
     for top in range(0, table.m, LANES):
         bottom, changed = smaller(top + LANES, table.m), False

@@ -10,19 +10,19 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from ..compiler.arrays import fill, magnitude, zeros
-from ..compiler.jit import kernel
-from ..compiler.linking import entry
-from ..compiler.simd import larger, smaller
-from ..linalg.twofold import Twofold, divide, new_twofold
-from ..problem.fingerprints import probe
-from ..problem.problem import Problem
-from ..problem.proposal import BASIS, EXHAUSTED, LOW_WORDS, Ending, Proposal, is_claim
-from ..problem.run import PIVOTS, Run, pause, watch_of
-from ..problem.scaling import Units
-from ..problem.tolerances import ROUNDING, TIE, UNKNOWN
-from ..records import Vector
-from .precise_basis import (
+from ...compiler.arrays import fill, magnitude, zeros
+from ...compiler.jit import kernel
+from ...compiler.linking import entry
+from ...compiler.simd import larger, smaller
+from ...linalg.twofold import Twofold, divide, new_twofold
+from ...problem.fingerprints import probe
+from ...problem.problem import Problem
+from ...problem.proposal import BASIS, EXHAUSTED, LOW_WORDS, Ending, Proposal, is_claim
+from ...problem.run import PIVOTS, Run, pause, watch_of
+from ...problem.scaling import Units
+from ...problem.tolerances import ROUNDING, TIE, UNKNOWN
+from ...records import Vector
+from .basis import (
     AT_LOWER,
     AT_UPPER,
     AT_ZERO,
@@ -116,7 +116,9 @@ def _shift_costs(basis: PreciseBasis, perturbation: float) -> None:
 @kernel
 def _dual_step(basis: PreciseBasis, notes: _Pivoting, leaving: int, sign: float, turn: int) -> bool:
     """On the row at hand, whose line has an excess of this sign. False if no clear entry ends that."""
-    violation, row, reduced = -room_of(basis, leaving, sign)[0], basis.row.high, basis.reduced
+    violation = -room_of(basis, leaving, sign)[0]
+    row = basis.row.high
+    reduced = basis.reduced
     _shift_costs(basis, notes.perturbation[0])
     fill(notes.ratio.high, math.inf)
     least_violation = TIE * violation + basis.error[leaving]
@@ -240,12 +242,12 @@ def _mend(basis: PreciseBasis, notes: _Pivoting, leaving: int, sign: float, turn
 
 @kernel
 def _take_step(basis: PreciseBasis, notes: _Pivoting, units: Units, proposal: Proposal, turn: int) -> Ending:
-    """Returns a claim, or UNSURE after a move."""
+    """Returns a claim, or NOT_YET after a move."""
     k = _most_violated(basis, notes.favour)
     if k >= 0:
         sign = 1.0 if room_of(basis, k, 1.0)[0] < 0.0 else -1.0
         if _mend(basis, notes, k, sign, turn):
-            return Ending.UNSURE
+            return Ending.NOT_YET
         _write(basis.row, -sign, units, True, proposal.ray, proposal.ray_low)
         return Ending.CONFLICT
     if _takes_back(basis.shift, notes):
@@ -255,12 +257,12 @@ def _take_step(basis: PreciseBasis, notes: _Pivoting, units: Units, proposal: Pr
         sign = -math.copysign(1.0, basis.reduced.high[k])
         find_edge(basis, k)
         if _primal_step(basis, notes, k, sign, turn):
-            return Ending.UNSURE
+            return Ending.NOT_YET
         _write(basis.edge, sign, units, False, proposal.ray, proposal.ray_low)
     elif _enters_a_free_line(basis, notes, turn):
-        return Ending.UNSURE
+        return Ending.NOT_YET
     if _takes_back(basis.leeway, notes):
-        return Ending.UNSURE
+        return Ending.NOT_YET
     return Ending.RAY if k >= 0 else Ending.OPTIMUM
 
 
@@ -279,10 +281,12 @@ def _pivot(
             return Ending.STOPPED
         if not has_factor or state.flops > _MOST_FLOPS or repairs > _REPAIRS:
             return Ending.STALLED
-        state.lost, state.magnification, least = False, 1.0, 0.0
+        state.lost = False
+        state.magnification = 1.0
+        least = 0.0
         find_values(basis)
         find_reduced_costs(basis)
-        ending = Ending.UNSURE if state.lost else _take_step(basis, notes, units, proposal, turn)
+        ending = Ending.NOT_YET if state.lost else _take_step(basis, notes, units, proposal, turn)
         if state.lost:
             state.due = True
             repairs += is_fresh

@@ -7,12 +7,12 @@ from __future__ import annotations
 
 import math
 
-from ..compiler.arrays import fill
-from ..compiler.jit import kernel
-from ..compiler.simd import larger, smaller
-from ..linalg.lu import SINGULAR
-from ..problem.proposal import Ending
-from ..problem.run import Run
+from ...compiler.arrays import fill
+from ...compiler.jit import kernel
+from ...compiler.simd import larger, smaller
+from ...linalg.lu import SINGULAR
+from ...problem.proposal import Ending
+from ...problem.run import Run
 from .basis import Basis, exchange, factor_basis, pivot_column, pivot_row
 from .vertex import (
     STALL,
@@ -91,10 +91,14 @@ def _rescore(vertex: Vertex, k: int) -> None:
 
 @kernel
 def _update_prices(basis: Basis, vertex: Vertex, entering: int, leaving: int, count: int) -> None:
-    row, weight, pivot = basis.row, vertex.devex, basis.row.values[entering]
+    row = basis.row
+    weight = vertex.devex
+    pivot = basis.row.values[entering]
     step, growth = vertex.reduced[entering] / pivot, weight[entering] / (pivot * pivot)
     shift_reduced_costs(basis, vertex, count, step)
-    vertex.reduced[entering], vertex.reduced[leaving], weight[leaving] = 0.0, -step, larger(growth, 1.0)
+    vertex.reduced[entering] = 0.0
+    vertex.reduced[leaving] = -step
+    weight[leaving] = larger(growth, 1.0)
     for k in row.listed[:count]:
         weight[k] = larger(weight[k], growth * row.values[k] * row.values[k])
         _rescore(vertex, k)
@@ -112,7 +116,9 @@ def _widen_bounds(basis: Basis, vertex: Vertex) -> None:
 @kernel
 def primal_method(basis: Basis, vertex: Vertex, run: Run) -> Ending:
     """Pivot until no line improves the objective, which is an optimum within the shifted bounds."""
-    state, fresh, stalled = basis.state[0], True, 0
+    state = basis.state[0]
+    fresh = True
+    stalled = 0
     fill(vertex.devex, 1.0)
     while True:
         if fresh:

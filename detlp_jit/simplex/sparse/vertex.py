@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compiler.arrays import (
+from ...compiler.arrays import (
     add_scaled,
     assign,
     clip,
@@ -18,14 +18,14 @@ from ..compiler.arrays import (
     scratch,
     zeros,
 )
-from ..compiler.jit import allocating, kernel
-from ..compiler.simd import if_positive, larger, numbers, parts, peak, splat
-from ..linalg.sparse_vector import SparseVector, add_entry, clear
-from ..problem.fingerprints import probe
-from ..problem.problem import Problem
-from ..problem.run import PIVOTS, Run, pause
-from ..problem.scaling import Scaled, Units, scaled
-from ..records import Indices, Vector
+from ...compiler.jit import allocating, kernel
+from ...compiler.simd import if_positive, larger, numbers, parts, peak, splat
+from ...linalg.sparse_vector import SparseVector, add_entry, clear
+from ...problem.fingerprints import probe
+from ...problem.problem import Problem
+from ...problem.run import PIVOTS, Run, pause
+from ...problem.scaling import Scaled, Units, scaled
+from ...records import Indices, Vector
 from .basis import Basis, add_line, combine_rows, solve_basis, solve_transposed
 
 # Violations of the first size, in natural units, are accepted. The second is tried if refinement finds any.
@@ -169,7 +169,9 @@ def least_pivot(vector: SparseVector, count: int) -> float:
 @kernel
 def pivots_agree(basis: Basis, entering: int, position: int) -> bool:
     """Compare the pivot in its column with that in its row. If they differ, a fresh factor is due."""
-    by_column, by_row, state = basis.column.values[position], basis.row.values[entering], basis.state[0]
+    by_column = basis.column.values[position]
+    by_row = basis.row.values[entering]
+    state = basis.state[0]
     state.due = not abs(by_column - by_row) <= _DRIFT * abs(by_column)
     return not state.due or (state.updates == 0 and by_column * by_row > 0.0)
 

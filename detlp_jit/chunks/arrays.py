@@ -15,8 +15,8 @@ import numpy as np
 
 from ..compiler.operands import as_floats
 from ..engine.passes import Chunk
+from ..interface.matrices import is_sparse
 from ..records import Vector
-from .matrices import is_sparse
 
 # An array that is not in Dask is cut into chunks of so many entries.
 _CHUNK_ENTRIES = 2**21

@@ -5,23 +5,23 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from ..compiler.arrays import assign, clip, duplicate, magnitude, unset, zeros
-from ..compiler.jit import allocating, kernel
-from ..compiler.linking import entry
-from ..compiler.simd import larger, smaller
-from ..linalg.lu import SINGULAR, UNFINISHED
-from ..problem.figures import measure
-from ..problem.problem import MAX_ENTRIES, Problem
-from ..problem.proposal import BASIS, EXHAUSTED, LOW_WORDS, Ending, Proposal, is_claim
-from ..problem.run import STOPPED, Run, pause
-from ..problem.scaling import Units
-from ..problem.tolerances import UNKNOWN
-from ..problem.verdict import is_accurate, ties_of
-from ..records import Indices
+from ...compiler.arrays import assign, clip, duplicate, magnitude, unset, zeros
+from ...compiler.jit import allocating, kernel
+from ...compiler.linking import entry
+from ...compiler.simd import larger, smaller
+from ...linalg.lu import SINGULAR, UNFINISHED
+from ...problem.figures import measure
+from ...problem.problem import MAX_ENTRIES, Problem
+from ...problem.proposal import BASIS, EXHAUSTED, LOW_WORDS, Ending, Proposal, is_claim
+from ...problem.run import STOPPED, Run, pause
+from ...problem.scaling import Units
+from ...problem.tolerances import UNKNOWN
+from ...problem.verdict import is_accurate, ties_of
+from ...records import Indices
+from ..kept import RESUMES, ROOM, Keeps, Kept, nothing_kept, resumes
 from .basis import Basis, factor_basis, magnification_of, new_basis, scaled_columns
 from .crossover import push_duals, push_equalities, push_primals, split_lines
 from .dual import dual_method, find_dual_start
-from .kept import RESUMES, ROOM, Keeps, Kept, nothing_kept, resumes
 from .kept_factor import keep_columns, kept_columns, restore_factor, save_factor
 from .primal import primal_method
 from .refine import decide_ties

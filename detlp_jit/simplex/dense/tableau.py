@@ -11,10 +11,10 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from ..compiler.arrays import dot, fill, padded
-from ..compiler.jit import kernel
-from ..compiler.simd import LANES, block, blocks, fma, if_positive, larger, numbers, smaller, splat, total
-from ..records import Indices, Vector
+from ...compiler.arrays import dot, fill, padded
+from ...compiler.jit import kernel
+from ...compiler.simd import LANES, block, blocks, fma, if_positive, larger, numbers, smaller, splat, total
+from ...records import Indices, Vector
 
 # The entries of `Tableau.counts` and of `Tableau.sizes`. SHIFTED says that the dual method was cut short.
 WIDTH, PIVOTS_TAKEN, MOVES_LEFT, SHIFTED, TABLEAU_COUNTS = range(5)
@@ -89,7 +89,10 @@ def read_column(table: Tableau, q: int, top: int, bottom: int) -> None:
 
 @kernel
 def read_row(table: Tableau, r: int) -> None:
-    T, row, place, stride = table.T, table.nonbasic.row, LANES * r, table.stride
+    T = table.T
+    row = table.nonbasic.row
+    place = LANES * r
+    stride = table.stride
     for j in blocks(0, table.counts[WIDTH]):
         row[j] = T[block(place)]
         place += stride
@@ -101,8 +104,13 @@ def exchange_lines(table: Tableau, r: int, q: int, top: int, bottom: int) -> Non
 
     Only the rows from `top`, which is even, to `bottom` are updated.
     """
-    T, stride, column, side = table.T, table.stride, table.basic.column, table.nonbasic
-    row, norm, inverse = side.row, side.norm, 1.0 / column[r]
+    T = table.T
+    stride = table.stride
+    column = table.basic.column
+    side = table.nonbasic
+    row = side.row
+    norm = side.norm
+    inverse = 1.0 / column[r]
     column[r] = 1.0  # With its old entries cleared, the pivot row is updated like the others.
     first = 0
     for j in blocks(0, table.counts[WIDTH]):
@@ -126,7 +134,10 @@ def catch_up(table: Tableau, top: int, pivoted: Indices, factors: Vector) -> Non
 
     Row top + k has pivoted on column pivoted[k], unless that is -1. `factors` is scratch.
     """
-    T, keeps, m, stride = table.T, table.nonbasic.row, table.m, table.stride
+    T = table.T
+    keeps = table.nonbasic.row
+    m = table.m
+    stride = table.stride
     fill(keeps, 1.0)
     for k in range(LANES):
         q = pivoted[k]
@@ -135,7 +146,9 @@ def catch_up(table: Tableau, top: int, pivoted: Indices, factors: Vector) -> Non
         first = at(table, 0, larger(q, 0))
         for i in range(0, LANES * m, LANES):
             factors[i + k] = T[first + i] if q >= 0 else 0.0
-    first, last, below = 0, LANES * (m - 1), LANES * (top + LANES)
+    first = 0
+    last = LANES * (m - 1)
+    below = LANES * (top + LANES)
     for j in blocks(0, table.n):
         keep, panel = keeps[j], LANES * top
         p0, p1 = T[block(first + panel)], T[block(first + smaller(panel + 8, last))]
@@ -171,13 +184,19 @@ def place_nonbasic(table: Tableau, q: int, value: float) -> None:
 @kernel
 def place_basic(table: Tableau, r: int, value: float) -> None:
     side, k = table.basic, table.basic.line[r]
-    side.value[r], side.lower[r], side.upper[r] = value, table.lower[k], table.upper[k]
+    side.value[r] = value
+    side.lower[r] = table.lower[k]
+    side.upper[r] = table.upper[k]
 
 
 @kernel
 def price_columns(table: Tableau) -> None:
     """Compute the reduced costs and the norms from T."""
-    T, cost, side, lines, first = table.T, table.cost, table.nonbasic, table.basic.line, 0
+    T = table.T
+    cost = table.cost
+    side = table.nonbasic
+    lines = table.basic.line
+    first = 0
     for q in range(table.n):
         side.reduced[q] = cost[side.line[q]]
     for j in blocks(0, table.n):
@@ -192,7 +211,9 @@ def price_columns(table: Tableau) -> None:
 
 @kernel
 def compute_basics(table: Tableau) -> None:
-    T, values, stride = table.T, table.nonbasic.value, table.stride
+    T = table.T
+    values = table.nonbasic.value
+    stride = table.stride
     for i in range(table.m):
         activity, place = splat(0.0), LANES * i
         for j in blocks(0, table.n):
@@ -203,7 +224,9 @@ def compute_basics(table: Tableau) -> None:
 
 @kernel
 def freeze(table: Tableau) -> None:
-    side, T, end = table.nonbasic, table.T, table.n
+    side = table.nonbasic
+    T = table.T
+    end = table.n
     moving = int(dot(side.rises, side.rises) + dot(side.falls, side.falls) - dot(side.rises, side.falls))
     if padded(end) - padded(moving) < _FROZEN:
         return

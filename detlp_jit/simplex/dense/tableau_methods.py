@@ -11,9 +11,9 @@ from __future__ import annotations
 
 import math
 
-from ..compiler.arrays import dot, fill, magnitude, padded
-from ..compiler.jit import kernel
-from ..compiler.simd import (
+from ...compiler.arrays import dot, fill, magnitude, padded
+from ...compiler.jit import kernel
+from ...compiler.simd import (
     LANES,
     block,
     blocks,
@@ -29,10 +29,10 @@ from ..compiler.simd import (
     tagged,
     total,
 )
-from ..problem.proposal import Ending
-from ..problem.run import PIVOTS, STOPPED, Run, pause
-from ..problem.tolerances import TIE
-from ..records import Indices, Vector
+from ...problem.proposal import Ending
+from ...problem.run import PIVOTS, STOPPED, Run, pause
+from ...problem.tolerances import TIE
+from ...records import Indices, Vector
 from .tableau import (
     COST_SIZE,
     CUTOFF,
@@ -175,7 +175,10 @@ def _shift_costs(table: Tableau) -> None:
 @kernel
 def dual_method(table: Tableau, run: Run) -> Ending:
     """OPTIMUM stands for feasible. With CONFLICT, `nonbasic.row` and `basic.column` hold the proof."""
-    side, basic, width, stalled = table.nonbasic, table.basic, table.counts[WIDTH], 0
+    side = table.nonbasic
+    basic = table.basic
+    width = table.counts[WIDTH]
+    stalled = 0
     slack = _FLAT * table.sizes[COST_SIZE]
     needs_shift = not table.counts[SHIFTED]
     table.counts[SHIFTED] = False
@@ -236,7 +239,9 @@ def _enter(table: Tableau, q: int, sign: float, bland: bool) -> float:
 
     Returns the step: infinite if nothing blocks, and NaN if only a small pivot does.
     """
-    side, basic, k = table.nonbasic, table.basic, table.nonbasic.line[q]
+    side = table.nonbasic
+    basic = table.basic
+    k = table.nonbasic.line[q]
     read_column(table, q, 0, table.m)
     for i in blocks(0, table.m):
         entries = sign * basic.column[i]
@@ -260,7 +265,9 @@ def _enter(table: Tableau, q: int, sign: float, bland: bool) -> float:
 @kernel
 def primal_method(table: Tableau, run: Run) -> Ending:
     """With RAY, `table.basic.column` and `nonbasic.row` hold the ray."""
-    side, stalled, ending = table.nonbasic, 0, Ending.OPTIMUM
+    side = table.nonbasic
+    stalled = 0
+    ending = Ending.OPTIMUM
     for done in range(_BUDGET * (table.m + table.n) + 1):
         q = _steepest_edge(table, stalled > _STALL)
         if q < 0:

@@ -11,18 +11,26 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compiler.arrays import fill, fill_integers, integers, magnitude, record_array, zeros
-from ..compiler.jit import allocating, kernel
-from ..compiler.simd import larger, smaller
-from ..linalg.rows import Rows, row_dot
-from ..linalg.twofold import Twofold, add_exactly, add_product, clear, exact_sum, new_twofold, precise_row_dot
-from ..linalg.twofold_lu import PreciseLU, factor_precisely, new_precise_lu, replace_column, solve_precisely
-from ..linalg.watch import Watch
-from ..problem.fingerprints import probe
-from ..problem.problem import MAX_ENTRIES, Problem
-from ..problem.scaling import Scaled, Units, scaled
-from ..records import Indices, Vector
-from .basis import scaled_columns
+from ...compiler.arrays import fill, fill_integers, integers, magnitude, record_array, zeros
+from ...compiler.jit import allocating, kernel
+from ...compiler.simd import larger, smaller
+from ...linalg.rows import Rows, row_dot
+from ...linalg.twofold import (
+    Twofold,
+    add_exactly,
+    add_product,
+    clear,
+    exact_sum,
+    new_twofold,
+    precise_row_dot,
+)
+from ...linalg.twofold_lu import PreciseLU, factor_precisely, new_precise_lu, replace_column, solve_precisely
+from ...linalg.watch import Watch
+from ...problem.fingerprints import probe
+from ...problem.problem import MAX_ENTRIES, Problem
+from ...problem.scaling import Scaled, Units, scaled
+from ...records import Indices, Vector
+from ..sparse.basis import scaled_columns
 
 # Where a line is. One without a bound may rest at zero.
 BASIC, AT_LOWER, AT_UPPER, AT_ZERO = range(4)
@@ -152,7 +160,9 @@ def exchange(basis: PreciseBasis, entering: int, leaving: int, place: int) -> No
 
 @kernel
 def _add_column(basis: PreciseBasis, k: int, value: float, value_low: float) -> None:
-    columns, work, step = basis.columns, basis.solve, basis.solve.step
+    columns = basis.columns
+    work = basis.solve
+    step = basis.solve.step
     for at in range(columns.starts[k], columns.starts[k + 1] if value != 0.0 else 0):
         i, entry = columns.columns[at], columns.values[at]
         words = add_exactly(step.high[i], step.low[i], work.lowest[i], entry, value, value_low)
@@ -163,7 +173,9 @@ def _add_column(basis: PreciseBasis, k: int, value: float, value_low: float) -> 
 @kernel
 def _row_residuals(basis: PreciseBasis, others: Twofold) -> None:
     """-[A, -I]·(the solution so far, and the values of the other lines)."""
-    lu, work, step = basis.lu, basis.solve, basis.solve.step
+    lu = basis.lu
+    work = basis.solve
+    step = basis.solve.step
     clear(step)
     fill(work.lowest, 0.0)
     fill(work.terms, 0.0)
@@ -177,7 +189,10 @@ def _row_residuals(basis: PreciseBasis, others: Twofold) -> None:
 @kernel
 def _column_residuals(basis: PreciseBasis, costs: Twofold) -> None:
     """The reduced costs of the basic lines, for the solution so far."""
-    lu, columns, work, y = basis.lu, basis.columns, basis.solve, basis.solve.solution
+    lu = basis.lu
+    columns = basis.columns
+    work = basis.solve
+    y = basis.solve.solution
     for t in range(lu.row.size):
         k, place = lu.column[t], lu.row[t]
         words, terms = (costs.high[k], costs.low[k], 0.0), abs(costs.high[k])
@@ -193,7 +208,10 @@ def _column_residuals(basis: PreciseBasis, costs: Twofold) -> None:
 @kernel
 def _correct(basis: PreciseBasis, transposed: bool) -> bool:
     """Solve for the residuals, and add that. Returns whether every entry has settled."""
-    work, step, solution, has_settled = basis.solve, basis.solve.step, basis.solve.solution, True
+    work = basis.solve
+    step = basis.solve.step
+    solution = basis.solve.solution
+    has_settled = True
     for i in range(step.high.size):
         high, low = exact_sum(step.high[i], step.low[i])
         step.high[i], step.low[i] = exact_sum(high, low + work.lowest[i])
@@ -210,7 +228,10 @@ def _correct(basis: PreciseBasis, transposed: bool) -> bool:
 @kernel
 def _solve(basis: PreciseBasis, given: Twofold, transposed: bool) -> None:
     """For the basic lines, given the values of the others; or for y, given the costs."""
-    work, step, solution, state = basis.solve, basis.solve.step, basis.solve.solution, basis.state[0]
+    work = basis.solve
+    step = basis.solve.step
+    solution = basis.solve.solution
+    state = basis.state[0]
     clear(solution)
     for done in range(1, _MOST_ROUNDS + 1):
         if transposed:
@@ -279,7 +300,9 @@ def find_edge(basis: PreciseBasis, entering: int) -> None:
 
 @kernel
 def find_values(basis: PreciseBasis) -> None:
-    value, data, lu = basis.value, basis.data, basis.lu
+    value = basis.value
+    data = basis.data
+    lu = basis.lu
     clear(value)
     for k in range(basis.place.size):
         if basis.place[k] == AT_LOWER:

@@ -9,10 +9,10 @@ from __future__ import annotations
 import numpy as np
 
 from ..engine.ranging import find_reach
+from ..interface.arguments import as_general, as_record
+from ..interface.matrices import as_given
+from ..interface.model import checked_model
 from ..records import Indices, Model, Ranges, Result, Status
-from .arguments import as_general, as_record
-from .matrices import as_given
-from .model import checked_model
 
 
 def _checked_basis(result: Result, m: int, n: int) -> Indices:
@@ -32,9 +32,32 @@ def _checked_basis(result: Result, m: int, n: int) -> Indices:
 
 
 def sensitivity(model: Model, result: Result) -> Ranges:
-    """The ranges of each cost and each right-hand side, one at a time, over which the basis holds.
+    """How far each cost and each right-hand side can move, one at a time, before the basis changes.
 
-    `result` is the model's optimum with `vertex=True`. The ranges are in the model's own sense and units.
+    Parameters
+    ----------
+    model : Model
+    result : Result
+        The model's optimum, found with `vertex=True`.
+
+    Returns
+    -------
+    Ranges
+        In the model's own sense and units.
+
+    Raises
+    ------
+    ValueError
+        If `result` is not OPTIMAL, has no basis, or is not of this model.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from detlp_jit import Model, Options, sensitivity, solve_model
+    >>> model = Model([[1, 2]], -np.inf, 4, [1, 1], 0, 3, maximize=True)
+    >>> ranges = sensitivity(model, solve_model(model, Options(vertex=True)))
+    >>> ranges.rhs_lower.tolist(), ranges.rhs_upper.tolist()
+    ([3.0], [9.0])
     """
     model = checked_model(model)
     m, n = model.A.shape

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ..compiler.arrays import (
+from ...compiler.arrays import (
     assign,
     counting,
     flat,
@@ -13,16 +13,16 @@ from ..compiler.arrays import (
     unset,
     zeros,
 )
-from ..compiler.errors import require
-from ..compiler.jit import allocating, kernel
-from ..compiler.linking import entry
-from ..compiler.simd import smaller
-from ..linalg.rows import Rows
-from ..problem.checks import first_not_finite, require_general
-from ..problem.problem import General, Start
-from ..records import Indices, Matrix, Solver, Vector
-from ..simplex.kept import RESUMES
-from .solver_memory import (
+from ...compiler.errors import require
+from ...compiler.jit import allocating, kernel
+from ...compiler.linking import entry
+from ...compiler.simd import smaller
+from ...linalg.rows import Rows
+from ...problem.checks import first_not_finite, require_general
+from ...problem.problem import General, Start
+from ...records import Indices, Matrix, Solver, Vector
+from ...simplex.kept import RESUMES
+from .memory import (
     BASIS_KNOWN,
     BUILT,
     GUESS,
@@ -31,18 +31,18 @@ from .solver_memory import (
     LATEST_M,
     LATEST_N,
     NOTHING_KNOWN,
-    Shape,
+    Counts,
     claim,
     copy_solver,
     is_current,
-    layout_of,
     options_of,
+    partition_of,
     put_start,
     release,
     solver_for,
     vectors_of,
 )
-from .solver_step import is_built, renumbered_basis
+from .step import is_built, renumbered_basis
 
 
 @kernel
@@ -96,7 +96,9 @@ def _as_rows(entries: Matrix, by_row: Indices, by_column: Indices) -> Rows:
     """Under the new numbers. Of two entries in one place, the later counts."""
     order = _sorted_by(entries, _sorted_by(entries, counting(entries.shape[0]), 1, by_column), 0, by_row)
     starts = integers(by_row[by_row.size - 1] + 1)
-    values, columns, count = scratch(order.size), integer_scratch(order.size), 0
+    values = scratch(order.size)
+    columns = integer_scratch(order.size)
+    count = 0
     for at in order:
         i, j = by_row[int(entries[at, 0])], by_column[int(entries[at, 1])]
         if starts[i + 1] == 0 or columns[count - 1] != j:
@@ -118,15 +120,15 @@ def _carried_basis(solver: Solver, by_row: Indices, by_column: Indices) -> Indic
             is_basic[k] = 1
     partner = unset(solver.m)
     for entry_at in range(solver.nonzeros):
-        i, j, value = (
-            int(solver.entries[entry_at, 0]),
-            int(solver.entries[entry_at, 1]),
-            solver.entries[entry_at, 2],
-        )
+        i = int(solver.entries[entry_at, 0])
+        j = int(solver.entries[entry_at, 1])
+        value = solver.entries[entry_at, 2]
         if by_row[i] < 0 and not is_basic[solver.n + i] and is_basic[j] and abs(value) > weight[i]:
             if partner[i] >= 0:
                 is_basic[partner[i]] = 1
-            partner[i], weight[i], is_basic[j] = j, abs(value), 0
+            partner[i] = j
+            weight[i] = abs(value)
+            is_basic[j] = 0
     basis, count = unset(m), 0
     for k in range(is_basic.size - 1, -1, -1):  # If there are still too many, variables are left out.
         number = by_column[k] if k < solver.n else by_row[k - solver.n]
@@ -170,7 +172,9 @@ def remove_lines(solver: Solver, rows: Indices, columns: Indices) -> Solver:
 @kernel
 def _find_entry(solver: Solver, i: int, j: int) -> int:
     """Or -1. Appended columns spoil the order of the entries, so that it may miss one that is there."""
-    entries, low, high = solver.entries, 0, solver.nonzeros
+    entries = solver.entries
+    low = 0
+    high = solver.nonzeros
     while low < high:
         middle = (low + high) >> 1
         if entries[middle, 0] < i or (entries[middle, 0] == i and entries[middle, 1] < j):
@@ -198,7 +202,7 @@ def overwrite_entries(solver: Solver, rows: Indices, columns: Indices, values: V
         is_current(solver) and notes[LATEST_M] == solver.m and notes[LATEST_N] == solver.n and claim(solver)
     ):
         return False
-    notes[BUILT] = is_built(solver) and layout_of(Shape(solver.m, solver.n, solver.nonzeros)).dense
+    notes[BUILT] = is_built(solver) and partition_of(Counts(solver.m, solver.n, solver.nonzeros)).dense
     for at in range(values.size):
         solver.entries[_find_entry(solver, rows[at], columns[at]), 2] = values[at]
         if notes[BUILT]:
@@ -217,7 +221,9 @@ def insert_entries(solver: Solver, rows: Indices, columns: Indices, values: Vect
     assign(flat(entries), flat(solver.entries)[: 3 * solver.nonzeros])
     for at in range(values.size):
         added = entries[solver.nonzeros + at]
-        added[0], added[1], added[2] = rows[at], columns[at], values[at]
+        added[0] = rows[at]
+        added[1] = columns[at]
+        added[2] = values[at]
     return _rebuilt(solver, entries, no_integers(), no_integers())
 
 

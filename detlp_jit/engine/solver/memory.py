@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from ..compiler.arrays import (
+from ...compiler.arrays import (
     assign,
     copy_integers,
     fill,
@@ -21,19 +21,19 @@ from ..compiler.arrays import (
     swap_if,
     zeros,
 )
-from ..compiler.errors import require
-from ..compiler.jit import allocating, kernel, merged, merged_allocating
-from ..compiler.linking import entry, thread_number
-from ..compiler.simd import larger, smaller
-from ..linalg.rows import Rows, column_of
-from ..problem.checks import checked_options, require_general, require_start
-from ..problem.given import Given, as_rows, require_matrix
-from ..problem.problem import General, Request, Start
-from ..problem.tiny.form import is_tiny, memory_for
-from ..records import Options, Solver, Vector
-from ..simplex.kept import AFTER_UNITS, AGE, KEPT_NOTES, RESUMES, Keeps
-from ..simplex.small import workspace_sizes
-from .route import MAX_LINES
+from ...compiler.errors import require
+from ...compiler.jit import allocating, kernel, merged, merged_allocating
+from ...compiler.linking import entry, thread_number
+from ...compiler.simd import larger, smaller
+from ...linalg.rows import Rows, column_of
+from ...problem.checks import checked_options, require_general, require_start
+from ...problem.given import Given, as_rows, require_matrix
+from ...problem.problem import General, Request, Start
+from ...problem.tiny.form import is_tiny, memory_for
+from ...records import Options, Solver, Vector
+from ...simplex.dense.tableau_solve import workspace_sizes
+from ...simplex.kept import AFTER_UNITS, AGE, KEPT_NOTES, RESUMES, Keeps
+from ..route import MAX_LINES
 
 # The rows of `by_row` and `by_column`. GUESS is the last y or x.
 LOWER, UPPER, GUESS, COST = range(4)
@@ -50,12 +50,15 @@ TOL, MAX_ITER, LAZY, METHOD, EXACT_DATA, _SETTINGS = range(6)
 # A is held as a dense matrix if this share of it is not zero.
 _DENSE = 0.25
 # A kept tableau may have so many entries: in any case, for each non-zero, for each line, and in all.
-_ANY_ENTRIES, _PER_NONZERO, _PER_LINE, _MOST_ENTRIES = 20_000, 20, 10, 2**22
+_ANY_ENTRIES = 20_000
+_PER_NONZERO = 20
+_PER_LINE = 10
+_MOST_ENTRIES = 2**22
 # A kept factor has so many words for each non-zero and each line. A larger one is not kept.
 _FACTOR_WORDS = 16
 
 
-class Shape(NamedTuple):
+class Counts(NamedTuple):
     m: int
     n: int
     nonzeros: int
@@ -74,7 +77,7 @@ class Partition(NamedTuple):
 
 
 @merged
-def layout_of(shape: Shape) -> Partition:
+def partition_of(shape: Counts) -> Partition:
     m, n, nonzeros = shape
     dense = nonzeros >= _DENSE * m * n or is_tiny(m, n)
     fits = float(m) * n <= _MOST_ENTRIES and m + n <= MAX_LINES
@@ -85,7 +88,9 @@ def layout_of(shape: Shape) -> Partition:
         floats, words = workspace_sizes(m, n)
         keeps = Keeps.TABLEAU
     elif dense and m + n <= MAX_LINES:
-        floats, words, keeps = 0, 0, Keeps.BASIS
+        floats = 0
+        words = 0
+        keeps = Keeps.BASIS
     if is_tiny(m, n):
         floats = larger(floats, memory_for(m, n))
     units_at = m * n if dense else nonzeros
@@ -128,7 +133,7 @@ def vectors_of(solver: Solver) -> General:
 
 
 @allocating
-def _allocate(shape: Shape, room: Shape, floats: int, words: int) -> Solver:
+def _allocate(shape: Counts, room: Counts, floats: int, words: int) -> Solver:
     m, n, nonzeros = shape
     by_row, by_column = zeros((GUESS + 1, room.m)), zeros((COST + 1, room.n))
     solver = Solver(
@@ -185,8 +190,8 @@ def _put_entries(solver: Solver, A: Rows, at: int, top: int, left: int, keeps_ze
 def solver_for(A: Rows, vectors: General, options: Options, keeps_zeros: bool) -> Solver:
     """Of checked data, with nothing known."""
     nonzeros = A.values.size if keeps_zeros else _count_nonzeros(A.values)
-    shape = Shape(vectors.row_lower.size, vectors.c.size, nonzeros)
-    solver = _allocate(shape, shape, layout_of(shape).floats_end, layout_of(shape).integers_end)
+    shape = Counts(vectors.row_lower.size, vectors.c.size, nonzeros)
+    solver = _allocate(shape, shape, partition_of(shape).floats_end, partition_of(shape).integers_end)
     put_vectors(solver, vectors, 0, 0)
     _put_entries(solver, A, 0, 0, 0, keeps_zeros)
     solver.settings[TOL], solver.settings[MAX_ITER] = options.tol, options.max_iter
@@ -198,15 +203,22 @@ def solver_for(A: Rows, vectors: General, options: Options, keeps_zeros: bool) -
 @kernel
 def put_start(solver: Solver, start: Start) -> None:
     """It may be of the problem before rows or columns were appended."""
-    m, n, notes = start.y.size, start.x.size, solver.notes
+    m = start.y.size
+    n = start.x.size
+    notes = solver.notes
     fill(solver.by_column[GUESS, : solver.n], 0.0)
     fill(solver.by_row[GUESS, : solver.m], 0.0)
     assign(solver.by_column[GUESS], start.x)
     assign(solver.by_row[GUESS], start.y)
-    notes[KNOWS], notes[RESUMES], notes[AGE], notes[IS_LOADED] = POINT_KNOWN, False, 0, False
+    notes[KNOWS] = POINT_KNOWN
+    notes[RESUMES] = False
+    notes[AGE] = 0
+    notes[IS_LOADED] = False
     if start.basis.size == m:
         copy_integers(solver.basis, start.basis)
-        notes[BASIS_M], notes[BASIS_N], notes[KNOWS] = m, n, BASIS_KNOWN
+        notes[BASIS_M] = m
+        notes[BASIS_N] = n
+        notes[KNOWS] = BASIS_KNOWN
 
 
 @entry(from_python=True)
@@ -222,11 +234,11 @@ def new_solver(A: Given, vectors: General, request: Request, start: Start) -> So
 
 
 @allocating
-def _moved(solver: Solver, room: Shape, floats: int, words: int) -> Solver:
+def _moved(solver: Solver, room: Counts, floats: int, words: int) -> Solver:
     """The same solver in tables of its own, which are at least as large."""
     m, n = solver.m, solver.n
     turns = swap_if(solver.notes, TURNS, -1, -1)
-    moved = _allocate(Shape(m, n, solver.nonzeros), room, floats, words)
+    moved = _allocate(Counts(m, n, solver.nonzeros), room, floats, words)
     put_vectors(moved, vectors_of(solver), 0, 0)
     assign(moved.by_row[GUESS], solver.by_row[GUESS, :m])
     assign(moved.by_column[GUESS], solver.by_column[GUESS, :n])
@@ -243,26 +255,28 @@ def _moved(solver: Solver, room: Shape, floats: int, words: int) -> Solver:
         notes[KNOWS] = smaller(notes[KNOWS], BASIS_KNOWN)
     if not is_current(solver):
         notes[BUILT] = 0
-    notes[OWNER], notes[LATEST_M], notes[LATEST_N] = 0, m, n
+    notes[OWNER] = 0
+    notes[LATEST_M] = m
+    notes[LATEST_N] = n
     return moved
 
 
 @entry(from_python=True)
 def copy_solver(solver: Solver) -> Solver:
     require_general(vectors_of(solver), solver.m, solver.n)
-    room = Shape(solver.by_row.shape[1], solver.by_column.shape[1], solver.entries.shape[0])
-    layout = layout_of(Shape(solver.m, solver.n, solver.nonzeros))
+    room = Counts(solver.by_row.shape[1], solver.by_column.shape[1], solver.entries.shape[0])
+    partition = partition_of(Counts(solver.m, solver.n, solver.nonzeros))
     floats, words = (
-        larger(layout.floats_end, solver.floats.size),
-        larger(layout.integers_end, solver.integers.size),
+        larger(partition.floats_end, solver.floats.size),
+        larger(partition.integers_end, solver.integers.size),
     )
     return _moved(solver, room, floats, words)
 
 
 @allocating
-def _shape_with(solver: Solver, A: Rows, vectors: General) -> Shape:
+def _shape_with(solver: Solver, A: Rows, vectors: General) -> Counts:
     m, n = solver.m + vectors.row_lower.size, solver.n + vectors.c.size
-    return Shape(m, n, solver.nonzeros + _count_nonzeros(A.values))
+    return Counts(m, n, solver.nonzeros + _count_nonzeros(A.values))
 
 
 @entry(from_python=True)
@@ -270,10 +284,10 @@ def grow_solver(solver: Solver, A: Given, vectors: General) -> Solver:
     """With room for an addition, which `append_lines` has checked, and for as much again."""
     require_general(vectors_of(solver), solver.m, solver.n)
     shape = _shape_with(solver, as_rows(A), vectors)
-    layout = layout_of(shape)
-    floats = larger(2 * layout.floats_end, solver.floats.size)
-    words = larger(2 * layout.integers_end, solver.integers.size)
-    return _moved(solver, Shape(2 * shape.m, 2 * shape.n, 2 * shape.nonzeros), floats, words)
+    partition = partition_of(shape)
+    floats = larger(2 * partition.floats_end, solver.floats.size)
+    words = larger(2 * partition.integers_end, solver.integers.size)
+    return _moved(solver, Counts(2 * shape.m, 2 * shape.n, 2 * shape.nonzeros), floats, words)
 
 
 @kernel
@@ -282,10 +296,13 @@ def _is_view(vector: Vector, row: Vector, size: int) -> bool:
 
 
 @kernel
-def _may_append(solver: Solver, shape: Shape) -> bool:
+def _may_append(solver: Solver, shape: Counts) -> bool:
     """Pickling, or `_replace`, parts the public fields from their tables."""
-    m, n, by_row, by_column = solver.m, solver.n, solver.by_row, solver.by_column
-    layout = layout_of(shape)
+    m = solver.m
+    n = solver.n
+    by_row = solver.by_row
+    by_column = solver.by_column
+    partition = partition_of(shape)
     return (
         is_current(solver)
         and solver.notes[LATEST_M] == m
@@ -293,8 +310,8 @@ def _may_append(solver: Solver, shape: Shape) -> bool:
         and shape.m <= by_row.shape[1]
         and shape.n <= by_column.shape[1]
         and shape.nonzeros <= solver.entries.shape[0]
-        and layout.floats_end <= solver.floats.size
-        and layout.integers_end <= solver.integers.size
+        and partition.floats_end <= solver.floats.size
+        and partition.integers_end <= solver.integers.size
         and _is_view(solver.row_lower, by_row[LOWER], m)
         and _is_view(solver.row_upper, by_row[UPPER], m)
         and _is_view(solver.c, by_column[COST], n)

@@ -7,16 +7,16 @@ from __future__ import annotations
 
 import math
 
-from ..compiler.arrays import fill
-from ..compiler.jit import kernel
-from ..compiler.simd import larger
-from ..linalg.sparse_vector import SparseVector, add_entry, clear
-from ..linalg.twofold import exact_sum
-from ..problem.figures import multiply_precisely
-from ..problem.problem import Problem
-from ..problem.proposal import LOW_WORDS, Proposal
-from ..problem.scaling import Units
-from ..records import Vector
+from ...compiler.arrays import fill
+from ...compiler.jit import kernel
+from ...compiler.simd import larger
+from ...linalg.sparse_vector import SparseVector, add_entry, clear
+from ...linalg.twofold import exact_sum
+from ...problem.figures import multiply_precisely
+from ...problem.problem import Problem
+from ...problem.proposal import LOW_WORDS, Proposal
+from ...problem.scaling import Units
+from ...records import Vector
 from .basis import Basis, solve_basis, solve_transposed
 from .vertex import Vertex
 
@@ -41,7 +41,10 @@ def _add(high: Vector, low: Vector, k: int, amount: float) -> None:
 @kernel
 def _correct_values(basis: Basis, vertex: Vertex, proposal: Proposal, allowed: float) -> bool:
     """Returns whether a tight row was off by more than is allowed."""
-    change, unit, n, largest = basis.spare, basis.unit, vertex.given.n, 0.0
+    change = basis.spare
+    unit = basis.unit
+    n = vertex.given.n
+    largest = 0.0
     clear(change)
     for k in range(n, unit.size):
         if basis.position[k] < 0:
@@ -61,7 +64,9 @@ def _correct_values(basis: Basis, vertex: Vertex, proposal: Proposal, allowed: f
 @kernel
 def _correct_multipliers(basis: Basis, units: Units, n: int, proposal: Proposal, allowed: float) -> bool:
     """Returns whether a basic variable had more of a reduced cost than is allowed."""
-    change, unit, largest = basis.spare, basis.unit, 0.0
+    change = basis.spare
+    unit = basis.unit
+    largest = 0.0
     clear(change)
     for at in range(basis.line.size):
         if basis.line[at] < n:
@@ -94,7 +99,9 @@ def _largest_miss(basis: Basis, vertex: Vertex, proposal: Proposal, zeros: tuple
     """The largest violation or slope that is not zero."""
     given, worst = vertex.given, 0.0
     for k in range(basis.position.size):
-        value, reduced, low = vertex.value[k], vertex.reduced[k], proposal.primal_low[k] / basis.unit[k]
+        value = vertex.value[k]
+        reduced = vertex.reduced[k]
+        low = proposal.primal_low[k] / basis.unit[k]
         if basis.position[k] >= 0:
             violation = larger((given.lower[k] - value) - low, (value - given.upper[k]) + low)
             worst = larger(worst, violation if violation > zeros[0] else 0.0)

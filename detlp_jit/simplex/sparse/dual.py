@@ -8,14 +8,14 @@ from __future__ import annotations
 
 import math
 
-from ..compiler.arrays import add_scaled, assign, clip, dot, fill
-from ..compiler.jit import kernel
-from ..compiler.simd import larger, parts, peak, smaller, splat
-from ..linalg.lu import SINGULAR
-from ..linalg.sparse_vector import add_entry, clear, list_nonzeros
-from ..problem.fingerprints import probe
-from ..problem.proposal import Ending
-from ..problem.run import STOPPED, Run
+from ...compiler.arrays import add_scaled, assign, clip, dot, fill
+from ...compiler.jit import kernel
+from ...compiler.simd import larger, parts, peak, smaller, splat
+from ...linalg.lu import SINGULAR
+from ...linalg.sparse_vector import add_entry, clear, list_nonzeros
+from ...problem.fingerprints import probe
+from ...problem.proposal import Ending
+from ...problem.run import STOPPED, Run
 from .basis import Basis, add_line, exchange, factor_basis, pivot_column, pivot_row, solve_basis
 from .vertex import (
     GROUP,
@@ -73,10 +73,14 @@ def _pass_many(
 
     Returns where the others start, and the slope there.
     """
-    row, reduced, candidates = basis.row.values, vertex.reduced, vertex.candidates
+    row = basis.row.values
+    reduced = vertex.reduced
+    candidates = vertex.candidates
     while end - first > _FEW_GROUPS:
         k = candidates[first + int(0.5 * (1.0 + probe(end)) * (end - first - 1))]
-        middle, threshold, loss = first, reduced[k] / (sign * row[k]), 0.0
+        middle = first
+        threshold = reduced[k] / (sign * row[k])
+        loss = 0.0
         for at in range(first, end):
             k = candidates[at]
             if reduced[k] / (sign * row[k]) < threshold:
@@ -101,15 +105,23 @@ def dual_ratio_test(basis: Basis, vertex: Vertex, count: int, sign: float, slope
     The dual objective rises by `slope`, and each flip takes some of that. Lines that block within the
     tolerance form a group, of which the largest pivot enters (Harris).
     """
-    row, reduced, candidates = basis.row.values, vertex.reduced, vertex.candidates
+    row = basis.row.values
+    reduced = vertex.reduced
+    candidates = vertex.candidates
     found, slack = _blocking_lines(basis, vertex, count, sign), 0.5 * vertex.tally[0].tolerance
-    entering, flips, passed, strongest = -1, 0, 0, 0.0
+    entering = -1
+    flips = 0
+    passed = 0
+    strongest = 0.0
     for group in range(_MAX_GROUPS):
         if group == _FEW_GROUPS:
             passed, slope = _pass_many(basis, vertex, passed, found, sign, slope)
         if passed == found:
             return -1, 0
-        reach, best, size, before = math.inf, -1, 0.0, passed
+        reach = math.inf
+        best = -1
+        size = 0.0
+        before = passed
         for k in candidates[passed:found]:
             room = larger(reduced[k] * math.copysign(1.0, sign * row[k]), 0.0) + slack
             if room < reach * abs(row[k]):
@@ -158,7 +170,9 @@ def _rescore(basis: Basis, vertex: Vertex, at: int) -> None:
 @kernel
 def _most_violated(basis: Basis, vertex: Vertex) -> int:
     """The first position with the highest score, or -1. Only groups with a violation are read."""
-    score, first, top = vertex.score[: basis.line.size], -1, 0.0
+    score = vertex.score[: basis.line.size]
+    first = -1
+    top = 0.0
     for group in range(vertex.violated.size):
         if vertex.violated[group]:
             highest = splat(0.0)
@@ -195,7 +209,10 @@ def _flip(basis: Basis, vertex: Vertex, flips: int, sign: float) -> None:
 @kernel
 def _update_weights(basis: Basis, vertex: Vertex, entering: int, position: int, count: int) -> None:
     """Each weight is the squared length of a row of B⁻¹ (Forrest and Goldfarb)."""
-    products, inverse_row, column, weight = basis.spare, basis.inverse_row, basis.column, vertex.weight
+    products = basis.spare
+    inverse_row = basis.inverse_row
+    column = basis.column
+    weight = vertex.weight
     pivot, length = column.values[position], 0.0
     clear(products)
     for t in inverse_row.listed[: list_nonzeros(inverse_row)]:
@@ -278,7 +295,9 @@ def _count_wrong_signs(basis: Basis, vertex: Vertex) -> int:
 def _go_to_cheap_bounds(basis: Basis, vertex: Vertex) -> None:
     """Without a reduced cost, that is the bound nearer to 0. Basic lines are left for `find_values`."""
     for k in range(vertex.value.size):
-        lower, upper, reduced = vertex.lower[k], vertex.upper[k], vertex.reduced[k]
+        lower = vertex.lower[k]
+        upper = vertex.upper[k]
+        reduced = vertex.reduced[k]
         cheap = lower if reduced > 0.0 else upper
         if math.isinf(cheap) or abs(reduced) <= vertex.tally[0].tolerance:
             cheap = lower if abs(lower) <= abs(upper) else upper

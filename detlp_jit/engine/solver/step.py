@@ -5,23 +5,25 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from ..compiler.arrays import assign, copy_integers, fill, fill_integers, integer_scratch, no_integers
-from ..compiler.borrow import copy_of
-from ..compiler.errors import require
-from ..compiler.jit import allocating, kernel, merged, merged_allocating
-from ..compiler.linking import entry
-from ..compiler.simd import smaller
-from ..linalg.rows import Rows
-from ..problem.bound import proved_bound
-from ..problem.checks import require_general
-from ..problem.problem import Problem, Request, Start, general_form
-from ..problem.run import unwatched
-from ..problem.tiny.form import cut_tiny, is_tiny, load_matrix
-from ..problem.tiny.verdict import Finding, as_result, no_finding
-from ..problem.verdict import as_cut_off, no_result, with_more_pivots
-from ..records import Indices, Result, Solver, Status, Vector
-from ..simplex.kept import AGE, RESUMES, UNLIMITED, Kept, nothing_kept
-from .solver_memory import (
+from ...compiler.arrays import assign, copy_integers, fill, fill_integers, integer_scratch, no_integers
+from ...compiler.borrow import copy_of
+from ...compiler.errors import require
+from ...compiler.jit import allocating, kernel, merged, merged_allocating
+from ...compiler.linking import entry
+from ...compiler.simd import smaller
+from ...linalg.rows import Rows
+from ...problem.bound import proved_bound
+from ...problem.checks import require_general
+from ...problem.problem import Problem, Request, Start, general_form
+from ...problem.run import unwatched
+from ...problem.tiny.form import cut_tiny, is_tiny, load_matrix
+from ...problem.tiny.verdict import Finding, as_result, no_finding
+from ...problem.verdict import as_cut_off, no_result, with_more_pivots
+from ...records import Indices, Result, Solver, Status, Vector
+from ...simplex.kept import AGE, RESUMES, UNLIMITED, Kept, nothing_kept
+from ..tiny import allows_pivots, begin, has_shape, loads_vectors, solve_loaded
+from ..widened import solve_problem
+from .memory import (
     BASIS_KNOWN,
     BASIS_M,
     BASIS_N,
@@ -31,17 +33,15 @@ from .solver_memory import (
     KNOWS,
     NOTHING_KNOWN,
     OPTIMUM_KNOWN,
-    Shape,
+    Counts,
     claim,
     copy_solver,
     is_current,
-    layout_of,
     options_of,
+    partition_of,
     release,
     vectors_of,
 )
-from .tiny import allows_pivots, begin, has_shape, loads_vectors, solve_loaded
-from .widened import solve_problem
 
 
 class Limits(NamedTuple):
@@ -88,9 +88,9 @@ def _sort_into_rows(solver: Solver, A: Rows, dense: bool) -> None:
 @allocating
 def rows_of(solver: Solver) -> Rows:
     """Views of its memory, which hold A once it is built."""
-    layout = layout_of(Shape(solver.m, solver.n, solver.nonzeros))
-    starts, columns = solver.integers[: solver.m + 1], solver.integers[solver.m + 1 : layout.integers_at]
-    return Rows(solver.floats[: layout.units_at], starts, columns)
+    partition = partition_of(Counts(solver.m, solver.n, solver.nonzeros))
+    starts, columns = solver.integers[: solver.m + 1], solver.integers[solver.m + 1 : partition.integers_at]
+    return Rows(solver.floats[: partition.units_at], starts, columns)
 
 
 @merged
@@ -107,8 +107,11 @@ def build(solver: Solver) -> None:
     if notes[BASIS_M] > solver.m or notes[BASIS_N] > solver.n:
         notes[KNOWS] = smaller(notes[KNOWS], BASIS_KNOWN)
     notes[BASIS_M], notes[BASIS_N] = solver.m, solver.n
-    _sort_into_rows(solver, rows_of(solver), layout_of(Shape(solver.m, solver.n, solver.nonzeros)).dense)
-    notes[BUILT], notes[RESUMES], notes[AGE], notes[IS_LOADED] = True, False, 0, False
+    _sort_into_rows(solver, rows_of(solver), partition_of(Counts(solver.m, solver.n, solver.nonzeros)).dense)
+    notes[BUILT] = True
+    notes[RESUMES] = False
+    notes[AGE] = 0
+    notes[IS_LOADED] = False
 
 
 @merged
@@ -123,18 +126,20 @@ def _note(solver: Solver, result: Result) -> None:
 
 @allocating
 def _solve_once(solver: Solver, problem: Problem, limits: Limits) -> Result:
-    m, n, notes = solver.m, solver.n, solver.notes
-    layout, basis = layout_of(Shape(m, n, solver.nonzeros)), solver.basis[:m]
+    m = solver.m
+    n = solver.n
+    notes = solver.notes
+    partition, basis = partition_of(Counts(m, n, solver.nonzeros)), solver.basis[:m]
     x, y = solver.by_column[GUESS, :n], solver.by_row[GUESS, :m]
     if notes[KNOWS] >= BASIS_KNOWN or limits.pivots != UNLIMITED:
         start = Start(True, x, y, basis)
         kept = Kept(
-            keeps=layout.keeps,
+            keeps=partition.keeps,
             budget=limits.pivots,
             cutoff=limits.cutoff,
-            floats=solver.floats[layout.floats_at : layout.floats_end],
-            integers=solver.integers[layout.integers_at : layout.integers_end],
-            unit=solver.floats[layout.units_at : layout.floats_at],
+            floats=solver.floats[partition.floats_at : partition.floats_end],
+            integers=solver.integers[partition.integers_at : partition.integers_end],
+            unit=solver.floats[partition.units_at : partition.floats_at],
             basis=basis,
             notes=notes,
         )
@@ -168,11 +173,16 @@ def step_in_full(solver: Solver, limits: Limits) -> Result:
 @merged
 def _solve_tiny(solver: Solver, memory: Vector) -> Finding:
     """From the kept inverse or basis. That may have gathered errors, so a cold start gets a turn too."""
-    m, n, notes, options = solver.m, solver.n, solver.notes, options_of(solver)
+    m = solver.m
+    n = solver.n
+    notes = solver.notes
+    options = options_of(solver)
     request = Request(
         options.tol, float(options.max_iter), True, True, options.method, options.exact_data, 0.0
     )
-    tiny, values, vectors = cut_tiny(memory, m, n), solver.floats[: m * n], vectors_of(solver)
+    tiny = cut_tiny(memory, m, n)
+    values = solver.floats[: m * n]
+    vectors = vectors_of(solver)
     if not (allows_pivots(request) and has_shape(vectors, m, n)):
         return no_finding()
     was_loaded, is_warm = notes[IS_LOADED] != 0, notes[KNOWS] >= BASIS_KNOWN
@@ -195,7 +205,7 @@ def _solve_tiny(solver: Solver, memory: Vector) -> Finding:
 def _try_tiny(solver: Solver) -> Result:
     if not is_built(solver):
         build(copy_of(solver))
-    memory = solver.floats[layout_of(Shape(solver.m, solver.n, solver.nonzeros)).floats_at :]
+    memory = solver.floats[partition_of(Counts(solver.m, solver.n, solver.nonzeros)).floats_at :]
     finding = _solve_tiny(solver, memory)
     if finding.status == Status.NUMERICAL:
         return no_result(Status.NUMERICAL)
@@ -221,7 +231,9 @@ def _step_checked(solver: Solver, max_pivots: float, cutoff: float) -> Result:
     if not is_current(solver) and claim(solver):  # It keeps only the basis from now on.
         copy_integers(solver.basis, own.basis[: solver.m])
         notes = solver.notes
-        notes[BASIS_M], notes[BASIS_N], notes[KNOWS] = solver.m, solver.n, BASIS_KNOWN
+        notes[BASIS_M] = solver.m
+        notes[BASIS_N] = solver.n
+        notes[KNOWS] = BASIS_KNOWN
         release(solver)
     return result
 

@@ -1,0 +1,1 @@
+"""Explanations of an answer: `ranges`, a `conflict`, an `exact` optimum, and rigorous `bounds`."""

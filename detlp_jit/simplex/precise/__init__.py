@@ -1,0 +1,1 @@
+"""Pivots in twice the precision, which `finish` whatever doubles cannot prove."""
