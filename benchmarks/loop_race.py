@@ -8,6 +8,7 @@ from __future__ import annotations
 import sys
 from collections.abc import Callable
 
+import numba
 import numpy as np
 from numba import njit
 
@@ -16,6 +17,7 @@ from detlp_jit import (
     Status,
     as_sparse,
     solve_general,
+    solve_general_batch,
     solver_add_columns,
     solver_init,
     solver_solve,
@@ -80,6 +82,20 @@ def kept(stack: Model) -> Loop:
     count, vectors = loops.size(stack), _stacks(stack)[1:]
     solver = solver_init(as_sparse(stack.A), *loops.member(stack, 0)[1:6])
     return lambda: _with_solver(count, solver, *vectors)
+
+
+def batch(stack: Model) -> Loop:
+    """On one thread."""
+    parts = _stacks(stack)
+
+    def run() -> np.ndarray:
+        threads = numba.get_num_threads()
+        numba.set_num_threads(1)
+        objectives = solve_general_batch(*parts).objective
+        numba.set_num_threads(threads)
+        return objectives
+
+    return run
 
 
 def _as_equations(model: Model) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
@@ -185,7 +201,7 @@ def cutting_stock(items: int = 80, roll: int = 1000) -> tuple[Loop, Loop]:
 
 
 def _gaussian(family: Callable[..., Model], m: int, n: int) -> Model:
-    members = [family(m, n, seed)[:6] for seed in range(200 if n < 50 else 20)]
+    members = [family(m, n, seed)[:6] for seed in range(2000 if n <= 10 else 200 if n < 50 else 20)]
     return Model(*map(np.stack, zip(*members, strict=True)))
 
 
@@ -195,6 +211,7 @@ def races() -> dict[str, Callable[[], tuple[Loop, Loop]]]:
 
     theirs = public.generators("loops")
     names = ("toppra", "chebyshev", "redundancy", "invariant_support", "contact_wrench", "grid_paths")
+    names += ("repeated_game",)
     structured = {
         "robot path 28×2": loops.robot_path,
         "inscribed ball 58×4": loops.inscribed_ball,
@@ -219,6 +236,9 @@ def races() -> dict[str, Callable[[], tuple[Loop, Loop]]]:
             for name, make in structured.items()
             if make()[0].ndim == 2
         },
+        "polytope 30×3 | batch | QuantEcon": race(batch, quantecon, _gaussian, polytope, 30, 3),
+        "planted 5×10 | batch | QuantEcon": race(batch, quantecon, _gaussian, planted, 5, 10),
+        **{f"{name} | batch | QuantEcon": race(batch, quantecon, make) for name, make in structured.items()},
         "flux, textbook 72×95 | `Solver` | HiGHS": race(kept, warm_highs, loops.metabolism, "textbook"),
         "flux, iJO1366 1805×2583 | `Solver` | HiGHS": race(kept, warm_highs, loops.metabolism, "iJO1366"),
         "controller 114×304 | `Solver` | HiGHS": race(kept, warm_highs, loops.controller),

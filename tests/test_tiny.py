@@ -8,7 +8,16 @@ from oracle import check, check_basis, highs, run_python
 
 from benchmarks import hard, loops, tiny
 from benchmarks.families import planted, polytope
-from detlp_jit import Model, Options, Status, as_sparse, solve_general, solver_init, solver_solve
+from detlp_jit import (
+    Model,
+    Options,
+    Status,
+    as_sparse,
+    solve_general,
+    solve_general_batch,
+    solver_init,
+    solver_solve,
+)
 
 pytestmark = pytest.mark.kernels
 
@@ -98,3 +107,46 @@ def test_it_needs_no_other_method():
         print("solve_as_given" in loaded)
     """
     assert run_python(script) == ["0 3 0 0 2", "False"]
+
+
+def alike(kind, seed):
+    """Eleven problems of one shape."""
+    rng, found = np.random.default_rng(seed), collections.defaultdict(list)
+    while True:
+        model = kind(rng)
+        found[model.A.shape].append(model)
+        if len(found[model.A.shape]) == 11:
+            return found[model.A.shape]
+
+
+def every_fifth(stack):
+    return [loops.member(stack, k) for k in range(0, loops.size(stack), 5)]
+
+
+STACKS = {
+    "planted": lambda: [planted(5, 10, seed) for seed in range(50)],
+    "polytopes": lambda: [polytope(30, 3, seed) for seed in range(50)],
+    **{
+        family.__name__: lambda family=family: every_fifth(family())
+        for family in (loops.robot_path, loops.inscribed_ball, loops.standing_forces)
+    },
+    **{
+        f"{kind.__name__} {seed}": lambda kind=kind, seed=seed: alike(kind, seed)
+        for kind in (tiny.degenerate, tiny.badly_scaled, tiny.nearly_parallel, tiny.faint)
+        for seed in range(3)
+    },
+}
+
+
+@pytest.mark.parametrize("name", STACKS)
+def test_members_in_lanes_have_the_bits_of_single_solves(name):
+    models = STACKS[name]()
+    parts = [np.stack([model[part] for model in models]) for part in range(6)]
+    parts[0][2, 0, 0] = np.nan
+    batch = solve_general_batch(*parts)
+    assert batch.status[2] == Status.INVALID_INPUT
+    for k in np.delete(np.arange(len(models)), 2):
+        single = solve_general(*models[k][:6])
+        assert (batch.status[k], batch.widened[k]) == (single.status, single.widened)
+        assert np.array_equal(batch.x[k], single.x) and np.array_equal(batch.y[k], single.y)
+        assert np.array_equal(batch.objective[k], single.objective, equal_nan=True)

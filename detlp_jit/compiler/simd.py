@@ -389,6 +389,17 @@ def tagged(typing: Any, scores: Any, index: Any) -> Any:
 
 
 @intrinsic
+def tagged_with(typing: Any, scores: Any, number: Any) -> Any:
+    """As `tagged`, with the same number in every lane."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        bits = builder.and_(builder.bitcast(args[0], _WORDS), _WORDS([~_TAG] * LANES))
+        return builder.bitcast(builder.or_(bits, _repeat(builder, args[1])), _DOUBLES)
+
+    return _lanes(_lanes, types.int64), generate
+
+
+@intrinsic
 def tag_of_peak(typing: Any, scores: Any) -> Any:
     """The entry with the largest of these tagged scores, or -1 if that is zero."""
 

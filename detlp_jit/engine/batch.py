@@ -1,7 +1,7 @@
 """Many problems of one shape, spread over the cores.
 
-Tiny members go the straight way, each by itself. Others that share their A continue from one another, in
-groups that each begin at the first member's optimum. The rest are solved one by one.
+Tiny members go the straight way, each from its own start. Others that share their A continue from one
+another, in groups that each begin at the first member's optimum. The rest are solved one by one.
 
 A member never calls BLAS, and the groups follow from the number of members alone. So threads cannot
 oversubscribe the machine, and no bit depends on how many there are. The threads are Python's, also for jitted
@@ -16,9 +16,7 @@ import threading
 
 import numba
 
-from ..compiler.arrays import assign, padded, scratch
 from ..compiler.frames import address_on_stack, record_reader
-from ..compiler.jit import kernel
 from ..compiler.linking import entry, python_function
 from ..compiler.simd import larger, smaller
 from ..extras import progress_bar
@@ -27,9 +25,8 @@ from ..problem.checks import checked_options, first_not_finite
 from ..problem.given import Given, as_rows, given_dense
 from ..problem.problem import Request, general_form
 from ..problem.run import unwatched
-from ..problem.tiny.form import cut_tiny, is_tiny, load_matrix, memory_for
-from ..problem.tiny.verdict import write_basis, write_point
-from ..records import BatchResult, Matrix, Solver, Status, Vector
+from ..problem.tiny.form import is_tiny
+from ..records import BatchResult, Matrix, Solver
 from ..simplex.kept import UNLIMITED, nothing_kept
 from .batch_members import (
     Job,
@@ -42,9 +39,10 @@ from .batch_members import (
     values_of,
     vectors_of,
 )
+from .batch_tiny import PENDING, solve_tiny_members
 from .solver.memory import copy_solver, put_start, put_vectors, solver_for
 from .solver.step import Limits, step_in_full
-from .tiny import allows_pivots, begin, loads_vectors, solve_loaded
+from .tiny import allows_pivots
 from .widened import solve_problem
 
 # Members are handed out in runs of about this many flops, and Python sees Ctrl-C between runs.
@@ -56,51 +54,8 @@ _THREADED_FLOPS = 2e7
 _LEAST_RELATED, _MOST_SHARED_ENTRIES = 12, 2**22
 # There are about so many groups, but none is longer than the second number.
 _GROUPS, _LONGEST_GROUP = 32, 256
-# The status of a member that the straight way has passed on.
-_PENDING = Status.NUMERICAL.value
 
 _solver_at = record_reader(Solver)
-
-
-@kernel
-def _solve_tiny_in(memory: Vector, point: Vector, job: Job, first: int, end: int) -> bool:
-    batch = job.batch
-    out = job.out
-    m = job.batch.A.m
-    n = job.batch.A.n
-    tiny = cut_tiny(memory, m, n)
-    x = point
-    y = point[padded(n) :]
-    s = point[padded(n) + padded(m) :]
-    is_loaded, is_done = False, True
-    for k in range(first, end):
-        values, vectors = values_of(batch, k), vectors_of(batch, k)
-        if k == first or batch.matrices > 1:
-            is_loaded = load_matrix(tiny, values)
-        out.status[k] = _PENDING
-        if is_loaded and loads_vectors(tiny, vectors):
-            begin(tiny, start_of(batch, k))
-            finding = solve_loaded(tiny, values, vectors, job.request)
-            out.status[k] = finding.status.value
-            out.objective[k] = finding.objective
-            out.widened[k] = finding.widened
-        if out.status[k] == _PENDING:
-            is_done = False
-            continue
-        write_point(tiny, x, y, s)
-        assign(out.x[k], x[:n])
-        assign(out.y[k], y[:m])
-        if out.basis.size and out.status[k] == Status.OPTIMAL:
-            write_basis(tiny, out.basis[k])
-    return is_done
-
-
-@entry("the simplex method for tiny batches")
-def _solve_tiny(address: int, first: int, end: int) -> bool:
-    """Returns whether none is pending."""
-    job = job_at(address)
-    m, n = job.batch.A.m, job.batch.A.n
-    return _solve_tiny_in(scratch(memory_for(m, n)), scratch(2 * padded(n) + padded(m)), job, first, end)
 
 
 @entry()
@@ -111,7 +66,7 @@ def _solve_each(address: int, first: int, end: int, only_pending: bool) -> None:
     A = as_rows(job.batch.A)
     is_finite = batch.matrices == 1 and first_not_finite(A.values) < 0
     for k in range(first, end):
-        if only_pending and job.out.status[k] != _PENDING:
+        if only_pending and job.out.status[k] != PENDING:
             continue
         if batch.matrices > 1:
             A = Rows(values_of(batch, k), A.starts, A.columns)
@@ -144,7 +99,7 @@ def _solve_members(address: int, first: int, end: int) -> None:
     are_tiny = is_tiny(job.batch.A.m, job.batch.A.n) and allows_pivots(job.request)
     if job.seed:
         _solve_in_groups(address, first, end)
-    elif not (are_tiny and _solve_tiny(address, first, end)):
+    elif not (are_tiny and solve_tiny_members(address, first, end)):
         _solve_each(address, first, end, are_tiny)
 
 

@@ -89,12 +89,20 @@ def proves_conflict(tiny: Tiny, values: Vector, evidence: Evidence) -> bool:
 
 
 @merged
-def _clearance(tiny: Tiny, k: Any, rate: Any) -> Any:
+def clearance_of(is_wide: bool, lower: Any, upper: Any, rate: Any) -> Any:
     """By how much a rate has the sign that the bounds of its line ask for; infinite if they ask for none."""
-    has_lower = if_positive(tiny.lower[k] + math.inf, 1.0, 0.0)
-    has_upper = if_positive(math.inf - tiny.upper[k], 1.0, 0.0)
-    must_rise, must_fall = (1.0 - has_upper, 1.0 - has_lower) if tiny.is_wide else (has_lower, has_upper)
-    return smaller(if_positive(must_rise, rate, math.inf), if_positive(must_fall, 0.0 - rate, math.inf))
+    if is_wide:
+        return smaller(
+            if_positive(math.inf - upper, math.inf, rate), if_positive(lower + math.inf, math.inf, 0.0 - rate)
+        )
+    return smaller(
+        if_positive(lower + math.inf, rate, math.inf), if_positive(math.inf - upper, 0.0 - rate, math.inf)
+    )
+
+
+@merged
+def _clearance(tiny: Tiny, k: Any, rate: Any) -> Any:
+    return clearance_of(tiny.is_wide, tiny.lower[k], tiny.upper[k], rate)
 
 
 @merged
@@ -125,12 +133,12 @@ def _zeros_are_sure(tiny: Tiny) -> bool:
 
 
 @merged
-def _margin_of(tiny: Tiny, k: Any, rate: Any) -> tuple[Any, Any]:
-    """In a wide problem: the least of w·rate within the bounds, and the size of that w."""
-    bound = if_positive(rate, tiny.lower[k], tiny.upper[k])
-    other = if_positive(rate, tiny.upper[k], tiny.lower[k])
+def margin_of(lower: Any, upper: Any, rate: Any, doubt: Any) -> tuple[Any, Any]:
+    """In a wide problem: the least of w·rate within the bounds, and the size of a w that may count."""
+    bound, other = if_positive(rate, lower, upper), if_positive(rate, upper, lower)
     bound = if_positive(math.inf - abs(bound), bound, if_positive(math.inf - abs(other), other, 0.0))
-    return bound * rate, abs(bound)
+    span = if_positive(math.inf - (upper - lower), upper - lower, 0.0)
+    return bound * rate, abs(bound) + if_positive(4.0 * doubt - abs(rate), span, 0.0)
 
 
 @merged
@@ -154,12 +162,9 @@ def proves_direction(tiny: Tiny, values: Vector) -> bool:
         tiny.activity[k] = kind = if_positive(clearance - 4.0 * doubt, -1.0, is_open)
         wrong, has_ties = larger(wrong, 0.0 - clearance), larger(has_ties, kind)
         if tiny.is_wide:
-            term, bound = _margin_of(tiny, k, rate)
+            term, bound = margin_of(tiny.lower[k], tiny.upper[k], rate, doubt)
             margin += term
-            span = tiny.upper[k] - tiny.lower[k]
-            bounds += bound + if_positive(
-                4.0 * doubt - abs(rate), if_positive(math.inf - span, span, 0.0), 0.0
-            )
+            bounds += bound
     if not tiny.is_wide:
         margin, bounds = 0.0 - whole(tiny.rest) * direction, abs(whole(tiny.rest))
     is_firm = total(margin) > (FIRM_MARGIN * largest + 4.0 * doubt) * total(bounds) + LEAST_ORDINARY

@@ -46,7 +46,7 @@ MAX_LONG = 2**15
 # A line that lacks the bound which its multiplier needs is tight at this stand-in, beyond all data.
 STAND_IN = 1e150
 # A problem goes the general way if it needs a larger scale, or its inverse, or has a larger scaled cost.
-_LARGEST_SCALE, _LARGEST_COST = 2.0**100, 1e100
+LARGEST_SCALE, LARGEST_COST = 2.0**100, 1e100
 # The entries of `Tiny.notes`: the determinant of the tight normals; the pivots of this solve; the line that
 # the last pass has found worst, and its slack; the least scale; and whether a long line holds a multiplier
 # that is not zero.
@@ -193,7 +193,7 @@ def load_matrix(tiny: Tiny, values: Vector) -> bool:
             columns[j, k] = entries
             length += abs(entries)
         tiny.scale[k] = over_length = inverse_power(if_positive(length, length, 1.0))
-        flaw += smaller(_LARGEST_SCALE - length - over_length, 0.0)
+        flaw += smaller(LARGEST_SCALE - length - over_length, 0.0)
     top = splat(0.0)
     for j in range(short):
         columns[j, block(0)] = if_positive(abs(numbers(block(0)) - j), 0.0, 1.0)
@@ -203,7 +203,7 @@ def load_matrix(tiny: Tiny, values: Vector) -> bool:
         top = fma(peak(largest), only(tiny, j), top)
     tiny.scale[block(0)] = least = if_positive(top, leading_power(top), 1.0)
     tiny.z[block(0)] = unit = inverse_power(least)
-    flaw += smaller(_LARGEST_SCALE - unit, 0.0)
+    flaw += smaller(LARGEST_SCALE - unit, 0.0)
     for k in blocks(LANES, LANES + long):
         length = splat(0.0)
         for j in range(short):
@@ -217,14 +217,14 @@ def load_matrix(tiny: Tiny, values: Vector) -> bool:
 
 
 @merged
-def _infinite_if_huge(bounds: Any) -> Any:
+def infinite_if_huge(bounds: Any) -> Any:
     return if_positive(INFINITE_BOUND - abs(bounds), bounds, bounds * math.inf)
 
 
 @merged
 def _load_bounds(tiny: Tiny, k: Any, count: int, lower: Any, upper: Any) -> Any:
     """Of a block with `count` true lines. Returns 0 in each lane whose bounds are legal and not crossed."""
-    low, high = _infinite_if_huge(lower), _infinite_if_huge(upper)
+    low, high = infinite_if_huge(lower), infinite_if_huge(upper)
     if tiny.is_wide:
         over_scale = inverse_power(tiny.scale[k])
         tiny.lower[k], tiny.upper[k] = low * over_scale, high * over_scale
@@ -248,12 +248,12 @@ def load_vectors(tiny: Tiny, vectors: General) -> bool:
             k, given = block(LANES + first), part(first, long)
             flaw += _load_bounds(tiny, k, long - first, vectors.lower[given], vectors.upper[given])
             tiny.kink[k] = kink = 0.0 - vectors.c[given] * tiny.scale[k]
-            flaw += smaller(_LARGEST_COST - abs(kink), 0.0)
+            flaw += smaller(LARGEST_COST - abs(kink), 0.0)
     else:
         flaw = _load_bounds(tiny, block(0), short, vectors.lower[few], vectors.upper[few])
         tiny.rest[block(0)] = cost = vectors.c[few] * inverse_power(whole(tiny.scale))
         tiny.rest_size[block(0)] = abs(cost)
-        flaw += smaller(_LARGEST_COST - abs(cost), 0.0)
+        flaw += smaller(LARGEST_COST - abs(cost), 0.0)
         for first in range(0, long, LANES):
             k, given = block(LANES + first), part(first, long)
             flaw += _load_bounds(tiny, k, long - first, vectors.row_lower[given], vectors.row_upper[given])

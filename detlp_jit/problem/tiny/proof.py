@@ -77,7 +77,7 @@ def magnification_of(tiny: Tiny) -> float:
 
 
 @merged
-def doubt_about(largest: float, magnification: float) -> float:
+def doubt_about(largest: Any, magnification: Any) -> Any:
     """The size up to which a number that was computed beside this largest one may be zero."""
     return larger(TIE, CLEAR * SUM_ROUNDING * magnification) * largest + LEAST_ORDINARY
 

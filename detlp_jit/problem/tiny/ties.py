@@ -201,7 +201,7 @@ def _share_of_largest(tiny: Tiny, of_z: bool, largest: float, has_costs: bool) -
 
 @merged
 def _widening(
-    tiny: Tiny, values: Vector, c: Vector, of_z: bool, side: SideCheck, evidence: Evidence
+    tiny: Tiny, is_rounded: bool, c: Vector, of_z: bool, side: SideCheck, evidence: Evidence
 ) -> float:
     share = side.share
     if not share <= DATA_ROUNDING and _has_one_magnitude(tiny, of_z, side.largest):
@@ -211,7 +211,7 @@ def _widening(
     is_small = share <= DATA_ROUNDING and stake <= STAKE_OVER_OPTIMUM and side.largest > LEAST_ORDINARY
     if not (is_small and amount <= INTEGER_MISS * (tiny.notes[LEAST_SCALE] if of_z else 1.0)):
         return math.inf
-    is_rounding = holds_rounded(values) or amount <= DATA_SLACK * _largest_rounded(tiny, of_z)
+    is_rounding = is_rounded or amount <= DATA_SLACK * _largest_rounded(tiny, of_z)
     return DATA_ROUNDING if is_rounding else math.inf
 
 
@@ -222,8 +222,9 @@ def decide_ties(
     """0 if the side holds exactly; the share of widening under which it does; or infinity."""
     side = evidence.z if of_z else evidence.w
     error = side.missed + evidence.magnification * SUM_ROUNDING * side.largest
-    if not (error == 0.0 or _is_exact(tiny, values, of_z, error, side.largest)):
-        widened = _widening(tiny, values, vectors.c, of_z, side, evidence) if may_widen else math.inf
+    is_rounded = error > 0.0 and may_widen and holds_rounded(values)
+    if not (error == 0.0 or (not is_rounded and _is_exact(tiny, values, of_z, error, side.largest))):
+        widened = _widening(tiny, is_rounded, vectors.c, of_z, side, evidence) if may_widen else math.inf
         if widened < math.inf or of_z or not _are_multipliers_short(tiny):
             return widened
     is_ordinary = side.largest == 0.0 or side.largest > LEAST_ORDINARY

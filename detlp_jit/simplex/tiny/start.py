@@ -91,7 +91,7 @@ def warm_up(tiny: Tiny, start: Start) -> None:
 
 
 @merged
-def _nearer_bound(value: Any, lower: Any, upper: Any) -> Any:
+def nearer_bound(value: Any, lower: Any, upper: Any) -> Any:
     """It is infinite only if both are."""
     return if_positive(value - 0.5 * (lower + upper), upper, lower)
 
@@ -101,7 +101,7 @@ def _hold_all(tiny: Tiny) -> None:
     """Each multiplier on its nearer bound."""
     for k in blocks(0, LANES + tiny.long):
         lower, upper = tiny.lower[k], tiny.upper[k]
-        bound = _nearer_bound(tiny.held[k], lower, upper)
+        bound = nearer_bound(tiny.held[k], lower, upper)
         tiny.held[k] = held = if_positive(math.inf - abs(bound), bound, 0.0)
         tiny.floor[k] = if_positive(upper - held, tiny.kink[k], -math.inf)
         tiny.ceiling[k] = if_positive(held - lower, tiny.kink[k], math.inf)
@@ -127,6 +127,28 @@ def price(tiny: Tiny) -> None:
 
 
 @merged
+def wide_slots(w: Any, lower: Any, upper: Any, kink: Any, flat: float) -> tuple[Any, Any, Any]:
+    """The value of each slot, and the range of its multiplier w."""
+    above, below = w - upper - flat, lower - w - flat
+    value = if_positive(above, -STAND_IN, if_positive(below, STAND_IN, kink))
+    least = if_positive(above, upper, if_positive(below, -math.inf, lower))
+    return value, least, if_positive(above, math.inf, if_positive(below, lower, upper))
+
+
+@merged
+def tall_slots(
+    w: Any, lower: Any, upper: Any, old: Any, flat: float, wants_vertex: bool
+) -> tuple[Any, Any, Any]:
+    """Likewise. A slot without a multiplier stays on the bound that is nearer to its old value."""
+    nearer = nearer_bound(old, lower, upper)
+    if not wants_vertex:
+        nearer = if_positive(math.inf - abs(nearer), nearer, 0.0)
+    bound = if_positive(abs(w) - flat, if_positive(w, lower, upper), nearer)
+    value = smaller(larger(bound, -STAND_IN), STAND_IN)
+    return value, if_positive(upper - bound, 0.0, -math.inf), if_positive(bound - lower, 0.0, math.inf)
+
+
+@merged
 def settle(tiny: Tiny, wants_vertex: bool) -> None:
     """Give each slot the value at which its multiplier is within range, on a stand-in if need be.
 
@@ -141,20 +163,14 @@ def settle(tiny: Tiny, wants_vertex: bool) -> None:
         lower, upper = if_positive(is_q, tiny.lower[k], lower), if_positive(is_q, tiny.upper[k], upper)
         kink = if_positive(is_q, tiny.kink[k], kink)
     if tiny.is_wide:
-        above, below = w - upper - flat, lower - w - flat
-        tiny.value[block(0)] = if_positive(above, -STAND_IN, if_positive(below, STAND_IN, kink))
-        tiny.least[block(0)] = if_positive(above, upper, if_positive(below, -math.inf, lower))
-        tiny.most[block(0)] = if_positive(above, math.inf, if_positive(below, lower, upper))
-        return
-    if peak(whole(tiny.line)) < LANES:  # The multipliers are the costs themselves, without any noise.
-        flat = 0.0
-    nearer = _nearer_bound(whole(tiny.value), lower, upper)
-    if not wants_vertex:
-        nearer = if_positive(math.inf - abs(nearer), nearer, 0.0)
-    bound = if_positive(abs(w) - flat, if_positive(w, lower, upper), nearer)
-    tiny.value[block(0)] = smaller(larger(bound, -STAND_IN), STAND_IN)
-    tiny.least[block(0)] = if_positive(upper - bound, 0.0, -math.inf)
-    tiny.most[block(0)] = if_positive(bound - lower, 0.0, math.inf)
+        value, least, most = wide_slots(w, lower, upper, kink, flat)
+    else:
+        is_exact = peak(whole(tiny.line)) < LANES  # The multipliers are then the costs themselves.
+        value, least, most = tall_slots(
+            w, lower, upper, whole(tiny.value), 0.0 if is_exact else flat, wants_vertex
+        )
+    tiny.value[block(0)] = value
+    tiny.least[block(0)], tiny.most[block(0)] = least, most
 
 
 @merged
