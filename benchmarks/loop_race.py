@@ -205,9 +205,20 @@ def _gaussian(family: Callable[..., Model], m: int, n: int) -> Model:
     return Model(*map(np.stack, zip(*members, strict=True)))
 
 
+def _repeated(stack: Model, count: int) -> Model:
+    """To this many members, so that a call from Python does not count."""
+    members, ranks = np.arange(count) % loops.size(stack), (2, 1, 1, 1, 1, 1)
+    return Model(
+        *(part[members] if part.ndim > rank else part for part, rank in zip(stack, ranks, strict=False))
+    )
+
+
 def races() -> dict[str, Callable[[], tuple[Loop, Loop]]]:
     def race(ours, peer, make, *arguments):
         return lambda: (ours(stack := Model(*make(*arguments)[:6])), peer(stack))
+
+    def batch_race(make, *arguments):
+        return race(batch, quantecon, lambda: _repeated(Model(*make(*arguments)[:6]), 5000))
 
     theirs = public.generators("loops")
     names = ("toppra", "chebyshev", "redundancy", "invariant_support", "contact_wrench", "grid_paths")
@@ -236,9 +247,9 @@ def races() -> dict[str, Callable[[], tuple[Loop, Loop]]]:
             for name, make in structured.items()
             if make()[0].ndim == 2
         },
-        "polytope 30×3 | batch | QuantEcon": race(batch, quantecon, _gaussian, polytope, 30, 3),
-        "planted 5×10 | batch | QuantEcon": race(batch, quantecon, _gaussian, planted, 5, 10),
-        **{f"{name} | batch | QuantEcon": race(batch, quantecon, make) for name, make in structured.items()},
+        "polytope 30×3 | batch | QuantEcon": batch_race(_gaussian, polytope, 30, 3),
+        "planted 5×10 | batch | QuantEcon": batch_race(_gaussian, planted, 5, 10),
+        **{f"{name} | batch | QuantEcon": batch_race(make) for name, make in structured.items()},
         "flux, textbook 72×95 | `Solver` | HiGHS": race(kept, warm_highs, loops.metabolism, "textbook"),
         "flux, iJO1366 1805×2583 | `Solver` | HiGHS": race(kept, warm_highs, loops.metabolism, "iJO1366"),
         "controller 114×304 | `Solver` | HiGHS": race(kept, warm_highs, loops.controller),

@@ -96,10 +96,15 @@ def daqp(model: Model) -> Iterator[Way]:
     if not _fits_densely(form):
         return
     bounded = form.c.size * bool(np.isfinite(np.r_[form.lower, form.upper]).any())
+    if not (is_standard(model) or scipy.sparse.issparse(model.A)):  # It takes two-sided rows as they are.
+        form = form._replace(G=model.A, E=model.A[:0], e=model.c[:0])
+        row_lower, row_upper = model.row_lower, model.row_upper
+    else:
+        row_lower, row_upper = np.r_[np.full(form.h.size, -np.inf), form.e], np.r_[form.h, form.e]
     A = np.vstack([form.G, form.E])
-    upper = np.clip(np.r_[form.upper[:bounded], form.h, form.e], -1e30, 1e30)
-    lower = np.clip(np.r_[form.lower[:bounded], np.full(form.h.size, -np.inf), form.e], -1e30, 1e30)
-    sense = np.r_[np.zeros(bounded + form.h.size), np.full(form.e.size, 5)].astype(np.int32)
+    upper = np.clip(np.r_[form.upper[:bounded], row_upper], -1e30, 1e30)
+    lower = np.clip(np.r_[form.lower[:bounded], row_lower], -1e30, 1e30)
+    sense = np.r_[np.zeros(bounded), 5 * (row_lower == row_upper)].astype(np.int32)
     data = (None, form.c, A, upper, lower)
     yield lambda: form.sign * (form.c @ daqp.solve(*data, sense.copy(), iter_limit=10**6)[0])
 
@@ -189,7 +194,7 @@ def pinball(model: Model) -> Iterator[Way]:
     """R's quantreg, with Portnoy and Koenker's preprocessing. It takes only `quantile_regression`."""
     from pinball import get_solver
 
-    if not scipy.sparse.issparse(model.A) and (model.upper == 1).all():
+    if not scipy.sparse.issparse(model.A) and (model.upper == 1).all() and (model.A[0] == 1).all():
         X, y, level = np.asfortranarray(model.A.T), -model.c, 1 - model.row_lower[0] / model.c.size
         yield lambda: -float(get_solver("pfn").solve(X, y, level).objective_value + (1 - level) * y.sum())
 

@@ -1,7 +1,7 @@
 """Race the peers: `python -m benchmarks.race` rewrites the table and the plot in docs/.
 
 It needs the extra `peers`. With names of families as arguments, it rewrites only their rows. HiGHS and
-Clarabel take minutes on the dense families, and race there only with `--all`.
+Clarabel take minutes on the Gaussian families, and race there only with `--all`.
 """
 
 from __future__ import annotations
@@ -14,13 +14,21 @@ from pathlib import Path
 import numpy as np
 from numba import njit, prange
 
-from detlp_jit import Status, solve_batch
+from detlp_jit import Model, Status, solve_batch
 
-from .families import FAMILIES, ours, planted
+from . import dense_families, families, public
+from .families import ours, planted
 from .measure import best_in_turns, once
 
 DOCS = Path(__file__).parents[1] / "docs"
 SEEDS = 3
+# On these HiGHS can win, and they run on one seed. Those beside the public sets race only if they are named.
+STRUCTURED = dense_families.FAMILIES | {
+    name: lambda seed, make=make: Model(*make())
+    for name, make in public.generators("dense").items()
+    if callable(make)
+}
+FAMILIES = families.FAMILIES | STRUCTURED
 # A peer this many times behind the fastest is timed once, on the first seed, to save hours.
 HOPELESS = 4.0
 # Past this many columns only the specialist finishes in seconds.
@@ -38,8 +46,10 @@ def _dense(family: str, everyone: bool) -> dict[str, float]:
     times: dict[str, list[float]] = {}
     sparse, huge = not isinstance((first := FAMILIES[family](0)).A, np.ndarray), first.c.size > HUGE
     left_out = () if everyone else ("HiGHS",) if sparse else ("HiGHS", "Clarabel")
+    if family in STRUCTURED and not everyone:
+        left_out = ("Clarabel", "CVXOPT", "QuantEcon")
     entrants = ["pinball-qr"] if huge else [name for name in PEERS if name not in left_out]
-    for seed in range(1 if sparse else SEEDS):
+    for seed in range(1 if sparse or family in STRUCTURED else SEEDS):
         model = FAMILIES[family](seed)
         result = ours(model)()
         assert result.status == Status.OPTIMAL
@@ -99,7 +109,7 @@ def _row(title: str, times: dict[str, float]) -> str:
 def _plot(rows: list[tuple[str, str]]) -> None:
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=(7.5, 4.5), layout="constrained")
+    figure = Figure(figsize=(7.5, 6), layout="constrained")
     axes, titles = figure.subplots(), [title for title, _ in rows]
     ratios = np.array([float(ratio) for _, ratio in rows])
     bars = axes.barh(titles, ratios - 1, left=1, color=np.where(ratios >= 1, "tab:blue", "tab:red"))
@@ -118,9 +128,10 @@ def main(wanted: list[str], everyone: bool) -> None:
         "planted 20x40, batch of 10,000": lambda: _batch(10_000),
         **{family: lambda family=family: _dense(family, everyone) for family in list(FAMILIES)[2:]},
     }
+    usual = [*families.FAMILIES, *dense_families.FAMILIES, "planted 20x40, batch of 10,000"]
     page = DOCS / "performance.md"
     for title, race in races.items():
-        if not wanted or any(word in title for word in wanted):
+        if any(word in title for word in wanted) if wanted else title in usual:
             row = _row(title, race())
             print(row, flush=True)
             old = re.escape(row[: row.index("**")]) + ".*"

@@ -14,7 +14,7 @@ from numba import njit
 
 import detlp_jit as lp
 
-from . import kernels, loops, sparse_families
+from . import dense_families, kernels, loops, sparse_families
 from .families import FAMILIES, bounded, grid_paths, ours, planted, polytope
 from .measure import start_up
 from .versions import version_of
@@ -151,7 +151,10 @@ def _fill_cache():
     getattr(lp, "precompile", ours(planted(5, 10)))()
 
 
-_dense = {name: lambda family=family: ours(family(0)) for name, family in FAMILIES.items()}
+_dense = {
+    name: lambda family=family: ours(family(0))
+    for name, family in (FAMILIES | dense_families.FAMILIES).items()
+}
 for _benchmark in (time_solve, peakmem_solve, track_iterations):
     _tracked(_benchmark, _dense)
 _tracked(
@@ -169,6 +172,8 @@ _tracked(
     time_feature,
     {
         "batch": _batch,
+        "tiny batch": lambda: functools.partial(lp.solve_general_batch, *loops.robot_path()[:6]),
+        "related batch": lambda: functools.partial(lp.solve_general_batch, *loops.controller()[:6]),
         "vertex": lambda: ours(planted(500, 1000), lp.Options(vertex=True)),
         "from a basis": _from_a_basis,
         "kept solver": _kept_solver,

@@ -1,7 +1,7 @@
 """Split a sweep of right-hand sides over Dask workers. Needs the extra `dask`.
 
-For several machines, give `Client` the address of their scheduler instead. The bits are those of a
-local run as long as the machines have the same processor and versions.
+For several machines, give `Client` the address of their scheduler instead. Within a chunk each member
+continues from the one before, so the last digits depend on where the sweep is cut.
 """
 
 import numpy as np
@@ -30,5 +30,5 @@ if __name__ == "__main__":
     )
     with cluster, Client(cluster) as client:
         spread = sweep(client, A, b, c, chunks=8)
-    assert all(ours.tobytes() == theirs.tobytes() for ours, theirs in zip(local, spread, strict=True))
-    print(f"{np.count_nonzero(spread.status == 0)} of {len(b)} optimal, with the same bits as a local run")
+    assert np.allclose(spread.objective, local.objective, rtol=1e-12)
+    print(f"{np.count_nonzero(spread.status == 0)} of {len(b)} optimal, as in a local run")

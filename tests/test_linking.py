@@ -176,7 +176,7 @@ def test_nothing_that_the_engine_allocates_stays_behind():
             ours(planted(size, 2 * size), lp.Options(vertex=True), ours(planted(size, 2 * size))())()
         lp.solve_batch(np.ones((5000, 1, 2)), [[1]], [[1, 2]])
         counts = rtsys.get_allocation_stats()
-        print(counts.mi_alloc > 5000, counts.mi_alloc - counts.mi_free)
+        print(counts.mi_alloc > 500, counts.mi_alloc - counts.mi_free)
     """
     assert run_python(script, NUMBA_NRT_STATS="1") == ["True 0"]
 

@@ -201,6 +201,21 @@ def highest_bit(typing: Any, word: Any) -> Any:
 
 
 @intrinsic
+def prefetch(typing: Any, values: Any, at: Any) -> Any:
+    """Ask for the cache line of this entry, which may lie past the end."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        place = builder.gep(context.make_array(values)(context, builder, args[0]).data, [args[1]])
+        declared = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
+        routine = cgutils.get_or_insert_function(builder.module, declared, "llvm.prefetch.p0")
+        to_read_into_the_second_level = [cgutils.int32_t(flag) for flag in (0, 2, 1)]
+        builder.call(routine, [builder.bitcast(place, cgutils.voidptr_t), *to_read_into_the_second_level])
+        return context.get_dummy_value()
+
+    return types.none(values, types.int64), generate
+
+
+@intrinsic
 def swap_if(typing: Any, words: Any, at: Any, expected: Any, new: Any) -> Any:
     """In one atomic step: put `new` in words[at] if that is as expected. Returns what it was."""
 

@@ -115,6 +115,12 @@ def _threads() -> int:
 def _spread(address: int, count: int, longest_run: int, group: int, progress: int) -> int:
     threads = _threads()
     run = group * max(1, min(longest_run, count // (4 * threads)) // group)
+    if threads == 1:
+        with progress_bar(bool(progress), count, "LP") as bar:
+            for first in range(0, count, run):
+                _solve_members(address, first, min(first + run, count))
+                bar(min(run, count - first))
+        return 0
     firsts = list(reversed(range(0, count, run)))
     reports: queue.SimpleQueue[int | BaseException] = queue.SimpleQueue()
     handing_out = threading.Lock()

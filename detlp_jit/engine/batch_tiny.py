@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ..compiler.arrays import as_matrix, assign, flat, padded, scratch, zeros
+from ..compiler.arrays import as_matrix, assign, flat, padded, prefetch, scratch, zeros
 from ..compiler.jit import kernel, merged
 from ..compiler.linking import entry
 from ..compiler.simd import LANES, smaller
@@ -37,7 +37,10 @@ _TOO_OFTEN, _TRIAL = 0.6, 32
 
 @merged
 def _stacked(array: Matrix, first: int, count: int) -> Stacked:
+    """Eight short runs defeat the processor's own prefetching, so those of the next bundle are asked for."""
     stride = array.shape[1] if array.shape[0] > 1 else 0
+    for at in range((first + LANES) * stride, (first + 2 * LANES) * stride, LANES):
+        prefetch(flat(array), at)
     return Stacked(flat(array), first * stride, stride, count)
 
 

@@ -76,13 +76,30 @@ def find_points(bundle: Bundle) -> Any:
 
 
 @merged
-def _choose_lines(bundle: Bundle) -> bool:
-    """Returns whether any member has a violation, and fetches those lines."""
-    largest, worst, short = find_points(bundle), splat(-1.0 / SPECK), bundle.short
+def _worst_violations(bundle: Bundle, short: int) -> Any:
+    worst = splat(-1.0 / SPECK)
     for k in range(bundle.lines):
-        activity = over_coordinates(bundle, bundle.columns, k * short, 1, bundle.z)
+        activity = splat(0.0)
+        for j in range(short):
+            activity = fma(of(bundle.z, j), of(bundle.columns, k * short + j), activity)
         violation = larger(of(bundle.floor, k) - activity, activity - of(bundle.ceiling, k))
         worst = larger(worst, tagged_with(violation, k))
+    return worst
+
+
+@merged
+def _choose_lines(bundle: Bundle) -> bool:
+    """Returns whether any member has a violation, and fetches those lines."""
+    largest, short = find_points(bundle), bundle.short
+    # With a constant, the inner loop is unrolled and z stays in registers.
+    if short == 2:
+        worst = _worst_violations(bundle, 2)
+    elif short == 3:
+        worst = _worst_violations(bundle, 3)
+    elif short == 4:
+        worst = _worst_violations(bundle, 4)
+    else:
+        worst = _worst_violations(bundle, short)
     put(bundle.members, LEAST_SLACK, 0.0 - worst)
     worst = if_positive((worst - (SLACK * largest + SPECK)) * is_in(of(bundle.members, FLAW)), worst, 0.0)
     put(bundle.chosen, _WORST, worst)

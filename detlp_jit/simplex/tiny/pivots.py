@@ -156,8 +156,9 @@ def pivot(tiny: Tiny) -> Ending:
         if reach <= step:
             _hold(tiny, k, far_end)
         elif abs(tiny.rates[q]) > LEAST_PIVOT:
+            leaving = int(tiny.line[q])  # To eliminate an equation is no choice, and does not count.
+            tiny.notes[PIVOTS] += not (tiny.is_wide and tiny.lower[leaving] == tiny.upper[leaving])
             _enter(tiny, k, q, sign, step)
-            tiny.notes[PIVOTS] += 1.0
         else:
             break
     return Ending.STALLED
