@@ -175,6 +175,8 @@ def _solve_presolved(
     problem: Problem, units: Units, options: Options, start: Start, proposal: Proposal, run: Run
 ) -> Ending:
     reduction = presolve_sparse(problem, units, watch_of(run))
+    if not pause(run):
+        return Ending.STOPPED
     inner = new_proposal(reduction.problem.lower.size)
     viewed = _viewed(run, address_on_stack(View(problem, units, address_on_stack(reduction), 0)))
     ending = _by_turns(

@@ -33,6 +33,8 @@ from .sifting import may_have_penalties, may_suit_sifting
 LIKELY_SHARE, WARM_SHARE = 0.6, 0.8
 # It takes about this times short·√long pivots, times the share by which the start misses the new data.
 _PIVOTS_PER_MISS = 3.5
+# That estimate is rough. A kept tableau is passed over only if it is this many times the budget.
+_HOPELESS = 30.0
 # The revised methods give that basis up after so many moves, and so many for each row.
 _WARM_MOVES, _WARM_MOVES_PER_ROW = 500, 0.5
 # The most entries of a tableau, at 256 MB, and the most lines that its pivot rules can number.
@@ -90,21 +92,6 @@ def _warm_moves(problem: Problem, options: Options) -> int:
 
 
 @kernel
-def _warm_pivots(problem: Problem, options: Options, host: Host) -> int:
-    """On a kept tableau: as many as cost a share of a fresh solve, unless that would take a tableau too."""
-    n = problem.c.size
-    m = problem.lower.size - n
-    if m * n <= CACHED_ENTRIES or options.method == Method.SIMPLEX:
-        return UNLIMITED
-    cold = _interior_cost(problem, math.inf)
-    if takes_working_set(problem, options, host):
-        cold *= WORKING_SET
-    elif _tableau_is_faster(problem, cold):
-        return UNLIMITED
-    return int(WARM_SHARE * cold / tableau_pivot_work(float(m), float(n))) + smaller(m, n)
-
-
-@kernel
 def likely_pivots(problem: Problem, start: Start, proposal: Proposal) -> float:
     """From the start's basis. The proposal is scratch."""
     n, reduced = problem.c.size, proposal.ray
@@ -123,6 +110,27 @@ def likely_pivots(problem: Problem, start: Start, proposal: Proposal) -> float:
 
 
 @kernel
+def _warm_pivots(problem: Problem, options: Options, start: Start, host: Host, proposal: Proposal) -> int:
+    """On a kept tableau: as many as cost a share of a fresh solve, or -1 if those are far too few."""
+    n = problem.c.size
+    m = problem.lower.size - n
+    if m * n <= CACHED_ENTRIES or options.method == Method.SIMPLEX:
+        return UNLIMITED
+    cold = _interior_cost(problem, math.inf)
+    if not takes_working_set(problem, options, host):
+        return UNLIMITED if _tableau_is_faster(problem, cold) else _affordable(problem, cold)
+    budget = _affordable(problem, WORKING_SET * cold)
+    return budget if likely_pivots(problem, start, proposal) < _HOPELESS * budget else -1
+
+
+@kernel
+def _affordable(problem: Problem, cold: float) -> int:
+    n = problem.c.size
+    m = problem.lower.size - n
+    return int(WARM_SHARE * cold / tableau_pivot_work(float(m), float(n))) + smaller(m, n)
+
+
+@kernel
 def choose_route(
     problem: Problem, options: Options, start: Start, kept: Kept, host: Host, proposal: Proposal
 ) -> tuple[Route, int]:
@@ -130,9 +138,10 @@ def choose_route(
     n = problem.c.size
     m = problem.lower.size - n
     if kept.keeps == Keeps.TABLEAU:
-        return Route.TABLEAU, _warm_pivots(
-            problem, options, host
-        ) if kept.budget == UNLIMITED else kept.budget
+        budget = kept.budget
+        if budget == UNLIMITED:
+            budget = _warm_pivots(problem, options, start, host, proposal)
+        return Route.TABLEAU if budget >= 0 else Route.NO_PIVOTS, budget
     if kept.keeps == Keeps.BASIS:
         return Route.DENSE, kept.budget
     if kept.keeps == Keeps.FACTOR:
@@ -142,9 +151,8 @@ def choose_route(
     sparse = nonzeros_if_sparse(problem.A, n)
     cold = _interior_cost(problem, sparse)
     fits = tableau_entries(m, n) <= _MAX_ENTRIES
-    is_welcome = m + n <= MAX_LINES and (
-        options.method == Method.SIMPLEX or not wants_iterations(options, host)
-    )
+    is_ordered = options.method == Method.SIMPLEX
+    is_welcome = m + n <= MAX_LINES and (is_ordered or not wants_iterations(options, host))
     if is_welcome and fits and _tableau_is_faster(problem, cold):
         return Route.TABLEAU, UNLIMITED
     if start.basis.size == m and sparse < math.inf:

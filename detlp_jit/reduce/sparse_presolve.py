@@ -372,13 +372,15 @@ def _reduce(work: _Work, watch: Watch) -> None:
     n = work.cost.size - 1
     for _ in range(_MAX_ROUNDS):
         before = work.journal.steps[0]
+        if not goes_on(watch):
+            return
         for row in range(n, work.alive.size):
             if work.alive[row] and work.changed[row]:
                 _visit_row(work, row)
         for j in range(n):
             if work.alive[j] and work.changed[j]:
                 _visit_column(work, j)
-        if work.journal.steps[0] == before or not goes_on(watch):
+        if work.journal.steps[0] == before:
             return
 
 
@@ -447,4 +449,6 @@ def presolve_sparse(problem: Problem, units: Units, watch: Watch) -> Reduction:
     fill_integers(work.alive, 1)
     fill_integers(work.changed, 1)
     _reduce(work, watch)
+    if not goes_on(watch):  # Nobody will read what is left, which is dear to gather.
+        fill_integers(work.alive, 0)
     return _what_is_left(work, units)
