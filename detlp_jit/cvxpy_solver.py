@@ -169,6 +169,8 @@ class DetLP(ConicSolver):
 def register() -> None:
     """Let CVXPY find the solver by its name, DETLP_JIT, for libraries that take nothing but a name.
 
+    Call it before importing such a library, which may list the solvers only once.
+
     Examples
     --------
     >>> register()
