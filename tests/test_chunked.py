@@ -14,7 +14,9 @@ from dask.distributed import Client, LocalCluster
 from oracle import INF, check, check_basis, highs
 
 from detlp_jit import Model, Options, Status, solve_chunked, solve_general
-from detlp_jit.interface import chunk_tasks, chunked, chunks
+from detlp_jit.chunks import arrays as chunks
+from detlp_jit.chunks import rounds as chunked
+from detlp_jit.chunks import tasks as chunk_tasks
 
 SIZE = 40_000
 

@@ -7,7 +7,7 @@ import pytest
 from oracle import highs, random_model
 
 from detlp_jit import Status, solve_exact
-from detlp_jit.interface import exact
+from detlp_jit.explain import exact
 
 
 def verified(A, b, c):

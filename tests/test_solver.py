@@ -4,6 +4,7 @@ import copy
 import os
 import pickle
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -17,6 +18,7 @@ from detlp_jit import (
     Options,
     Status,
     as_sparse,
+    solve_batch,
     solve_general,
     solver_add_columns,
     solver_add_rows,
@@ -316,3 +318,24 @@ def test_edits_that_leave_the_optimum_take_no_pivot(model):
     solver = solver_set_entries(solver_remove_rows(solver, [len(model.A)]), [len(model.A)], [n - 1], [2])
     result = solver_solve(solver_remove_columns(solver, idle))
     assert result.work.pivots == 0 and result.objective == pytest.approx(root.objective)
+
+
+def test_records_of_format_3_still_work():
+    """That release laid out the memory of a solver in another way."""
+    solvers, batch = pickle.loads(Path(__file__).with_name("solvers_format_3.pickle").read_bytes())
+    assert batch.objective.tolist() == [1, 2] and batch.basis.size == 0
+    assert solve_batch([[1, 2]], [[2], [4]], [1, 1], start=batch).objective.tolist() == [1, 2]
+    for A, solver, stored in solvers:
+        result = solver_solve(solver)
+        assert result.objective == pytest.approx(stored.objective) and result.work.pivots == 0
+        solver.c[::2] *= -1
+        while (result := solver_solve(solver, 1)).status == Status.ITERATION_LIMIT:
+            pass
+        assert result.objective == pytest.approx(highs(as_model(A, solver))[1])
+        for edited in (
+            solver_copy(solver),
+            solver_add_rows(solver, A[:1], -INF, 99),
+            solver_set_entries(solver, [0], [0], A[0, :1]),
+            solver_remove_rows(solver, []),
+        ):
+            assert solver_solve(edited).objective == pytest.approx(result.objective)
