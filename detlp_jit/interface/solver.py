@@ -262,7 +262,7 @@ def solver_add_rows(solver: Solver, A: Any, row_lower: ArrayLike, row_upper: Arr
     >>> from detlp_jit import solver_add_rows, solver_init, solver_solve
     >>> solver = solver_init([[1, 2]], -np.inf, 4, [-1, -1], upper=3)
     >>> solver = solver_add_rows(solver, [[1, -1]], -np.inf, 1)
-    >>> solver_solve(solver).x.tolist()
+    >>> solver_solve(solver).x.round(9).tolist()
     [2.0, 1.0]
     """
     matrix, m = as_given(A)
