@@ -10,6 +10,6 @@ b = np.array([100.0, 18.0, 4.0])
 c = np.array([0.20, 0.45, 0.18, 0.40])
 
 result = solve(A, b, c)
-print(f"{result.status.name} after {result.iterations} iterations: cost {result.objective:.4f}")
+print(f"{result.status.name}: cost {result.objective:.4f}")
 print("kg of each ingredient:", result.x.round(3))
 print(f"one more kg of protein would cost {result.y[1]:.4f}")
