@@ -82,6 +82,7 @@ def require(holds: bool, template: str, first: float = 0.0, second: float = 0.0)
 
 @inlined
 def require_here(holds: Any, message: str) -> None:
-    """Raise ValueError in the calling function itself, which so lets go of its arrays first."""
+    """`require` for a function that holds arrays, which it lets go of first."""
     if not holds:
-        raise ValueError(message)
+        require(False, message)
+        raise AssertionError  # Never reached. Numba frees the arrays on entering a branch that ends so.
