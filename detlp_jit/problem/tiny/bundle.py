@@ -70,7 +70,7 @@ class Stacked(NamedTuple):
     values: Vector
     first: int
     stride: int  # 0 if it is shared
-    count: int
+    members: int
 
 
 @merged
@@ -154,7 +154,7 @@ def over_slots(bundle: Bundle, table: Matrix, j: int, weights: Matrix) -> Any:
 def _read(array: Stacked, at: int) -> Any:
     if array.stride == 0:
         return splat(array.values[at])
-    return strided(array.values, array.first + at, array.stride, array.count)
+    return strided(array.values, array.first + at, array.stride, array.members)
 
 
 @merged
