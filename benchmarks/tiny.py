@@ -110,26 +110,46 @@ def problems(count: int) -> Iterator[tuple[str, Model]]:
         seed += 1
 
 
-def outcome(model: Model, found: hard.Answer) -> str:
-    """An optimum that says it was widened may also be the one that the general way finds."""
-    if found.status == Status.NUMERICAL:
+def _is_rounded(values: np.ndarray) -> np.ndarray:
+    is_integer = (values == np.round(values)) & (np.abs(values) < 2.0**53)
+    return np.isfinite(values) & ~is_integer & (np.array(values, float).view(np.int64) % 1024 != 0)
+
+
+def _with_room(model: Model, found: Result) -> Model:
+    """The bounds that the manual's rule for rounding gives at this answer."""
+    terms = _is_rounded(model.A).any(axis=1) * (np.abs(model.A) @ np.abs(found.x))
+    moved = {}
+    for name, sign, more in (
+        ("row_lower", -1, terms),
+        ("row_upper", 1, terms),
+        ("lower", -1, 0),
+        ("upper", 1, 0),
+    ):
+        bounds = getattr(model, name)
+        room = np.where(_is_rounded(bounds), np.abs(bounds), 0.0) + more
+        moved[name] = bounds + sign * found.widened * room
+    return model._replace(**moved)
+
+
+def outcome(model: Model, result: Result) -> str:
+    """An optimum that says it was widened may be the general way's, or the exact one of the wider bounds."""
+    if result.status == Status.NUMERICAL:
         return "passed on"
+    found = hard.Answer(result.status, result.objective, result.widened)
     verdict = hard.outcome(hard.truth_of(model), found)
     if verdict != "widened":
         return verdict
     general = solve_general(*model[:6], Options(method=Method.INTERIOR))
-    return (
-        "widened"
-        if hard.outcome(hard.Answer(general.status, general.objective), found) == "right"
-        else "false"
-    )
+    if hard.outcome(hard.Answer(general.status, general.objective), found) == "right":
+        return "widened"
+    return "widened" if hard.outcome(hard.truth_of(_with_room(model, result)), found) == "right" else "false"
 
 
 def main(count: int) -> None:
     tally: dict[str, collections.Counter[str]] = collections.defaultdict(collections.Counter)
     for name, model in problems(count):
         result = fast_way(model)
-        found = outcome(model, hard.Answer(result.status, result.objective, result.widened))
+        found = outcome(model, result)
         tally[name.partition(":")[0]][found] += 1
         if found == "false":
             print(name, "is false:", result.status.name, result.objective, result.widened, flush=True)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from oracle import check, check_basis, highs, run_python
 
-from benchmarks import hard, loops, tiny
+from benchmarks import loops, tiny
 from benchmarks.families import planted, polytope
 from detlp_jit import (
     Model,
@@ -27,8 +27,7 @@ VERTEX = Options(vertex=True)
 def test_what_it_accepts_of_hard_problems_is_right():
     found = collections.Counter()
     for name, model in tiny.problems(1500):
-        result = tiny.fast_way(model)
-        outcome = tiny.outcome(model, hard.Answer(result.status, result.objective, result.widened))
+        outcome = tiny.outcome(model, tiny.fast_way(model))
         assert outcome != "false", name
         found[outcome] += 1
     assert found["right"] > 1000 and found["passed on"] > 100
