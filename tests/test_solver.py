@@ -109,7 +109,8 @@ def edit(rng, A, solver, point):
 )
 def test_random_edits(family, share):
     seen = set()
-    for seed in range(int(EDITS * share) // 50):
+    # With seed 51, single pivots in twice the precision must remember which side of a row is tight.
+    for seed in sorted({*range(int(EDITS * share) // 50), 51}):
         rng, model = np.random.default_rng(seed), family(seed)
         A, solver = model.A, solver_init(*model[:6])
         point = np.round(solve_general(*model[:3], 0 * model.c, *model[4:6], Options(vertex=True)).x)

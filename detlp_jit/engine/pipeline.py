@@ -277,7 +277,8 @@ def _solve(
     if kept.budget != UNLIMITED and kept.notes[AGE] == FINISHING:
         put_point(proposal, start.x, start.y)
         stage, kept.notes[AGE] = _Stage.PRECISE.value, 0
-        ending, objective_unit, is_rough = Outcome(Ending.UNSUITED, 1.0, is_rough=True)
+        ending, objective_unit, is_rough = Outcome(Ending.UNSUITED, write_units(problem, unit), False)
+        measure(problem, Units(unit, objective_unit), proposal)  # The rows' values say which side is tight.
     else:
         ending, objective_unit, is_rough = _try_fast_methods(
             problem, options, start, kept, unit, proposal, run

@@ -343,4 +343,7 @@ def finish_precisely(
     run.counts[PIVOTS] = pivots
     if is_claim(ending):
         _read_off(basis, units, proposal)
+    elif has_vertex and ending == Ending.SPENT and not basis.state[0].lost:
+        # Only these values show the last move, and the next solve learns from them which bounds are tight.
+        _write(basis.value, 1.0, units, False, proposal.primal, proposal.primal_low)
     return ending if is_claim(ending) or ending == Ending.STOPPED else Ending.SPENT
