@@ -106,7 +106,11 @@ def daqp(model: Model) -> Iterator[Way]:
     lower = np.clip(np.r_[form.lower[:bounded], row_lower], -1e30, 1e30)
     sense = np.r_[np.zeros(bounded), 5 * (row_lower == row_upper)].astype(np.int32)
     data = (None, form.c, A, upper, lower)
-    yield lambda: form.sign * (form.c @ daqp.solve(*data, sense.copy(), iter_limit=10**6)[0])
+    yield (
+        lambda: (
+            form.sign * (form.c @ daqp.solve(*data, sense.copy(), iter_limit=10**6, time_limit=TIME_LIMIT)[0])
+        )
+    )
 
 
 def cvxopt(model: Model) -> Iterator[Way]:
