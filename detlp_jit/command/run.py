@@ -67,7 +67,7 @@ def _parse(arguments: Sequence[str] | None) -> argparse.Namespace:
     add(
         "--precompile",
         action="store_true",
-        help="compile every method into the cache, so that no later run waits; takes a minute or two",
+        help="compile every method into the cache, so that no later run waits; takes a few minutes",
     )
     add("--version", action="version", version=f"%(prog)s {__version__}")
     args = parser.parse_args(arguments)
