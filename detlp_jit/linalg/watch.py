@@ -11,7 +11,7 @@ from ..records import Vector
 # The watcher answers in this entry of its window.
 GO_ON = 2
 # It gets a turn after about so many steps of scalar work, or so many multiplications in a factorisation.
-STEPS_PER_TURN, FLOPS_PER_TURN = 2**24, 2**28
+STEPS_PER_TURN, FLOPS_PER_TURN = 2**20, 2**28
 # What a factorisation then returns as its least pivot: more than any, so that nobody tries again.
 STOPPED_EARLY = 2.0
 
