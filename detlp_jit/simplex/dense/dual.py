@@ -25,6 +25,9 @@ _YOUNG = 20
 # A turn of work earns another, up to so many in all, if k has grown by less than this share in its later
 # half; or if that turn has room for a pivot on each violation.
 _MOST_TURNS, _SATURATED = 8, 0.17
+# If half of those have room for so many pivots on each tight row, k may grow by this share, and there are
+# twice as many turns.
+_SLOWING, _PIVOTS_PER_ROW = 0.4, 15.0
 # Rounding must not make an edge look shorter than this.
 _LEAST_WEIGHT = 1e-6
 # After so many pivots in a row that go nowhere, the costs are perturbed by about this share.
@@ -183,10 +186,13 @@ def _may_work_on(data: Block, inverse: Inverse, corner: Corner, violated: float,
         tally.earlier_order = k
     if tally.spent <= turn:
         return True
-    is_near = violated * dense_pivot_work(data.m, data.width, k, 0) <= turn
+    pivot = dense_pivot_work(data.m, data.width, k, 0)
+    is_near = violated * pivot <= turn
+    is_cheap = _PIVOTS_PER_ROW * k * pivot <= 0.5 * _MOST_TURNS * turn
+    has_settled = k < (1.0 + (_SLOWING if is_cheap else _SATURATED)) * tally.earlier_order
     tally.turns += 1
     tally.spent = 0.0
-    return (is_near or k < (1.0 + _SATURATED) * tally.earlier_order) and tally.turns < _MOST_TURNS
+    return (is_near or has_settled) and tally.turns < (2 if is_cheap else 1) * _MOST_TURNS
 
 
 @kernel
