@@ -94,6 +94,16 @@ def spikes(seed: int = 0, samples: int = 500) -> Model:
     return as_model(blur, data - 1e-3, data + 1e-3, np.ones(2 * samples))
 
 
+def polynomial_fit(seed: int = 0, samples: int = 1500, degree: int = 18) -> Model:
+    """Least absolute deviations in monomials, with two errors for each sample. It is ill-conditioned."""
+    rng = np.random.default_rng(seed)
+    places = np.sort(rng.random(samples))
+    data = np.exp(-3 * places) * np.cos(9 * places) + 0.05 * rng.laplace(size=samples)
+    A = np.c_[places[:, None] ** np.arange(degree + 1), np.kron([1.0, -1.0], np.eye(samples))]
+    is_error = np.arange(A.shape[1]) > degree
+    return as_model(A, data, data, 1.0 * is_error, np.where(is_error, 0.0, -INF))
+
+
 FAMILIES = {
     "sparse selector": sparse_selector,
     "grid dispatch": grid_dispatch,

@@ -10,7 +10,17 @@ from oracle import INF, check, check_basis, highs, random_model, rescaled
 
 from benchmarks import dense_families as dense
 from benchmarks.families import planted
-from detlp_jit import Method, Options, Status, Work, solve_general, solve_model, solver_init, solver_solve
+from detlp_jit import (
+    Method,
+    Options,
+    Status,
+    Work,
+    solve_exact,
+    solve_general,
+    solve_model,
+    solver_init,
+    solver_solve,
+)
 from detlp_jit.interface.arguments import as_start
 from detlp_jit.interface.matrices import as_given, as_sparse
 from detlp_jit.problem.given import as_rows
@@ -116,6 +126,21 @@ def test_a_block_beside_penalties_has_the_order_of_its_short_side(convert):
     result = solve_model(model._replace(A=convert(model.A)))
     check(model, result)
     assert result.objective == pytest.approx(highs(model)[1])
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_blur_with_few_tight_rows_is_not_given_up(seed):
+    model = dense.spikes(seed, 300)
+    result = solve_model(model)
+    assert (result.status, result.iterations) == (Status.OPTIMAL, 0)
+    check(model, result)
+
+
+def test_a_fit_in_monomials_keeps_the_basis_of_its_dual():
+    model = dense.polynomial_fit(0, 600)
+    result = solve_model(model)
+    assert result.status == Status.OPTIMAL and result.work.pivots < 100
+    assert result.objective == pytest.approx(float(solve_exact(model).objective), rel=1e-8)
 
 
 def test_a_solver_too_large_for_a_tableau():

@@ -34,7 +34,7 @@ from ..compiler.linking import entry
 from ..compiler.simd import fma, if_positive, larger, parts, positions, root, smaller, splat, total
 from ..linalg.rows import dense_rows, row_dot
 from ..problem.problem import INFINITE_BOUND, Problem, Start, no_start
-from ..problem.proposal import BASIS, Ending, Proposal, is_at_optimum, new_proposal
+from ..problem.proposal import BASIS, EXHAUSTED, Ending, Proposal, is_at_optimum, new_proposal
 from ..problem.run import ITERATIONS, Run, allow_iterations, with_view
 from ..problem.scaling import find_units
 from ..records import Indices, Matrix, Options, Vector
@@ -331,6 +331,7 @@ def _write_whole(columns: Indices, inner: Proposal, n: int, whole: Proposal) -> 
     """Its x is in place already."""
     assign(whole.dual[n:], inner.dual[columns.size :])
     whole.has[BASIS] = inner.has[BASIS]
+    whole.has[EXHAUSTED] = inner.has[EXHAUSTED]
     whole.magnification[0] = inner.magnification[0]
     if inner.has[BASIS]:
         fill_integers(whole.basic, 0)

@@ -22,6 +22,8 @@ RISK = 100.0
 RAY_LEAK = 1e-8
 # A sum over chunks, or a certificate that iterations have settled on, may have a wrong sign by this much.
 WRONG_SIGN = 4e-15
+# Pivots in doubles cannot improve on a basis that magnifies by more than this.
+BEYOND_DOUBLES = 1e12
 # The magnification of a method that cannot bound it.
 UNKNOWN = 1e100
 

@@ -30,7 +30,8 @@ from ..compiler.jit import allocating, kernel
 from ..compiler.simd import larger, smaller
 from ..linalg.rows import column_of, entry_of, row_dot
 from ..problem.problem import Problem
-from ..problem.proposal import BASIS, Proposal, reset
+from ..problem.proposal import BASIS, EXHAUSTED, Proposal, reset
+from ..problem.tolerances import BEYOND_DOUBLES
 from ..records import Indices, Matrix, Vector
 
 # A column with more entries than this is a linking one.
@@ -311,6 +312,7 @@ def from_dual(problem: Problem, structure: Structure, dual: Dual, answer: Propos
     reset(point)
     point.has[BASIS] = vertex
     point.magnification[0] = answer.magnification[0]
+    point.has[EXHAUSTED] = answer.has[EXHAUSTED] and answer.magnification[0] > BEYOND_DOUBLES
     for j in range(n):
         at = structure.place[j]
         x[j] = (

@@ -64,7 +64,7 @@ def _push_dual(basis: Basis, vertex: Vertex, k: int, sign: float, limit: float) 
             return step
         if step < limit:
             in_column = pivot_column(basis, entering)
-            if not pivots_agree(basis, entering, position):
+            if not pivots_agree(basis, vertex, entering, position):
                 continue
             exchange(basis, entering, position, in_column)
             vertex.tally[0].pivots += 1

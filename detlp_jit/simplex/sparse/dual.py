@@ -254,7 +254,7 @@ def dual_method(basis: Basis, vertex: Vertex, run: Run) -> Ending:
             add_scaled(vertex.ray, -sign, basis.row.values)
             return Ending.CONFLICT
         in_column = pivot_column(basis, entering) if entering >= 0 else 0
-        if entering >= 0 and pivots_agree(basis, entering, position):
+        if entering >= 0 and pivots_agree(basis, vertex, entering, position):
             _update_weights(basis, vertex, entering, position, in_column)
             if flips:
                 _flip(basis, vertex, flips, sign)

@@ -148,7 +148,7 @@ def primal_method(basis: Basis, vertex: Vertex, run: Run) -> Ending:
         if position < 0 and step < math.inf:
             move_line(basis, vertex, entering, in_column, sign, position, step)
             _rescore(vertex, entering)
-        elif position >= 0 and pivots_agree(basis, entering, position):
+        elif position >= 0 and pivots_agree(basis, vertex, entering, position):
             leaving = basis.line[position]
             move_line(basis, vertex, entering, in_column, sign, position, step)
             _update_prices(basis, vertex, entering, leaving, in_row)

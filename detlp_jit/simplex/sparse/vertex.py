@@ -34,6 +34,8 @@ USUAL, FINE = 1e-10, 1e-13
 _PIVOT, _PIVOT_SHARE = 1e-9, 1e-11
 # A pivot is refused if its two computations differ by this share, and a fresh factor might mend that.
 _DRIFT = 1e-7
+# If they differ by this share on so many fresh factors, the bases are too much for doubles.
+_LOST, _MOST_LOST = 1e-3, 20
 # The watcher gets a turn after this many moves.
 _MOVES_PER_PAUSE = 16
 # After this many moves in a row that go nowhere, ties are broken by shifts of about this size.
@@ -46,6 +48,7 @@ _TALLY = [
     ("budget", "i8"),
     ("effort", "f8"),
     ("pivots", "i8"),
+    ("lost", "i8"),
     ("tolerance", "f8"),
     ("cutoff", "f8"),
 ]
@@ -167,12 +170,13 @@ def least_pivot(vector: SparseVector, count: int) -> float:
 
 
 @kernel
-def pivots_agree(basis: Basis, entering: int, position: int) -> bool:
+def pivots_agree(basis: Basis, vertex: Vertex, entering: int, position: int) -> bool:
     """Compare the pivot in its column with that in its row. If they differ, a fresh factor is due."""
     by_column = basis.column.values[position]
     by_row = basis.row.values[entering]
     state = basis.state[0]
     state.due = not abs(by_column - by_row) <= _DRIFT * abs(by_column)
+    vertex.tally[0].lost += state.updates == 0 and not abs(by_column - by_row) <= _LOST * abs(by_column)
     return not state.due or (state.updates == 0 and by_column * by_row > 0.0)
 
 
@@ -205,7 +209,7 @@ def count_pivots(vertex: Vertex, run: Run) -> None:
 
 @kernel
 def may_move(basis: Basis, vertex: Vertex, run: Run) -> bool:
-    """Count a move. False once the budget or the effort is spent, or the watcher has said stop."""
+    """Count a move. False once the budget or the effort is spent, doubles fail, or the watcher says stop."""
     tally = vertex.tally[0]
     if basis.lu.work[0] > tally.effort:
         tally.budget = tally.moves
@@ -214,4 +218,4 @@ def may_move(basis: Basis, vertex: Vertex, run: Run) -> bool:
         count_pivots(vertex, run)
         if not pause(run):
             return False
-    return tally.moves <= tally.budget
+    return tally.moves <= tally.budget and tally.lost <= _MOST_LOST
