@@ -7,6 +7,7 @@ from oracle import general, highs
 
 from benchmarks.families import planted
 from detlp_jit import Model, Options, Status, solve, solve_batch, solve_general, solve_general_batch
+from detlp_jit.engine.batch_order import _along_curve
 
 
 def stacked(count, d, n):
@@ -120,6 +121,27 @@ def test_related_members_go_on_past_bad_and_infeasible_ones(bad):
     batch, others = solve_general_batch(A, row_lower, row_upper, c, 0, upper), np.arange(30) > 5
     assert (batch.status[bad], batch.status[1]) == (Status.INVALID_INPUT, Status.INFEASIBLE)
     assert batch.objective[others] == pytest.approx(clean.objective[others])
+
+
+def test_members_that_differ_in_two_numbers_are_solved_alike_in_any_order():
+    A, _, _, c = covering(30, 60)
+    lower, upper = np.zeros((200, 60)), np.ones((200, 60))
+    lower[:, 7], upper[:, 11] = np.random.default_rng(0).permuted(
+        np.mgrid[0:1:200j][None].repeat(2, 0), axis=1
+    )
+    lower[3, 7], upper[4, 11], upper[5, 11] = np.nan, np.inf, -1
+    batch = solve_general_batch(A, 1, np.inf, c, lower, upper)
+    assert batch.status[3:6].tolist() == [Status.INVALID_INPUT, Status.OPTIMAL, Status.INFEASIBLE]
+    for k in (0, 4, *range(6, 200, 9)):
+        model = Model(A, np.ones(30), np.full(30, np.inf), c, lower[k], upper[k])
+        assert batch.objective[k] == pytest.approx(highs(model)[1])
+
+
+def test_neighbours_on_the_curve_lie_close():
+    shares = np.random.default_rng(0).random((2, 4000))
+    order = numba.njit(lambda shares: _along_curve(shares))(shares)
+    assert sorted(order) == list(range(4000))
+    assert np.abs(np.diff(shares[:, order])).mean() < 0.02
 
 
 @pytest.mark.parametrize("shape", [(4, 9), (12, 30)])

@@ -16,6 +16,7 @@ import threading
 
 import numba
 
+from ..compiler.arrays import no_integers
 from ..compiler.frames import address_on_stack, record_reader
 from ..compiler.linking import entry, python_function
 from ..compiler.simd import larger, smaller
@@ -26,7 +27,7 @@ from ..problem.given import Given, as_rows, given_dense
 from ..problem.problem import Request, general_form
 from ..problem.run import unwatched
 from ..problem.tiny.form import is_tiny
-from ..records import BatchResult, Matrix, Solver
+from ..records import BatchResult, Indices, Matrix, Solver
 from ..simplex.kept import UNLIMITED, nothing_kept
 from .batch_members import (
     Job,
@@ -39,8 +40,9 @@ from .batch_members import (
     values_of,
     vectors_of,
 )
+from .batch_order import order_members
 from .batch_tiny import PENDING, solve_tiny_members
-from .solver.memory import copy_solver, put_start, put_vectors, solver_for
+from .solver.memory import copy_solver, count_nonzeros, put_start, put_vectors, solver_for
 from .solver.step import Limits, step_in_full
 from .tiny import allows_pivots
 from .widened import solve_problem
@@ -50,7 +52,7 @@ _RUN_FLOPS = 2e9
 # A batch with fewer flops than this is over before threads would have started.
 _THREADED_FLOPS = 2e7
 # Members continue from one another if there are so many, since the first is solved on one core; and if A has
-# at most so many entries, since each thread holds a Solver.
+# at most so many non-zeros, since each thread holds a Solver.
 _LEAST_RELATED, _MOST_SHARED_ENTRIES = 12, 2**22
 # There are about so many groups, but none is longer than the second number.
 _GROUPS, _LONGEST_GROUP = 32, 256
@@ -85,7 +87,7 @@ def _solve_in_groups(address: int, first: int, end: int) -> None:
     job = job_at(address)
     for top in range(first, end, job.group):
         solver = copy_solver(_solver_at(job.seed))
-        for k in range(top, smaller(top + job.group, end)):
+        for k in job.order[top : smaller(top + job.group, end)]:
             if is_valid(vectors_of(job.batch, k)):
                 put_vectors(solver, vectors_of(job.batch, k), 0, 0)
                 put_result(job.out, k, step_in_full(solver, Limits(UNLIMITED, math.inf, False)))
@@ -182,12 +184,12 @@ def _run_job(job: Job, progress: bool) -> None:
 
 
 @entry()
-def _run_from_seed(job: Job, seed: Solver, progress: bool) -> None:
+def _run_from_seed(job: Job, seed: Solver, order: Indices, progress: bool) -> None:
     """The first solve takes whichever method is fastest, and the second builds what the members keep."""
     for _ in range(2):
         step_in_full(seed, Limits(UNLIMITED, math.inf, False))
     group = smaller(larger(job.out.status.size // _GROUPS, 1), _LONGEST_GROUP)
-    _run_job(Job(job.batch, job.request, job.out, address_on_stack(seed), group), progress)
+    _run_job(Job(job.batch, job.request, job.out, address_on_stack(seed), group, order), progress)
 
 
 @entry()
@@ -197,13 +199,14 @@ def _run_related(job: Job, progress: bool) -> None:
     first = 0
     while first < job.out.status.size and not is_valid(vectors_of(batch, first)):
         first += 1
-    if first == job.out.status.size or first_not_finite(A.values) >= 0:
+    is_too_large = count_nonzeros(A.values) > _MOST_SHARED_ENTRIES
+    if first == job.out.status.size or is_too_large or first_not_finite(A.values) >= 0:
         _run_job(job, progress)
         return
     seed = solver_for(A, vectors_of(batch, first), checked_options(job.request), False)
     if batch.starts.given:
         put_start(seed, start_of(batch, first))
-    _run_from_seed(job, seed, progress)
+    _run_from_seed(job, seed, order_members(batch, job.out.status.size), progress)
 
 
 @entry()
@@ -213,15 +216,15 @@ def _made_dense(A: Given) -> Matrix:
 
 @entry(from_python=True)
 def spread_members(batch: Members, request: Request, out: BatchResult, progress: bool) -> None:
-    A, job = batch.A, Job(batch, request, out, 0, 1)
+    A, job = batch.A, Job(batch, request, out, 0, 1, no_integers())
     has_one_start = batch.starts.x.shape[0] <= 1
-    is_shared = batch.matrices == 1 and has_one_start and A.values.size <= _MOST_SHARED_ENTRIES
+    is_shared = batch.matrices == 1 and has_one_start
     if is_tiny(A.m, A.n) and not A.dense:
         dense = given_dense(_made_dense(A))
         members = Members(
             dense, 1, batch.row_lower, batch.row_upper, batch.c, batch.lower, batch.upper, False, batch.starts
         )
-        _run_job(Job(members, request, out, 0, 1), progress)
+        _run_job(Job(members, request, out, 0, 1, no_integers()), progress)
     elif is_shared and out.status.size >= _LEAST_RELATED and allows_pivots(request) and not is_tiny(A.m, A.n):
         _run_related(job, progress)
     else:

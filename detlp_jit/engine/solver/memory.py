@@ -168,7 +168,7 @@ def put_vectors(solver: Solver, vectors: General, top: int, left: int) -> None:
 
 
 @kernel
-def _count_nonzeros(values: Vector) -> int:
+def count_nonzeros(values: Vector) -> int:
     count = 0
     for value in values:
         count += value != 0.0
@@ -189,7 +189,7 @@ def _put_entries(solver: Solver, A: Rows, at: int, top: int, left: int, keeps_ze
 @entry()
 def solver_for(A: Rows, vectors: General, options: Options, keeps_zeros: bool) -> Solver:
     """Of checked data, with nothing known."""
-    nonzeros = A.values.size if keeps_zeros else _count_nonzeros(A.values)
+    nonzeros = A.values.size if keeps_zeros else count_nonzeros(A.values)
     shape = Counts(vectors.row_lower.size, vectors.c.size, nonzeros)
     solver = _allocate(shape, shape, partition_of(shape).floats_end, partition_of(shape).integers_end)
     put_vectors(solver, vectors, 0, 0)
@@ -276,7 +276,7 @@ def copy_solver(solver: Solver) -> Solver:
 @allocating
 def _shape_with(solver: Solver, A: Rows, vectors: General) -> Counts:
     m, n = solver.m + vectors.row_lower.size, solver.n + vectors.c.size
-    return Counts(m, n, solver.nonzeros + _count_nonzeros(A.values))
+    return Counts(m, n, solver.nonzeros + count_nonzeros(A.values))
 
 
 @entry(from_python=True)
