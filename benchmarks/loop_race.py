@@ -84,18 +84,20 @@ def kept(stack: Model) -> Loop:
     return lambda: _with_solver(count, solver, *vectors)
 
 
-def batch(stack: Model) -> Loop:
-    """On one thread."""
-    parts = _stacks(stack)
-
+def _on_one_thread(loop: Loop) -> Loop:
     def run() -> np.ndarray:
         threads = numba.get_num_threads()
         numba.set_num_threads(1)
-        objectives = solve_general_batch(*parts).objective
+        objectives = loop()
         numba.set_num_threads(threads)
         return objectives
 
     return run
+
+
+def batch(stack: Model) -> Loop:
+    parts = _stacks(stack)
+    return _on_one_thread(lambda: solve_general_batch(*parts).objective)
 
 
 def _as_equations(model: Model) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
@@ -151,6 +153,25 @@ def warm_highs(stack: Model) -> Loop:
         return _objective(highs)
 
     return lambda: np.array([step(k) for k in range(count)])
+
+
+def basis_pool(stack: Model) -> Loop:
+    """manylp on one thread, from an empty pool. It is told which bounds change, and returns all of x."""
+    from manylp import BatchLPSolver, LexLP
+    from threadpoolctl import threadpool_limits
+
+    A, row_lower, row_upper, c, lower, upper = loops.member(stack, 0)[:6]
+    moving = np.flatnonzero((stack.lower != lower).any(axis=0))
+    model = LexLP(A, -c, lower, upper, row_lower, row_upper, moving)
+    solver = BatchLPSolver("cpu", n_workers=1, min_yield=0.0)  # Else it may give the pool up.
+    bounds = stack.lower[:, moving], np.tile(upper[moving], (loops.size(stack), 1))
+
+    @threadpool_limits.wrap(1)
+    def run() -> np.ndarray:
+        group = solver.register_group(model, out_z=np.arange(c.size))
+        return -solver.solve_batch(group, *bounds).objective[:, 0]
+
+    return _on_one_thread(run)
 
 
 @njit
@@ -252,6 +273,12 @@ def races() -> dict[str, Callable[[], tuple[Loop, Loop]]]:
         **{f"{name} | batch | QuantEcon": batch_race(make) for name, make in structured.items()},
         "flux, textbook 72×95 | `Solver` | HiGHS": race(kept, warm_highs, loops.metabolism, "textbook"),
         "flux, iJO1366 1805×2583 | `Solver` | HiGHS": race(kept, warm_highs, loops.metabolism, "iJO1366"),
+        "flux, textbook 72×95, shuffled | batch | manylp": race(
+            batch, basis_pool, loops.metabolism, "textbook", 10_000, True
+        ),
+        "flux, iJO1366 1805×2583, shuffled | batch | manylp": race(
+            batch, basis_pool, loops.metabolism, "iJO1366", 1000, True
+        ),
         "controller 114×304 | `Solver` | HiGHS": race(kept, warm_highs, loops.controller),
         "transport 90×1860 | `Solver` | HiGHS": race(kept, warm_highs, loops.transport),
         "cutting stock, 80 rows | `Solver` | HiGHS": cutting_stock,

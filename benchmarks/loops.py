@@ -127,8 +127,8 @@ def transport(plants: int = 30, towns: int = 60, count: int = 200) -> Model:
     return Model(A, np.r_[[-INF] * plants, need], row_upper, costs, 0 * costs, np.full(costs.size, INF))
 
 
-def metabolism(name: str, count: int = 300) -> Model:
-    """Growth in one of cobra's models, while glucose runs out and oxygen comes and goes."""
+def metabolism(name: str, count: int = 300, shuffled: bool = False) -> Model:
+    """Growth in one of cobra's models, while glucose runs out and oxygen comes and goes; or at random."""
     import cobra
 
     cell = cobra.io.read_sbml_model(Path(cobra.__file__).parent / "data" / f"{name}.xml.gz")
@@ -137,6 +137,10 @@ def metabolism(name: str, count: int = 300) -> Model:
         [(-each.objective_coefficient, *each.bounds) for each in cell.reactions]
     ).T.copy()
     lower, time = np.tile(lower, (count, 1)), np.linspace(0, 1, count)
-    lower[:, cell.reactions.index("EX_glc__D_e")] = -10 * (1.1 - time) / (1.2 - time) * (1 - 0.7 * time)
-    lower[:, cell.reactions.index("EX_o2_e")] = -12 - 10 * np.cos(20 * time)
+    glucose = -10 * (1.1 - time) / (1.2 - time) * (1 - 0.7 * time)
+    oxygen = -12 - 10 * np.cos(20 * time)
+    if shuffled:
+        glucose, oxygen = np.random.default_rng(0).permuted([glucose, oxygen], axis=1)
+    lower[:, cell.reactions.index("EX_glc__D_e")] = glucose
+    lower[:, cell.reactions.index("EX_o2_e")] = oxygen
     return Model(S, np.zeros(len(S)), np.zeros(len(S)), c, lower, upper)
