@@ -143,6 +143,16 @@ def test_a_fit_in_monomials_keeps_the_basis_of_its_dual():
     assert result.objective == pytest.approx(float(solve_exact(model).objective), rel=1e-8)
 
 
+@pytest.mark.parametrize("is_warm", [False, True])
+def test_the_factor_is_updated_with_inequality_rows_too(is_warm):
+    model = dense.knapsacks(0, 250, 900)
+    options = Options(method=Method.INTERIOR)
+    start = solve_model(model._replace(c=model.c + np.cos(model.c) / 20), options) if is_warm else None
+    result = solve_model(model, options, start=start)
+    assert result.status == Status.OPTIMAL and result.work.batch_updates > 0
+    assert result.objective == pytest.approx(highs(model)[1])
+
+
 def test_a_solver_too_large_for_a_tableau():
     model = dense.sparse_selector(0, 60, 1500)
     solver = solver_init(*model[:6])

@@ -12,7 +12,7 @@ from numba import njit
 from detlp_jit.compiler.arrays import dot, magnitude
 from detlp_jit.interior.normal import new_normal, rebuild, solve_normal, update
 from detlp_jit.interior.plan import plan_factor
-from detlp_jit.linalg.columns import gather_columns, multiply, multiply_transposed, no_parallel
+from detlp_jit.linalg.columns import ColumnShape, gather_columns, multiply, multiply_transposed, no_parallel
 from detlp_jit.linalg.dense import cholesky, solve_lower, solve_upper
 from detlp_jit.linalg.rows import dense_rows
 from detlp_jit.linalg.supernodal import no_sparse_factor
@@ -83,7 +83,7 @@ def through_columns(A, old, new, batch, x, y):
     problem = standard_form(dense_rows(A), np.ones(m), np.arange(1.0, n + 1))
     place = np.concatenate((np.arange(n), np.arange(m)))
     parallel, shape = presolve(problem).parallel, (m, n)
-    B = gather_columns(problem.A, parallel, place, np.ones(n + m), shape, False, True)
+    B = gather_columns(problem.A, parallel, place, np.ones(n + m), ColumnShape(*shape, 0, False), True)
     Bx, Bty, before, after = np.zeros(y.size), np.zeros(x.size), y.copy(), y.copy()
     multiply(B, x, Bx)
     multiply_transposed(B, y, Bty)
@@ -120,7 +120,7 @@ def through_sparse_factor(A, weights, diagonal, z, threaded):
     problem = standard_form(dense_rows(A), np.ones(m), np.arange(1.0, n + 1))
     place, unit = np.concatenate((np.arange(n), np.arange(m))), np.ones(n + m)
     plan = plan_factor(problem.A, place, unit, m, n, False, np.inf, Watch(0, unit))
-    B = gather_columns(problem.A, no_parallel(n), place, unit, (m, n), False, threaded)
+    B = gather_columns(problem.A, no_parallel(n), place, unit, ColumnShape(m, n, 0, False), threaded)
     normal = new_normal(B, m, True, plan.factor, 0, Watch(0, unit))
     rebuild(B, normal, weights, diagonal)
     solve_normal(normal, z)

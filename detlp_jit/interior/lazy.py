@@ -50,9 +50,14 @@ class Weights(NamedTuple):
 
 
 @kernel
+def is_worth_updating(order: int, dense_columns: int) -> bool:
+    return float(order) * order * dense_columns >= _WORTHWHILE
+
+
+@kernel
 def max_rank(B: Columns, order: int) -> int:
     """The widest update to make room for; 0 if laziness cannot pay on this matrix."""
-    pays = B.threaded and float(order) * order * B.dense.shape[0] >= _WORTHWHILE
+    pays = B.threaded and is_worth_updating(order, B.dense.shape[0])
     return int(_MAX_RANK * order) if pays else 0
 
 

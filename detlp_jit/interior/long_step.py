@@ -35,8 +35,10 @@ from .newton import (
 from .normal import Normal, distrust, new_normal
 from .prepare import Form, Layout, fold
 
-# A corrector aims this much beyond the step that is possible, and must gain a tenth of that.
-_AMBITION = 0.3
+# A corrector aims this much beyond the step that is possible, and must gain the second amount.
+_AMBITION, _GAIN = 0.5, 0.03
+# It is taken with the one of these weights that allows the longest step (Colombo and Gondzio).
+_WEIGHTS = (1.0, 0.85, 1.2, 0.7, 1.5, 0.5, 0.3)
 # It pulls each product p·z into this range around the target.
 _LOW, _HIGH = 0.3, 5.0
 # The pair that blocks a step keeps about this share of the new mean product.
@@ -46,7 +48,7 @@ _MAX_REFINEMENTS = 6
 # `_BEARABLE` times as much is let through before the step is computed again more carefully.
 _SLOPPINESS, _BEARABLE = 0.01, 30.0
 # No corrector is tried once the primal and dual step lengths add up to this.
-_LONG_ENOUGH = 1.8
+_LONG_ENOUGH = 1.95
 # If stale weights cause a larger error than this, fewer columns are left out from then on.
 _STALE_LIMIT = 1.0
 # Conjugate gradients may leave this share of the gap in the residuals, and of this gap at the most.
@@ -96,7 +98,7 @@ class Stepper(NamedTuple):
     residuals: Residuals
     system: System
     step: Vectors
-    spare: Vector  # the step before a corrector that may be taken back
+    spare: Vectors  # the step before a corrector that may be taken back
     state: np.ndarray
 
 
@@ -124,7 +126,7 @@ def new_stepper(form: Form, B: Columns, layout: Layout, lazy: bool, rounds: int,
     spare = new_vectors(form)
     normal = new_normal(B, order, factored, sparse, rank, watch)
     weights = new_weights(B, lazy=rank > 0)
-    return Stepper(form, B, normal, weights, point, residuals, system, step, spare.all, state)
+    return Stepper(form, B, normal, weights, point, residuals, system, step, spare, state)
 
 
 @kernel
@@ -245,7 +247,7 @@ def _improve(stepper: Stepper) -> tuple[float, float]:
 def _refine(stepper: Stepper) -> bool:
     """Correct the step until it is accurate enough, or stops improving. Returns whether it will do."""
     step = stepper.step
-    spare = stepper.spare
+    spare = stepper.spare.all
     previous = math.inf
     primal_allowed, dual_allowed = _allowed_errors(stepper)
     for attempt in range(_MAX_REFINEMENTS + 1):
@@ -265,6 +267,50 @@ def _refine(stepper: Stepper) -> bool:
     if attempt > 0 or excess > 1.0:
         distrust(stepper.normal)
     return excess <= _BEARABLE
+
+
+@kernel
+def _reach_between(system: System, before: Vectors, after: Vectors, weight: float) -> tuple[float, float]:
+    """The lengths, at most 1, that are possible along before + weight·(after - before)."""
+    primal = dual = splat(1.0)
+    for k in blocks(0, after.p.size):
+        primal = larger(primal, (weight * (before.p[k] - after.p[k]) - before.p[k]) * system.over_p[k])
+        dual = larger(dual, (weight * (before.z[k] - after.z[k]) - before.z[k]) * system.over_z[k])
+    return 1.0 / peak(primal), 1.0 / peak(dual)
+
+
+@kernel
+def _blend(before: Vector, after: Vector, weight: float) -> None:
+    for k in blocks(0, after.size):
+        after[k] = fma(weight, after[k] - before[k], before[k]) if weight else before[k]
+
+
+@kernel
+def _centre(stepper: Stepper, aim: float, primal: float, dual: float) -> tuple[float, float]:
+    """One centrality corrector on a step with these lengths. Returns the new ones, which are no worse."""
+    point = stepper.point
+    step = stepper.step
+    system = stepper.system
+    assign(stepper.spare.all, step.all)
+    assign(system.saved_target, system.target)
+    far_primal, far_dual = smaller(primal + _AMBITION, 1.0), smaller(dual + _AMBITION, 1.0)
+    for k in blocks(0, system.target.size):
+        product = fma(far_primal, step.p[k], point.p[k]) * fma(far_dual, step.z[k], point.z[k])
+        pull = smaller(larger(product, _LOW * aim), _HIGH * aim) - product
+        system.target[k] += system.live[k] * larger(pull, -_HIGH * aim)
+    solve_newton(stepper)
+    best = 0.0
+    for weight in _WEIGHTS:
+        new_primal, new_dual = _reach_between(system, stepper.spare, step, weight)
+        if new_primal + new_dual > primal + dual:
+            best = weight
+            primal, dual = new_primal, new_dual
+        if primal + dual > _LONG_ENOUGH:
+            break
+    if best != 1.0:
+        _blend(stepper.spare.all, step.all, best)
+        _blend(system.saved_target, system.target, best)
+    return primal, dual
 
 
 @kernel
@@ -289,23 +335,12 @@ def _find_step(stepper: Stepper) -> bool:
     primal, dual = _improve(stepper)
 
     for _ in range(state.correctors):
-        if primal + dual > _LONG_ENOUGH:
+        before = primal + dual
+        if before > _LONG_ENOUGH:
             break
-        assign(stepper.spare, step.all)
-        assign(stepper.system.saved_target, target)
-        far_primal, far_dual = smaller(primal + _AMBITION, 1.0), smaller(dual + _AMBITION, 1.0)
-        for k in blocks(0, target.size):
-            product = fma(far_primal, step.p[k], point.p[k]) * fma(far_dual, step.z[k], point.z[k])
-            pull = smaller(larger(product, _LOW * aim), _HIGH * aim) - product
-            target[k] += live[k] * larger(pull, -_HIGH * aim)
-        new_primal, new_dual = _improve(stepper)
-        gain = new_primal + new_dual - primal - dual
-        if not gain > 0.0:
-            assign(step.all, stepper.spare)
-            assign(target, stepper.system.saved_target)
-        if not gain > 0.1 * _AMBITION:
+        primal, dual = _centre(stepper, aim, primal, dual)
+        if not primal + dual > before + _GAIN:
             break
-        primal, dual = new_primal, new_dual
     return not stepper.normal.state[0].factored or _refine(stepper)
 
 

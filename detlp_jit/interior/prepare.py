@@ -2,7 +2,8 @@
 
     min cost·v   with   A·x - w = b   and   sign·v - bound = p ≥ 0,   where v = (x, w).
 
-Inequality rows come first, and only they have an entry of w.
+Inequality rows come first, and only they have an entry of w. If the factor is to be updated, w counts as part
+of x, and -I as part of A, since an update follows the weights of columns alone.
 
 Each finite bound is a *pair* of a slack p and its multiplier z. Pair k belongs to v[k], and has sign
 0 if that is free. The upper bounds of boxed variables follow. Every section is padded to whole blocks
@@ -36,7 +37,8 @@ class Form(NamedTuple):
     sign: Vector
     bound: Vector
     boxed: Indices  # the variable behind each pair of the second section
-    split: int  # where w starts in v
+    first_slack: int  # where w starts in v
+    split: int  # and where x ends
     transposed: bool  # whether B is Aᵀ, so that the normal equations are those of the dual
 
 
@@ -90,7 +92,7 @@ def _fill_form(reduced: Reduced, units: Units, place: Indices, form: Form) -> No
         if place[k] < 0:
             continue
         lower, upper = reduced.lower[k] / units.primal[k], reduced.upper[k] / units.primal[k]
-        at = place[k] if k < n else form.split + place[k]
+        at = place[k] if k < n else form.first_slack + place[k]
         if k < n:
             form.cost[at] = reduced.cost[k] * units.primal[k] / units.objective
         elif not reduced.lower[k] < reduced.upper[k]:
@@ -136,7 +138,7 @@ def lay_out(A: Rows, reduced: Reduced, units: Units, dearest: float, watch: Watc
 
 
 @allocating
-def new_form(reduced: Reduced, units: Units, layout: Layout) -> Form:
+def new_form(reduced: Reduced, units: Units, layout: Layout, lists_slacks: bool) -> Form:
     variables = padded(layout.columns) + padded(layout.inequalities)
     pairs = variables + padded(layout.boxed)
     form = Form(
@@ -145,7 +147,8 @@ def new_form(reduced: Reduced, units: Units, layout: Layout) -> Form:
         sign=zeros(pairs),
         bound=zeros(pairs),
         boxed=integers(layout.boxed),
-        split=padded(layout.columns),
+        first_slack=padded(layout.columns),
+        split=variables if lists_slacks else padded(layout.columns),
         transposed=layout.transposed,
     )
     _fill_form(reduced, units, layout.place, form)

@@ -20,7 +20,7 @@ from ..compiler.arrays import add_scaled, assign, fill, magnitude, no_integers, 
 from ..compiler.jit import kernel
 from ..compiler.linking import entry
 from ..compiler.simd import larger, smaller
-from ..linalg.columns import gather_columns
+from ..linalg.columns import ColumnShape, gather_columns
 from ..linalg.mixing import ILL
 from ..linalg.rows import reduced_costs
 from ..problem.certificates import is_promising, measure_certificate
@@ -47,6 +47,7 @@ from ..reduce.journal import carry_forward, undo_dual, undo_primal
 from ..reduce.mixing import examine
 from ..reduce.presolve import CONFLICT, RAY, Reduced, presolve
 from ..reduce.view import show_iterate
+from .lazy import is_worth_updating
 from .long_step import Stepper, advance, begin_polish, needs_factor, new_stepper, solve_newton
 from .normal import is_regular, least_diagonal
 from .prepare import Layout, lay_out, new_form
@@ -184,7 +185,7 @@ def _is_untied(case: _Case, stepper: Stepper, polished: bool) -> bool:
 def _propose_polished(case: _Case, stepper: Stepper, tol: float) -> Figures:
     """The iterate, less what the last factor can take out of its residuals."""
     point, split = stepper.point, stepper.form.split
-    x, y = stepper.spare[:split], stepper.spare[split : split + point.y.size]
+    x, y = stepper.spare.v[:split], stepper.spare.y
     begin_polish(stepper)
     for _ in range(_POLISHES):
         solve_newton(stepper)
@@ -409,10 +410,13 @@ def search(
         return Ending.STOPPED
     if layout.entries > MAX_ENTRIES:
         return Ending.UNSUITED
-    form, shape = new_form(reduced, units, layout), (layout.order, layout.width)
-    B = gather_columns(
-        problem.A, reduced.parallel, layout.place, units.primal, shape, layout.transposed, run.host.threaded
+    may_update = options.lazy and terms.rounds == 0 and layout.sparse.order.size == 0 and run.host.threaded
+    lists_slacks = may_update and not layout.transposed and is_worth_updating(layout.order, layout.width)
+    form = new_form(reduced, units, layout, lists_slacks)
+    shape = ColumnShape(
+        layout.order, layout.width, layout.inequalities if lists_slacks else 0, layout.transposed
     )
+    B = gather_columns(problem.A, reduced.parallel, layout.place, units.primal, shape, run.host.threaded)
     stepper = new_stepper(form, B, layout, options.lazy, terms.rounds, watch_of(run))
     case = _Case(
         problem=problem,

@@ -35,7 +35,8 @@ def _reset(stepper: Stepper, cost_weight: float) -> None:
     state.pairs, state.mu = larger(total(count), 1.0), 1.0
     state.cost_weight = cost_weight
     state.accuracy, state.omission = Accuracy.EXACT, 1.0
-    state.fresh_products = stepper.B.values.size > 0 or not stepper.normal.state[0].factored
+    listed_slacks = stepper.form.split - stepper.form.first_slack
+    state.fresh_products = stepper.B.values.size > listed_slacks or not stepper.normal.state[0].factored
     stepper.normal.state[0].breakdowns = 0
     fill(stepper.weights.own_move, 1.0)
     fill(stepper.weights.other_move, 1.0)
@@ -137,8 +138,8 @@ def start_warm(stepper: Stepper) -> bool:
     residuals = stepper.residuals
     _reset(stepper, cost_weight=1.0)
     multiply_out(form, stepper.B, point)
-    w, w_sign = point.v[form.split :], form.sign[form.split :]
-    for k in blocks(0, form.cost.size - form.split):
+    w, w_sign = point.v[form.first_slack :], form.sign[form.first_slack :]
+    for k in blocks(0, form.cost.size - form.first_slack):
         w[k] = abs(w_sign[k]) * point.Ax[k]
     _read_pairs(stepper)
     p = point.p

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from ..compiler.arrays import add_scaled, fill, flat, integers, padded, scratch, unset, zeros
+from ..compiler.arrays import add_scaled, fill, fill_integers, flat, integers, padded, scratch, unset, zeros
 from ..compiler.jit import allocating, kernel
 from ..compiler.lapack import PLAIN, TRANSPOSED, dgemv
 from ..compiler.simd import blocks, fma, if_positive, larger, parts, positions, smaller, splat, total
@@ -35,6 +35,13 @@ class Parallel(NamedTuple):
 @allocating
 def no_parallel(n: int) -> Parallel:
     return Parallel(unset(n), zeros(n))
+
+
+class ColumnShape(NamedTuple):
+    height: int
+    width: int
+    slacks: int  # so many columns of -I follow, from the next whole block on
+    transposed: bool
 
 
 class Columns(NamedTuple):
@@ -115,12 +122,12 @@ def gather_columns(
     parallel: Parallel,
     place: Indices,
     unit: Vector,
-    shape: tuple[int, int],
-    transposed: bool,
+    shape: ColumnShape,
     threaded: bool,
 ) -> Columns:
     """B from A in its units. Line k goes to place[k], or nowhere if that is -1."""
-    height, width = shape
+    height, transposed = shape.height, shape.transposed
+    width = padded(shape.width) + shape.slacks if shape.slacks else shape.width
     original, multiple = parallel
     n = place.size - A.starts.size + 1
     counts = zeros(place.size)
@@ -134,6 +141,7 @@ def gather_columns(
         if place[k] >= 0:
             lengths[place[k]] = int(counts[k]) if counts[k] <= DENSE_SHARE * height else -1
             full &= lengths[place[k]] < 0
+    fill_integers(lengths[width - shape.slacks :], 1)
     if full:
         for k in range(n):
             if place[k] >= 0 and original[k] >= 0:
@@ -167,6 +175,9 @@ def gather_columns(
         _transpose(A, n, place, unit, original, height, B)
     else:
         _copy(A, n, place, unit, transposed, B, ends)
+    for i in range(shape.slacks):
+        at = starts[width - shape.slacks + i]
+        B.rows[at], B.values[at] = i, -1.0
     return B
 
 
