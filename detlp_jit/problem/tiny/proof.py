@@ -13,7 +13,6 @@ from __future__ import annotations
 import math
 from typing import Any, NamedTuple
 
-from ...compiler.arrays import dot
 from ...compiler.jit import merged
 from ...compiler.simd import (
     LANES,
@@ -177,10 +176,13 @@ def examine(tiny: Tiny) -> Evidence:
     w, of_coordinates = _examine_w(tiny, magnification)
     tiny.missing[block(0)] = of_coordinates
     gap += total(fma(abs(whole(tiny.multiplier)), of_slots, abs(whole(tiny.z) * of_coordinates)))
+    terms = z.largest * (abs(whole(tiny.multiplier)) + whole(tiny.rest_size))
     if tiny.is_wide:
-        objective = -total(whole(tiny.value) * whole(tiny.multiplier))
-        objective -= dot(tiny.kink, tiny.held) if tiny.notes[HOLDS] else 0.0
+        objective = 0.0 - whole(tiny.value) * whole(tiny.multiplier)
+        for k in blocks(0, LANES + tiny.long if tiny.notes[HOLDS] else 0):
+            cost = tiny.kink[k] * tiny.held[k]
+            objective -= cost
+            terms += abs(cost)
     else:
-        objective = total(whole(tiny.rest) * whole(tiny.z))
-    terms = z.largest * total(abs(whole(tiny.multiplier)) + whole(tiny.rest_size))
-    return Evidence(magnification, z, w, objective + 0.0, gap, terms)
+        objective = whole(tiny.rest) * whole(tiny.z)
+    return Evidence(magnification, z, w, total(objective) + 0.0, gap, total(terms))
