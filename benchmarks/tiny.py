@@ -115,24 +115,33 @@ def _is_rounded(values: np.ndarray) -> np.ndarray:
     return np.isfinite(values) & ~is_integer & (np.array(values, float).view(np.int64) % 1024 != 0)
 
 
+def _room(A: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """|A|·X in the rows that hold a rounded entry, where each value counts with the largest on top."""
+    return _is_rounded(A).any(axis=1) * (np.abs(A) @ (np.abs(values) + np.abs(values).max()))
+
+
 def _with_room(model: Model, found: Result) -> Model:
-    """The bounds that the manual's rule for rounding gives at this answer."""
-    terms = _is_rounded(model.A).any(axis=1) * (np.abs(model.A) @ np.abs(found.x))
-    moved = {}
-    for name, sign, more in (
-        ("row_lower", -1, terms),
-        ("row_upper", 1, terms),
-        ("lower", -1, 0),
-        ("upper", 1, 0),
-    ):
-        bounds = getattr(model, name)
-        room = np.where(_is_rounded(bounds), np.abs(bounds), 0.0) + more
-        moved[name] = bounds + sign * found.widened * room
-    return model._replace(**moved)
+    """The problem that the manual's rule for rounding gives at this answer, in (x, t) with t ≥ |x|."""
+
+    def moved(numbers: np.ndarray, sign: float, more: np.ndarray | float) -> np.ndarray:
+        return numbers + sign * found.widened * (np.where(_is_rounded(numbers), np.abs(numbers), 0.0) + more)
+
+    A, row_lower, row_upper, c, lower, upper = model[:6]
+    in_rows = _room(A, found.x)
+    surcharge = found.widened * (_is_rounded(c) * np.abs(c) + _room(A.T, found.y))
+    one, zeros, endless = np.eye(c.size), np.zeros(c.size), np.full(c.size, INF)
+    return Model(
+        np.block([[A, 0 * A], [one, one], [-one, one]]),
+        np.r_[moved(row_lower, -1, in_rows), zeros, zeros],
+        np.r_[moved(row_upper, 1, in_rows), endless, endless],
+        np.r_[c, surcharge],
+        np.r_[moved(lower, -1, 0), zeros],
+        np.r_[moved(upper, 1, 0), endless],
+    )
 
 
 def outcome(model: Model, result: Result) -> str:
-    """An optimum that says it was widened may be the general way's, or the exact one of the wider bounds."""
+    """An optimum that says it was widened may be the general way's, or the exact one of the wider problem."""
     if result.status == Status.NUMERICAL:
         return "passed on"
     found = hard.Answer(result.status, result.objective, result.widened)

@@ -8,6 +8,7 @@ from oracle import check, check_basis, highs, run_python
 
 from benchmarks import loops, tiny
 from benchmarks.families import planted, polytope
+from benchmarks.hard_families import as_model
 from detlp_jit import (
     Model,
     Options,
@@ -79,6 +80,18 @@ def test_a_tie_in_rounded_data_is_never_exact():
     thirds = Model(np.ones((1, 3)), [1.0], [1.0], [1.0, 2, 3], np.zeros(3), np.full(3, 1 / 3))
     assert tiny.fast_way(thirds).widened > 0
     assert tiny.fast_way(thirds, Options(exact_data=True)).status == Status.NUMERICAL
+
+
+def test_huge_costs_that_cancel_leave_the_objective_its_digits():
+    costs = [1e17, 3, 1e17, 1]
+    result = solve_general([[0, 0, 0, 1]], 2, np.inf, costs, [1, 1, -1, 0], [1, 1, -1, 9])
+    assert (result.status, result.objective) == (Status.OPTIMAL, 5)
+
+
+def test_a_miss_that_a_small_exact_entry_causes_is_no_rounding():
+    A, lower = [[1, 2.0**-46, 0], [0, 0, 0.1]], [1, 1, 0]
+    model = as_model(np.array(A), -np.inf, 1.0, np.ones(3), lower, np.inf)
+    assert tiny.outcome(model, tiny.fast_way(model)) == "passed on"
 
 
 def test_a_solver_goes_on_from_its_inverse():

@@ -204,7 +204,9 @@ def _widening(
     tiny: Tiny, is_rounded: bool, c: Vector, of_z: bool, side: SideCheck, evidence: Evidence
 ) -> float:
     share = side.share
-    if not share <= DATA_ROUNDING and _has_one_magnitude(tiny, of_z, side.largest):
+    if not (share <= SUM_ROUNDING or _has_one_magnitude(tiny, of_z, side.largest)):
+        return math.inf
+    if not share <= DATA_ROUNDING:
         share = _share_of_largest(tiny, of_z, side.largest, magnitude(c) > 0.0)
     amount = larger(share, EPSILON) * side.largest
     stake = larger(share, EPSILON) * evidence.terms / (1.0 + abs(evidence.objective))
