@@ -42,7 +42,7 @@ from ..linalg.dense import (
 )
 from ..linalg.supernodal import LONG_LIFT, SparseFactor, factor_sparse, solve_sparse
 from ..linalg.watch import STOPPED_EARLY, Watch
-from ..problem.fingerprints import probe
+from ..problem.probe import probe
 from ..records import Indices, Matrix, Vector
 
 # Columns that are scaled and handed over at a time: enough to keep BLAS busy, or to fit in L1.

@@ -13,6 +13,7 @@ from ..compiler.arrays import clip, integer_scratch, integers, scratch
 from ..compiler.jit import allocating, kernel
 from ..compiler.simd import larger, smaller
 from ..linalg.rows import Rows, add_row, row_dot
+from ..problem.problem import INFINITE_BOUND
 from ..problem.tolerances import ROUNDING, SUM_ROUNDING
 from ..records import Indices, Vector
 
@@ -42,6 +43,16 @@ class Journal(NamedTuple):
     middle: Vector  # between a variable's bounds after a row was folded in; NaN if they are the same
     entries: Rows
     steps: Indices  # one number
+
+
+class Fold(NamedTuple):
+    """The bounds of a line, once it has taken those of a row that is a multiple of it."""
+
+    holds: bool  # if not, they conflict
+    lower: float
+    upper: float
+    gives_lower: bool  # whether that one is the row's
+    gives_upper: bool
 
 
 @allocating
@@ -78,6 +89,29 @@ def add_step(journal: Journal, kind: int, line: int, row_list: int, other_list: 
 def image(factor: float, lower: float, upper: float) -> tuple[float, float]:
     """The interval factor·[lower, upper]."""
     return (factor * lower, factor * upper) if factor > 0.0 else (factor * upper, factor * lower)
+
+
+@kernel
+def fold_bounds(lower: Vector, upper: Vector, row: int, target: int, ratio: float, terms: float) -> Fold:
+    """For a row that is `ratio` times the target. `terms` are behind its bounds, in the target's units."""
+    low, high = lower[row] / ratio, upper[row] / ratio
+    if ratio < 0.0:
+        low, high = high, low
+    gives_lower, gives_upper = low > lower[target], high < upper[target]
+    low, high = larger(low, lower[target]), smaller(high, upper[target])
+    size = smaller(abs(low), abs(high)) + terms
+    holds = bounds_meet(low, high, size) and low < INFINITE_BOUND and high > -INFINITE_BOUND
+    if high - low <= SUM_ROUNDING * size < math.inf:
+        low = high = high if gives_lower else low
+    return Fold(holds, low, high, gives_lower, gives_upper)
+
+
+@kernel
+def note_fold(journal: Journal, k: int, target: int, ratio: float, fold: Fold) -> None:
+    journal.partner[k], journal.pivot[k] = target, ratio
+    journal.middle[k] = 0.5 * (fold.lower + fold.upper) if fold.lower < fold.upper else math.nan
+    journal.lower[k] = fold.lower if fold.gives_lower else -math.inf
+    journal.upper[k] = fold.upper if fold.gives_upper else math.inf
 
 
 @kernel

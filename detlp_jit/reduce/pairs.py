@@ -9,15 +9,16 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from ..compiler.arrays import clip, table_size, unset, zeros
+from ..compiler.arrays import clip, no_floats, table_size, unset, zeros
 from ..compiler.jit import allocating, kernel
 from ..compiler.simd import larger, smaller
 from ..linalg.rows import Rows, column_of
-from ..problem.fingerprints import first_slot, probe
+from ..problem.probe import probe
 from ..problem.problem import Problem
 from ..problem.proposal import Proposal
 from ..records import Indices, Vector
 from .journal import image, recede
+from .parallel import repeat_ratio, slot_of
 
 
 class Pairs(NamedTuple):
@@ -28,21 +29,15 @@ class Pairs(NamedTuple):
 
 
 @kernel
-def _digits(value: float) -> int:
+def _digits(value: float) -> float:
     """What a number shares with its multiples by powers of two, of either sign."""
-    return int(math.frexp(abs(value))[0] * 2.0**53)
+    return math.frexp(abs(value))[0] * 2.0**53
 
 
-@kernel
-def _equal(A: Rows, i: int, other: int, ratio: float) -> bool:
-    count = A.starts[i + 1] - A.starts[i]
-    if count != A.starts[other + 1] - A.starts[other]:
-        return False
-    for at in range(count):
-        ours, theirs = A.starts[i] + at, A.starts[other] + at
-        if A.values[ours] != ratio * A.values[theirs] or column_of(A, i, ours) != column_of(A, other, theirs):
-            return False
-    return True
+@allocating
+def _is_exact_multiple(A: Rows, i: int, other: int, ratio: float) -> bool:
+    is_covered = repeat_ratio(A, other, i, no_floats(), 0.0) != 0.0
+    return is_covered and repeat_ratio(A, i, other, no_floats(), 0.0) == ratio
 
 
 @kernel
@@ -73,7 +68,8 @@ def _join(problem: Problem, k: int, other: int, ratio: float, lower: Vector, upp
 def join_pairs(problem: Problem, lines: Rows, first: int, lower: Vector, upper: Vector, pairs: Pairs) -> None:
     """Find the pairs among the lines from `first` on, whose entries are `lines`, and rewrite their bounds."""
     count = lines.starts.size - 1
-    table, signature = unset(table_size(count)), zeros(count)
+    table = unset(table_size(count))
+    signature, digits = zeros(count), zeros(count)
     for i in range(count):
         k = first + i
         if lower[k] == upper[k] or (math.isinf(lower[k]) and math.isinf(upper[k])):
@@ -82,13 +78,13 @@ def join_pairs(problem: Problem, lines: Rows, first: int, lower: Vector, upper: 
             signature[i] += probe(column_of(lines, i, at)) * lines.values[at]
         if not 0.0 < abs(signature[i]) < math.inf:
             continue
-        slot = first_slot(table, _digits(signature[i]))
-        while table[slot] >= 0 and _digits(signature[table[slot]]) != _digits(signature[i]):
-            slot = (slot + 1) & (table.size - 1)
+        digits[i] = _digits(signature[i])
+        slot = slot_of(table, digits, i)
         earlier = table[slot]
         if earlier >= 0 and pairs.partner[first + earlier] < 0:
             ratio = signature[i] / signature[earlier]
-            if _equal(lines, i, earlier, ratio) and _join(problem, first + earlier, k, ratio, lower, upper):
+            is_pair = _is_exact_multiple(lines, i, earlier, ratio)
+            if is_pair and _join(problem, first + earlier, k, ratio, lower, upper):
                 pairs.partner[first + earlier], pairs.ratio[first + earlier] = k, ratio
                 continue
         table[slot] = i

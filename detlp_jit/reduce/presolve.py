@@ -23,10 +23,10 @@ from ..compiler.arrays import (
     zeros,
 )
 from ..compiler.jit import allocating, kernel
-from ..compiler.simd import fma, if_positive, larger, parts, positions, smaller, splat, total
+from ..compiler.simd import fma, if_positive, larger, parts, positions, splat, total
 from ..linalg.columns import Parallel, no_parallel
 from ..linalg.rows import Rows, add_row, column_of, entry_of, row_dot
-from ..problem.fingerprints import first_slot, probe
+from ..problem.probe import probe
 from ..problem.problem import Problem
 from ..problem.tolerances import SUM_ROUNDING
 from ..records import Indices, Vector
@@ -40,12 +40,17 @@ from .journal import (
     Journal,
     add_step,
     bounds_meet,
+    fold_bounds,
     image,
     new_journal,
+    note_fold,
 )
+from .parallel import differ, repeat_ratio, slot_of
 
 # Each round is one pass over A. The cap keeps a long chain of reductions from taking one each.
 _MAX_ROUNDS = 24
+# The entries of parallel lines may differ by this share.
+_ALIKE = 2.0 * SUM_ROUNDING
 
 # The entries of `Reduced.found`.
 CONFLICT, RAY = range(2)
@@ -126,29 +131,20 @@ def _fix(reduced: Reduced, j: int, value: float) -> None:
 @kernel
 def _fold_row(reduced: Reduced, terms: Vector, row: int, target: int, ratio: float) -> None:
     """Move the bounds of `row` to `target`, of which it is a multiple."""
-    lower = reduced.lower
-    upper = reduced.upper
     n = reduced.cost.size
-    low, high = image(1.0 / ratio, lower[row], upper[row])
-    gives_lower, gives_upper = low > lower[target], high < upper[target]
-    low, high = larger(low, lower[target]), smaller(high, upper[target])
     inherited = terms[row] / abs(ratio) + (terms[target] if target >= n else 0.0)
-    if not low <= high or low == math.inf or high == -math.inf:
-        if not bounds_meet(low, high, abs(low) + abs(high) + inherited):
-            direction = 1.0 if gives_lower else -1.0
-            reduced.hint[row] = direction / ratio
-            if target >= n:
-                reduced.hint[target] = -direction
-            reduced.found[CONFLICT] = True
-            return
-        low = high = high if gives_lower else low
-    lower[target], upper[target] = low, high
+    fold = fold_bounds(reduced.lower, reduced.upper, row, target, ratio, inherited)
+    if not fold.holds:
+        direction = 1.0 if fold.gives_lower else -1.0
+        reduced.hint[row] = direction / ratio
+        if target >= n:
+            reduced.hint[target] = -direction
+        reduced.found[CONFLICT] = True
+        return
+    reduced.lower[target], reduced.upper[target] = fold.lower, fold.upper
     if target >= n:
         terms[target] = inherited
-    journal, k = reduced.journal, _remove(reduced, FOLDED, row, row, target)
-    journal.partner[k], journal.pivot[k] = target, ratio
-    journal.lower[k] = low if gives_lower else -math.inf
-    journal.upper[k] = high if gives_upper else math.inf
+    note_fold(reduced.journal, _remove(reduced, FOLDED, row, row, target), target, ratio, fold)
 
 
 @kernel
@@ -238,9 +234,7 @@ def _find_parallel(
         ):
             continue
         key[k] = math.floor(abs(survey.signed[k]) / survey.size[k] * 2.0**36)
-        slot = first_slot(table, int(key[k]))
-        while table[slot] >= 0 and key[table[slot]] != key[k]:
-            slot = (slot + 1) & (table.size - 1)
+        slot = slot_of(table, key, k)
         if table[slot] < 0:
             table[slot] = k
         elif survey.degree[table[slot]] == survey.degree[k]:
@@ -250,26 +244,13 @@ def _find_parallel(
 
 
 @kernel
-def _differ(a: float, b: float) -> bool:
-    return not abs(a - b) <= 2.0 * SUM_ROUNDING * abs(a)
-
-
-@kernel
 def _merge_rows(A: Rows, reduced: Reduced, survey: _Survey, original: Indices) -> None:
     alive, n = reduced.alive, reduced.cost.size
     for row in range(n, alive.size):
-        if original[row] < 0 or reduced.found[CONFLICT]:
-            continue
-        ratio = 0.0
-        for k in range(A.starts[row - n], A.starts[row - n + 1]):
-            j = column_of(A, row - n, k)
-            if A.values[k] != 0.0 and alive[j] != 0.0:
-                other = entry_of(A, original[row] - n, j)
-                ratio = A.values[k] / other if ratio == 0.0 else ratio
-                if _differ(A.values[k], ratio * other):
-                    break
-        else:
-            _fold_row(reduced, survey.terms, row, original[row], ratio)
+        if original[row] >= 0 and not reduced.found[CONFLICT]:
+            ratio = repeat_ratio(A, row - n, original[row] - n, alive, _ALIKE)
+            if ratio != 0.0:
+                _fold_row(reduced, survey.terms, row, original[row], ratio)
 
 
 @kernel
@@ -289,10 +270,10 @@ def _merge_columns(A: Rows, reduced: Reduced, survey: _Survey, original: Indices
             continue
         for k in range(A.starts[i], A.starts[i + 1]):
             j = column_of(A, i, k)
-            if original[j] >= 0 and _differ(A.values[k], ratio[j] * entry_of(A, i, original[j])):
+            if original[j] >= 0 and differ(A.values[k], ratio[j] * entry_of(A, i, original[j]), _ALIKE):
                 original[j] = -1
     for j in range(n):
-        if original[j] >= 0 and not _differ(cost[j], ratio[j] * cost[original[j]]):
+        if original[j] >= 0 and not differ(cost[j], ratio[j] * cost[original[j]], _ALIKE):
             _absorb(reduced, MERGED, j, original[j], ratio[j])
 
 

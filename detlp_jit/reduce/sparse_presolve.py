@@ -23,10 +23,10 @@ from ..compiler.arrays import (
 )
 from ..compiler.jit import allocating, kernel
 from ..compiler.linking import entry
-from ..compiler.simd import larger, smaller
+from ..compiler.simd import larger
 from ..linalg.rows import Rows
 from ..linalg.watch import Watch, goes_on
-from ..problem.problem import INFINITE_BOUND, Problem
+from ..problem.problem import Problem
 from ..problem.scaling import Units
 from ..problem.tolerances import SUM_ROUNDING
 from ..records import Indices, Vector
@@ -39,8 +39,10 @@ from .journal import (
     Journal,
     add_step,
     bounds_meet,
+    fold_bounds,
     image,
     new_journal,
+    note_fold,
 )
 from .linked_matrix import Linked, find_entry, insert_entry, link_matrix, remove_entry
 from .postsolve import Reduction
@@ -152,26 +154,15 @@ def _fix(work: _Work, j: int, value: float) -> None:
 
 @kernel
 def _fold(work: _Work, row: int) -> None:
-    link, journal = work.matrix.first[row], work.journal
+    link = work.matrix.first[row]
     j, a = work.matrix.other[link], work.matrix.values[link >> 1]
-    low, high = work.lower[row] / a, work.upper[row] / a
-    if a < 0.0:
-        low, high = high, low
-    gives_lower, gives_upper = low > work.lower[j], high < work.upper[j]
-    lower, upper = larger(low, work.lower[j]), smaller(high, work.upper[j])
-    size = smaller(abs(lower), abs(upper)) + work.terms[row] / abs(a)
-    if not (bounds_meet(lower, upper, size) and lower < INFINITE_BOUND and upper > -INFINITE_BOUND):
+    fold = fold_bounds(work.lower, work.upper, row, j, a, work.terms[row] / abs(a))
+    if not fold.holds:
         return
-    if upper - lower <= SUM_ROUNDING * size < math.inf:
-        lower = upper = upper if gives_lower else lower
-    k = _record(work, FOLDED, row, row, -1)
-    journal.partner[k], journal.pivot[k] = j, a
-    journal.middle[k] = 0.5 * (lower + upper) if lower < upper else math.nan
-    journal.lower[k] = lower if gives_lower else -math.inf
-    journal.upper[k] = upper if gives_upper else math.inf
-    work.lower[j], work.upper[j] = lower, upper
+    note_fold(work.journal, _record(work, FOLDED, row, row, -1), j, a, fold)
+    work.lower[j], work.upper[j] = fold.lower, fold.upper
     _remove_line(work, row)
-    if gives_lower or gives_upper:
+    if fold.gives_lower or fold.gives_upper:
         _touch_neighbours(work, j)
 
 

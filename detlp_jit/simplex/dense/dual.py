@@ -8,7 +8,7 @@ from typing import NamedTuple
 from ...compiler.arrays import add_scaled, dot, fill, padded
 from ...compiler.jit import kernel
 from ...compiler.simd import blocks, fma, if_positive, larger, splat, tag_of_peak, tagged, total
-from ...problem.fingerprints import probe
+from ...problem.probe import probe
 from ...problem.proposal import Ending
 from ...problem.run import PIVOTS, STOPPED, Run, pause
 from ...problem.work import dense_pivot_work

@@ -6,7 +6,7 @@ import math
 
 from ...compiler.jit import kernel
 from ...compiler.simd import LANES, blocks, if_positive, larger, peak, smaller, splat, trough
-from ...problem.fingerprints import probe
+from ...problem.probe import probe
 from .block import Block
 from .vertex import Corner
 

@@ -12,7 +12,7 @@ from ...compiler.arrays import assign, fill, fill_integers, flat, magnitude
 from ...compiler.jit import kernel
 from ...compiler.linking import entry
 from ...compiler.simd import larger, smaller
-from ...problem.fingerprints import probe
+from ...problem.probe import probe
 from ...problem.problem import Problem, Start
 from ...problem.proposal import BASIS, Ending, Proposal, is_claim, reset
 from ...problem.run import Run

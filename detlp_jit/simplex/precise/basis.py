@@ -26,7 +26,7 @@ from ...linalg.twofold import (
 )
 from ...linalg.twofold_lu import PreciseLU, factor_precisely, new_precise_lu, replace_column, solve_precisely
 from ...linalg.watch import Watch
-from ...problem.fingerprints import probe
+from ...problem.probe import probe
 from ...problem.problem import MAX_ENTRIES, Problem
 from ...problem.scaling import Scaled, Units, scaled
 from ...records import Indices, Vector
@@ -175,8 +175,7 @@ def _row_residuals(basis: PreciseBasis, others: Twofold) -> None:
     """-[A, -I]·(the solution so far, and the values of the other lines)."""
     lu = basis.lu
     work = basis.solve
-    step = basis.solve.step
-    clear(step)
+    clear(basis.solve.step)
     fill(work.lowest, 0.0)
     fill(work.terms, 0.0)
     for k in range(others.high.size):

@@ -15,7 +15,7 @@ from ...compiler.jit import kernel
 from ...compiler.linking import entry
 from ...compiler.simd import larger, smaller
 from ...linalg.twofold import Twofold, divide, new_twofold
-from ...problem.fingerprints import probe
+from ...problem.probe import probe
 from ...problem.problem import Problem
 from ...problem.proposal import BASIS, EXHAUSTED, LOW_WORDS, Ending, Proposal, is_claim
 from ...problem.run import PIVOTS, Run, pause, watch_of

@@ -52,7 +52,7 @@ from ...linalg.sparse_vector import (
     scale_and_list,
 )
 from ...linalg.watch import Watch
-from ...problem.fingerprints import probe
+from ...problem.probe import probe
 from ...problem.problem import Problem
 from ...problem.run import Host
 from ...problem.scaling import Units

@@ -13,7 +13,7 @@ from ...compiler.jit import kernel
 from ...compiler.simd import larger, parts, peak, smaller, splat
 from ...linalg.lu import SINGULAR
 from ...linalg.sparse_vector import add_entry, clear, list_nonzeros
-from ...problem.fingerprints import probe
+from ...problem.probe import probe
 from ...problem.proposal import Ending
 from ...problem.run import STOPPED, Run
 from .basis import Basis, add_line, exchange, factor_basis, pivot_column, pivot_row, solve_basis
@@ -50,15 +50,14 @@ _FEW_WRONG = 0.02
 @kernel
 def _blocking_lines(basis: Basis, vertex: Vertex, count: int, sign: float) -> int:
     """List as candidates those whose reduced costs head for the wrong sign as they lose sign·row."""
-    row = basis.row
     least = least_pivot(basis.row, count)
     found = 0
-    rates = row.values
+    rates = basis.row.values
     values = vertex.value
     lower = vertex.lower
     upper = vertex.upper
     candidates = vertex.candidates
-    for k in row.listed[:count]:
+    for k in basis.row.listed[:count]:
         rate, value = sign * rates[k], values[k]
         candidates[found] = k
         found += ((rate > least) & (value < upper[k])) | ((rate < -least) & (value > lower[k]))

@@ -21,7 +21,7 @@ from ...compiler.arrays import (
 from ...compiler.jit import allocating, kernel
 from ...compiler.simd import if_positive, larger, numbers, parts, peak, splat
 from ...linalg.sparse_vector import SparseVector, add_entry, clear
-from ...problem.fingerprints import probe
+from ...problem.probe import probe
 from ...problem.problem import Problem
 from ...problem.run import PIVOTS, Run, pause
 from ...problem.scaling import Scaled, Units, scaled
