@@ -28,6 +28,7 @@ from ..engine.passes import (
     VIOLATORS,
     Question,
     sample_places,
+    sample_share,
     survey_chunk,
 )
 from ..explain.violations import elastic, weighed_bounds
@@ -126,9 +127,7 @@ def _sample_model(job: _Job, sample: Picked, is_heavy: Any, sums: Vector) -> Mod
         return _model(job, sample)
     squares, activity, reach = sums.reshape(3, -1)
     frame = job.frame
-    wanted = np.clip(activity + 0.5 * reach, frame.row_lower, frame.row_upper) - activity
-    weighed = reach / np.where(squares > 0.0, squares, 1.0)
-    share = np.clip(weighed @ wanted / (weighed @ reach + 1e-300), 0.0, 1.0)
+    share = sample_share(activity, reach, squares + 1e-300, frame.row_lower, frame.row_upper)
     stride = (job.chunks.edges[-1] - is_heavy.sum()) / max((~is_heavy).sum(), 1)
     shrink = np.where(is_heavy, 1.0 / stride, 1.0)
     sample = sample._replace(A=sample.A * shrink[:, None], c=sample.c * shrink)

@@ -17,7 +17,7 @@ from ..linalg.twofold import add_product
 from ..problem.problem import INFINITE_BOUND
 from ..problem.tolerances import WRONG_SIGN
 from ..records import Indices, Matrix, Vector
-from .working_set import first_size, sampled
+from .working_set import first_size, fitting_share, held_bound, held_margin, sampled
 
 # The entries of `Survey.sums`, before the held columns' activities: how many lines are violated; how many
 # are too near it to tell; what the violating columns would gain at their other bounds; the held columns'
@@ -102,7 +102,7 @@ def _survey_column(
 ) -> tuple[float, float]:
     first, second, _, size, length = _products(line, question)
     held_by, reduced = question.first_weight * c - first, question.second_weight * c - second
-    x = upper if lower == -math.inf or (held_by <= 0.0 and upper < math.inf) else lower
+    x = held_bound(held_by, lower, upper)
     if math.isinf(x):
         sums[VIOLATORS] += 1.0
         return -math.inf, 0.0
@@ -114,7 +114,7 @@ def _survey_column(
         sums[TERMS] += size * abs(x)
     if lower == upper:
         return math.inf, x
-    room = reduced if x == lower else -reduced
+    room = held_margin(reduced, x, lower)
     is_violated = _count(sums, room, size + question.second_weight * abs(c))
     if is_violated or (room < 0.0 and upper - lower < math.inf):
         sums[GAIN] -= room * (upper - lower)
@@ -155,6 +155,11 @@ def survey_chunk(chunk: Chunk, question: Question, members: Indices) -> Survey:
     for k in range(short):
         survey.sums[ACTIVITIES + k] += carries[k]
     return survey
+
+
+@entry(from_python=True)
+def sample_share(activity: Vector, reach: Vector, squares: Vector, lower: Vector, upper: Vector) -> float:
+    return fitting_share(activity, reach, squares, lower, upper)
 
 
 @entry(from_python=True)

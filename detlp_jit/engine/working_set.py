@@ -173,6 +173,17 @@ def restricted(wide: Wide, columns: Indices, shift: Vector) -> Problem:
     return Problem(dense_rows(A), c, lower, upper)
 
 
+@kernel
+def fitting_share(activity: Vector, reach: Vector, squares: Vector, lower: Vector, upper: Vector) -> float:
+    """With which activity + share·reach comes nearest to the rows' bounds. `squares` are of their lengths."""
+    overlap = weight = 1e-300
+    for i in range(activity.size):
+        wanted = clip(activity[i] + 0.5 * reach[i], lower[i], upper[i]) - activity[i]
+        overlap += reach[i] * wanted / squares[i]
+        weight += reach[i] * reach[i] / squares[i]
+    return clip(overlap / weight, 0.0, 1.0)
+
+
 @allocating
 def _hold_evenly(wide: Wide, state: _Set) -> Vector:
     """Put x on its bounds, with boxed columns at the share of their range that fits best. Returns Ax."""
@@ -194,11 +205,7 @@ def _hold_evenly(wide: Wide, state: _Set) -> Vector:
             _multiply(wide.A, values, out, squares)
     if squares[0] == 0.0:
         _multiply(wide.A, x, activity, squares)
-    overlap = weight = 1e-300
-    for i in range(m):
-        wanted = clip(activity[i] + 0.5 * reach[i], lower[n + i], upper[n + i]) - activity[i]
-        overlap, weight = overlap + reach[i] * wanted / squares[i], weight + reach[i] * reach[i] / squares[i]
-    share = clip(overlap / weight, 0.0, 1.0)
+    share = fitting_share(activity, reach, squares, lower[n:], upper[n:])
     add_scaled(x, share, ranges)
     add_scaled(activity, share, reach)
     return activity
@@ -226,15 +233,22 @@ def _sample_problem(wide: Wide, state: _Set, activity: Vector, size: int) -> tup
 
 
 @kernel
+def held_bound(reduced: float, lower: float, upper: float) -> float:
+    """The one that a reduced cost points to, or else the other. It is infinite only if both are."""
+    takes_upper = (lower == -math.inf) | ((reduced <= 0.0) & (upper < math.inf))
+    return upper if takes_upper else lower
+
+
+@kernel
+def held_margin(reduced: float, x: float, lower: float) -> float:
+    """Positive if the reduced cost has the sign that suits a column which is held at x."""
+    return reduced if x == lower else -reduced
+
+
+@kernel
 def _hold_by_sign(wide: Wide, state: _Set) -> None:
-    lower = wide.lower
-    upper = wide.upper
-    reduced = state.reduced
-    for j in parts(0, reduced.size):
-        low = if_positive(lower[j] + INFINITE_BOUND, lower[j], upper[j])
-        high = if_positive(INFINITE_BOUND - upper[j], upper[j], lower[j])
-        state.x[j] = if_positive(reduced[j], low, high)
-    for j in range(reduced.size):
+    for j in range(state.x.size):
+        state.x[j] = held_bound(state.reduced[j], wide.lower[j], wide.upper[j])
         if math.isinf(state.x[j]):
             state.member[j], state.x[j] = 1, 0.0
 
@@ -246,7 +260,7 @@ def _find_margins(wide: Wide, state: _Set) -> tuple[int, float]:
     for j in range(state.x.size):
         reach, margin = wide.upper[j] - wide.lower[j], math.inf
         if not state.member[j] and reach > 0.0:
-            margin = state.reduced[j] if state.x[j] == wide.lower[j] else -state.reduced[j]
+            margin = held_margin(state.reduced[j], state.x[j], wide.lower[j])
             if margin < 0.0:
                 violators, gain = violators + 1, gain - margin * reach
         state.margin[j] = margin / state.length[j]
