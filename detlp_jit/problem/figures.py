@@ -6,10 +6,10 @@ Variables and rows go through the same code, as the lines of `primal` = (x, Ax) 
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ..compiler.arrays import dot
-from ..compiler.jit import kernel
+from ..compiler.jit import kernel, merged
 from ..compiler.linking import entry
 from ..compiler.simd import fma, if_positive, larger, numbers, parts, peak, smaller, splat, total
 from ..linalg.rows import add_row, row_dot
@@ -113,46 +113,61 @@ def _complete(problem: Problem, proposal: Proposal) -> float:
     return dot(problem.c, primal)
 
 
+@merged
+def _slacks(problem: Problem, proposal: Proposal, k: Any) -> tuple[Any, Any]:
+    """How far these lines lie above their lower bounds, and below their upper ones."""
+    low = proposal.primal_low[k] if proposal.has[LOW_WORDS] else splat(0.0)
+    return (proposal.primal[k] - problem.lower[k]) + low, (problem.upper[k] - proposal.primal[k]) - low
+
+
 @kernel
 def measure_primal(problem: Problem, units: Units, proposal: Proposal, floor: float) -> tuple[float, float]:
     """The largest violation / (floor + |bound| + |A|·|x|), and Σ |y|·violation. `floor` is 1 or 0."""
-    lower = problem.lower
-    upper = problem.upper
-    primal = proposal.primal
     residual = shortfall = splat(0.0)
-    for k in parts(problem.c.size, lower.size):
-        low = proposal.primal_low[k] if proposal.has[LOW_WORDS] else splat(0.0)
-        violation = larger(larger((lower[k] - primal[k]) - low, (primal[k] - upper[k]) + low), 0.0)
-        nearest = smaller(larger(primal[k], lower[k]), upper[k])
+    for k in parts(problem.c.size, problem.lower.size):
+        above, below = _slacks(problem, proposal, k)
+        violation = larger(0.0 - smaller(above, below), 0.0)
+        nearest = smaller(larger(proposal.primal[k], problem.lower[k]), problem.upper[k])
         terms = floor * smaller(units.primal[k], 1.0) + abs(nearest) + proposal.size[k]
         residual = larger(residual, violation / terms)
         shortfall = fma(abs(proposal.dual[k]), violation, shortfall)
     return peak(residual), total(shortfall)
 
 
+@merged
+def _distance(problem: Problem, proposal: Proposal, k: Any) -> Any:
+    """From the nearest point within the bounds to the bound that the multiplier points to."""
+    above, below = _slacks(problem, proposal, k)
+    overshoot = smaller(smaller(above, below), 0.0)
+    return larger(if_positive(proposal.dual[k], above, below) + overshoot, 0.0)
+
+
+@merged
+def _multiplier_share(problem: Problem, units: Units, proposal: Proposal, floor: float, k: Any) -> Any:
+    """|multiplier| / (floor + |c| + |A|ᵀ·|y|). That of a row has no terms but the floor."""
+    terms = if_positive(problem.c.size - numbers(k), proposal.size[k], 0.0)
+    return abs(proposal.dual[k]) / (floor * smaller(units.objective / units.primal[k], 1.0) + terms)
+
+
+@merged
+def _far_distance(distance: Any, share: Any, value: Any) -> Any:
+    """The line's own size stands in if the bound is infinite, or if the multiplier is only rounding."""
+    beyond_rounding = if_positive(math.inf - distance, share - ROUNDING, 0.0)
+    return if_positive(beyond_rounding, distance, abs(value))
+
+
 @kernel
 def measure_dual(problem: Problem, units: Units, proposal: Proposal, floor: float) -> tuple[float, float]:
-    """The largest |multiplier| / (floor + |c| + |A|ᵀ·|y|) that points to a far bound, and the gap.
-
-    The gap is Σ |multiplier|·(distance to the bound that it points to). A far bound counts with its whole
-    distance, unless it is infinite or the multiplier is rounding. Then the line's own size stands in.
-    """
-    primal = proposal.primal
-    dual = proposal.dual
-    unit = units.primal
-    n = problem.c.size
+    """The largest share of a multiplier that points to a far bound, and the gap, Σ |multiplier|·distance."""
     residual = gap = splat(0.0)
-    for k in parts(0, unit.size):
-        low = proposal.primal_low[k] if proposal.has[LOW_WORDS] else splat(0.0)
-        above, below = (primal[k] - problem.lower[k]) + low, (problem.upper[k] - primal[k]) - low
-        distance = larger(if_positive(dual[k], above, below) + smaller(smaller(above, below), 0.0), 0.0)
-        beyond_far = distance - FAR * (unit[k] + abs(primal[k]))
-        terms = if_positive(n - numbers(k), proposal.size[k], 0.0)
-        share = abs(dual[k]) / (floor * smaller(units.objective / unit[k], 1.0) + terms)
+    for k in parts(0, problem.lower.size):
+        value = proposal.primal[k]
+        distance = _distance(problem, proposal, k)
+        share = _multiplier_share(problem, units, proposal, floor, k)
+        beyond_far = distance - FAR * (units.primal[k] + abs(value))
         residual = larger(residual, if_positive(beyond_far, share, 0.0))
-        beyond_rounding = if_positive(math.inf - distance, share - ROUNDING, 0.0)
-        far_distance = if_positive(beyond_rounding, distance, abs(primal[k]))
-        gap = fma(abs(dual[k]), if_positive(beyond_far, far_distance, distance), gap)
+        counted = if_positive(beyond_far, _far_distance(distance, share, value), distance)
+        gap = fma(abs(proposal.dual[k]), counted, gap)
     return peak(residual), total(gap)
 
 
