@@ -71,8 +71,6 @@ dgemv = _bind("blas", "dgemv", "ciidAiAidAi")
 dsyrk = _bind("blas", "dsyrk", "cciidAidAi")
 ssyrk = _bind("blas", "ssyrk", "cciisAisAi")
 dtrsm = _bind("blas", "dtrsm", "cccciidAiAi")
-dgeqrf = _bind("lapack", "dgeqrf", "iiAiAAi!")
-dorgqr = _bind("lapack", "dorgqr", "iiiAiAAi!")
 # The pivots are 32-bit, so two of them share a word of the array that is passed.
 dgetrf = _bind("lapack", "dgetrf", "iiAiA!")
 dgetrs = _bind("lapack", "dgetrs", "ciiAiAAi!")

@@ -174,9 +174,7 @@ _spread_from_python = python_function(_spread)
 @entry()
 def _run_job(job: Job, progress: bool) -> None:
     count = job.out.status.size
-    m = job.batch.A.m
-    n = job.batch.A.n
-    flops = 20.0 * m * n * smaller(m, n) + 2e4
+    flops = 20.0 * job.batch.A.m * job.batch.A.n * smaller(job.batch.A.m, job.batch.A.n) + 2e4
     if count * flops < _THREADED_FLOPS and not progress:
         _solve_members(address_on_stack(job), 0, count)
     else:

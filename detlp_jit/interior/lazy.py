@@ -125,7 +125,6 @@ def _try_update(B: Columns, normal: Normal, weights: Weights, level: float, budg
     other = weights.other_move
     drift, batch = weights.drift, weights.batch
     built = normal.factor.weights
-    order = normal.factor.order
     n = batch.size
     scale = _common_growth(weights, built, level)
     for j in range(n):
@@ -137,7 +136,7 @@ def _try_update(B: Columns, normal: Normal, weights: Weights, level: float, budg
         else:
             drift[j] = abs(ratio - 1.0) * larger(other[j], _LEAST_MOVE)
     k = _choose_batch(drift[:n], normal.update.delta.size, batch)
-    cost = _UPDATE_COST * k * (float(order) * (order + k) + 0.7 * k * k)
+    cost = _UPDATE_COST * k * (float(normal.factor.order) * (normal.factor.order + k) + 0.7 * k * k)
     if k > normal.update.delta.size or cost > budget or not update(B, normal, scale, wanted, batch[:k]):
         return False
     for j in range(n):

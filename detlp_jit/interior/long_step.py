@@ -106,10 +106,9 @@ class Stepper(NamedTuple):
 def new_stepper(form: Form, B: Columns, layout: Layout, lazy: bool, rounds: int, watch: Watch) -> Stepper:
     """If it is given `rounds` of conjugate gradients, those take the place of the factor."""
     order = layout.order
-    sparse = layout.sparse
     state = _new_state(1)
     factored = rounds == 0
-    rank = max_rank(B, order) if lazy and factored and sparse.order.size == 0 else 0
+    rank = max_rank(B, order) if lazy and factored and layout.sparse.order.size == 0 else 0
     state[0].lazy = rank > 0
     # A corrector costs a solve and may save a factorisation, whose relative cost grows with the rows of R.
     length = layout.entries / larger(order, 1)
@@ -124,7 +123,7 @@ def new_stepper(form: Form, B: Columns, layout: Layout, lazy: bool, rounds: int,
     point = new_vectors(form)
     step = new_vectors(form)
     spare = new_vectors(form)
-    normal = new_normal(B, order, factored, sparse, rank, watch)
+    normal = new_normal(B, order, factored, layout.sparse, rank, watch)
     weights = new_weights(B, lazy=rank > 0)
     return Stepper(form, B, normal, weights, point, residuals, system, step, spare, state)
 
@@ -383,7 +382,6 @@ def _move(point: Vectors, step: Vectors, primal: float, dual: float) -> None:
 @kernel
 def advance(stepper: Stepper) -> None:
     """Take one step."""
-    form = stepper.form
     point = stepper.point
     step = stepper.step
     state = stepper.state[0]
@@ -399,8 +397,8 @@ def advance(stepper: Stepper) -> None:
     if state.lazy:
         if _stale_error(stepper.system) > _STALE_LIMIT:
             state.omission *= 0.03
-        _note_moves(form, point, stepper.system, step, stepper.weights)
+        _note_moves(stepper.form, point, stepper.system, step, stepper.weights)
     _move(point, step, smaller(share * primal, 1.0), smaller(share * dual, 1.0))
     if state.fresh_products:
-        multiply_out(form, stepper.B, point)
+        multiply_out(stepper.form, stepper.B, point)
     measure(stepper)

@@ -69,8 +69,7 @@ def require_general(vectors: General, m: int, n: int) -> None:
     row_upper = vectors.row_upper
     lower = vectors.lower
     upper = vectors.upper
-    c = vectors.c
-    _require_costs(c, n)
+    _require_costs(vectors.c, n)
     require(lower.size == n, "lower has {} entries, but A has {} columns", lower.size, n)
     require(upper.size == n, "upper has {} entries, but A has {} columns", upper.size, n)
     require(row_lower.size == m, "row_lower has {} entries, but A has {} rows", row_lower.size, m)

@@ -81,10 +81,9 @@ def remember(run: Run, proposal: Proposal, n: int, score: float) -> None:
 @kernel
 def pause(run: Run) -> bool:
     """Hand over to the watcher, if there is one. Returns whether to go on. A stop is for good."""
-    window = run.host.window
     if run.host.watcher != 0 and not run.counts[STOPPED]:
-        window[ITERATIONS] = run.counts[ITERATIONS]
-        window[PIVOTS] = run.counts[PIVOTS]
+        run.host.window[ITERATIONS] = run.counts[ITERATIONS]
+        run.host.window[PIVOTS] = run.counts[PIVOTS]
         run.counts[STOPPED] = not goes_on(watch_of(run))
     return not run.counts[STOPPED]
 

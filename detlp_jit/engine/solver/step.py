@@ -127,10 +127,9 @@ def _note(solver: Solver, result: Result) -> None:
 @allocating
 def _solve_once(solver: Solver, problem: Problem, limits: Limits) -> Result:
     m = solver.m
-    n = solver.n
     notes = solver.notes
-    partition, basis = partition_of(Counts(m, n, solver.nonzeros)), solver.basis[:m]
-    x, y = solver.by_column[GUESS, :n], solver.by_row[GUESS, :m]
+    partition, basis = partition_of(Counts(m, solver.n, solver.nonzeros)), solver.basis[:m]
+    x, y = solver.by_column[GUESS, : solver.n], solver.by_row[GUESS, :m]
     if notes[KNOWS] >= BASIS_KNOWN or limits.pivots != UNLIMITED:
         start = Start(True, x, y, basis)
         kept = Kept(
