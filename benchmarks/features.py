@@ -1,6 +1,6 @@
 """What each feature gains or costs: `python -m benchmarks.features [section ...]`.
 
-Every time is a ratio to its alternative in the same run. It needs the extra `peers`.
+Every time is a ratio to its alternative in the same run. It needs the extras `peers` and `cvxpy`.
 """
 
 from __future__ import annotations
@@ -14,12 +14,15 @@ from timeit import timeit
 
 import numpy as np
 import scipy.optimize
+import scipy.sparse
 from numba import njit
 
-from detlp_jit import Options, linprog, read_lp, read_mps, solve
+from detlp_jit import Method, Options, linprog, read_lp, read_mps, solve, solve_model
 
+from . import dense_families
 from .families import FAMILIES, ours, planted, polytope, quantile_regression
 from .measure import FIRST_CALLS, best_in_turns, caller_compile, extra_memory, start_up
+from .sparse_families import set_cover
 
 SEEDS = range(3)
 
@@ -99,6 +102,41 @@ def calls() -> None:
 def memory() -> None:
     for problem in ("planted(1000, 2000)", "planted(200, 10_000)", "quantile_regression(0, 1_000_000, 10)"):
         print(f"extra memory over A, {problem}: {extra_memory(problem):.2f}")
+    for name, family in dense_families.FAMILIES.items():
+        print(f"extra memory over A, {name}: {extra_memory(f'dense_families.{family.__name__}()'):.2f}")
+
+
+def doors() -> None:
+    """A dense block beside an identity, as hosts hand it over. CVXPY's own work does not count."""
+    import cvxpy
+
+    from detlp_jit.cvxpy_solver import DetLP
+
+    model = dense_families.tail_risk()
+    A, days = scipy.sparse.csr_array(model.A), len(model.A) - 1
+    bounds = np.c_[model.lower, model.upper]
+    sparse = partial(linprog, model.c, -A[:days], np.zeros(days), A[days:], [1.0], bounds)
+    print(f"tail risk, sparse linprog over the plain call: {_ratio([[sparse, ours(model)]]):.2f}")
+    gains = model.A[:days, : -days - 1]
+    weights, level = cvxpy.Variable(gains.shape[1], nonneg=True), cvxpy.Variable()
+    risk = level + model.c[-1] * cvxpy.sum(cvxpy.pos(-gains @ weights - level))
+    problem, seconds = cvxpy.Problem(cvxpy.Minimize(risk), [cvxpy.sum(weights) == 1]), []
+    for _ in range(5):
+        assert math.isclose(
+            problem.solve(solver=DetLP(), warm_start=False), ours(model)().objective, rel_tol=1e-6
+        )
+        seconds.append(problem.solver_stats.solve_time)
+    print(f"tail risk, CVXPY over the plain call: {min(seconds) / best_in_turns([ours(model)], 3)[0]:.2f}")
+
+
+def limits() -> None:
+    dense = partial(solve_model, options=Options(method=Method.SIMPLEX), time_limit=1)
+    cover = partial(solve_model, time_limit=1)
+    for name, call, make in (
+        ("planted 3000x6000 by pivots", dense, lambda: planted(3000, 6000)),
+        ("set cover 200,000x100,000", cover, lambda: set_cover(200_000, 100_000)),
+    ):
+        print(f"a limit of 1 s, {name}: {best_in_turns([partial(call, make())], 2)[0]:.2f} s")
 
 
 def _mps_text(n: int) -> str:
@@ -132,6 +170,6 @@ def start() -> None:
 
 
 if __name__ == "__main__":
-    for section in (lazy, misled, vertex, warm, calls, memory, reading, start):
+    for section in (lazy, misled, vertex, warm, calls, memory, doors, limits, reading, start):
         if section.__name__ in sys.argv or len(sys.argv) == 1:
             section()

@@ -81,10 +81,14 @@ def extra_memory(problem: str) -> float:
     return number_from(f"""
 from families import *
 from sparse_families import dispatch
+import sys; sys.path.append({str(Path(__file__).parents[1])!r})
+from benchmarks import dense_families
 def kilobytes(field):
     return next(int(line.split()[1]) for line in open("/proc/self/status") if line.startswith(field))
 for small in (planted(60, 130), quantile_regression(0, 60_000, 2), dispatch(200)):  # These load the methods.
     ours(small, Options(method=1))()
+for small in (dense_families.tail_risk(0, 600, 40), dense_families.spikes(0, 200)):
+    ours(small)()
 model = {problem}
 with open("/proc/self/clear_refs", "w") as peak:
     peak.write("5")
