@@ -53,6 +53,7 @@ from ..problem.run import (
 )
 from ..problem.scaling import Units, is_balanced, uniform_units, write_units
 from ..problem.verdict import Lines, as_result, is_vertex, judge, rank_of
+from ..problem.work import SMALL_MATRIX
 from ..records import Indices, Matrix, Options, Result, Status, Vector, Work
 from ..simplex.dense.tableau_solve import TableauGoal, solve_on_tableau
 from ..simplex.kept import AGE, FINISHING, UNLIMITED, Kept, forget, has_solver, keep_basis, kept_units
@@ -64,8 +65,6 @@ from .reduced import solve_reduced, wants_iterations
 from .route import Route, choose_route, takes_dual_form, takes_working_set
 from .sifting import try_working_set
 
-# With so few positions in A, pivots in twice the precision can afford to start without a basis.
-_SMALL = 50_000
 # With so few rows or variables, a basis goes to them without a look at the factor in doubles.
 _NARROW = 100
 # With one side more than this many times the other, an old vertex is too far off the central path to help
@@ -166,7 +165,7 @@ def _has_work(stage: int, problem: Problem, ending: Ending, kept: Kept, proposal
         return not is_near
     if stage == _Stage.VERTEX:
         return not proposal.has[BASIS] or not (proposal.has[EXHAUSTED] or smaller(m, n) <= _NARROW)
-    return stage == _Stage.PRECISE or m * n <= _SMALL
+    return stage == _Stage.PRECISE or m * n <= SMALL_MATRIX
 
 
 @entry()

@@ -34,6 +34,8 @@ WORKING_SET = 0.06
 # The revised simplex methods count one unit for each entry that they touch. Their usual turn is worth about
 # two sparse interior-point solves: for each non-zero and each line.
 _TURN_NONZERO, _TURN_LINE = 1750.0, 10_500.0
+# With so few positions in A, pivots in twice the precision are affordable even without a starting basis.
+SMALL_MATRIX = 50_000
 # A round of conjugate gradients: for each non-zero and each line.
 _ROUND_NONZERO, _ROUND_LINE = 0.6, 1.0
 

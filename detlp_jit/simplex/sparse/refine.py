@@ -9,13 +9,15 @@ import math
 
 from ...compiler.arrays import fill
 from ...compiler.jit import kernel
-from ...compiler.simd import larger
+from ...compiler.simd import larger, smaller
 from ...linalg.sparse_vector import SparseVector, add_entry, clear
 from ...linalg.twofold import exact_sum
 from ...problem.figures import multiply_precisely
 from ...problem.problem import Problem
 from ...problem.proposal import LOW_WORDS, Proposal
-from ...problem.scaling import Units
+from ...problem.scaling import Units, least_power
+from ...problem.tolerances import SMALL_ENTRY
+from ...problem.work import SMALL_MATRIX
 from ...records import Vector
 from .basis import Basis, solve_basis, solve_transposed
 from .vertex import Vertex
@@ -119,6 +121,18 @@ def _drop_traces(problem: Problem, vertex: Vertex, proposal: Proposal, zeros: tu
     for k in range(vertex.given.n, vertex.value.size):
         if abs(vertex.reduced[k]) <= zeros[1]:
             proposal.dual[k] = proposal.dual_low[k] = 0.0
+
+
+@kernel
+def may_hide_ties(basis: Basis, vertex: Vertex) -> bool:
+    """Whether products of a few data can pass for zeros here, and the finish can afford to look closer."""
+    given = vertex.given
+    if given.n * basis.line.size > SMALL_MATRIX:
+        return False
+    least = smaller(
+        least_power(basis.columns.values, basis.columns.values), least_power(given.cost, given.cost)
+    )
+    return smaller(least, least_power(given.lower, given.upper)) < SMALL_ENTRY
 
 
 @kernel

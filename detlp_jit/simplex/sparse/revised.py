@@ -24,7 +24,7 @@ from .crossover import push_duals, push_equalities, push_primals, split_lines
 from .dual import dual_method, find_dual_start
 from .kept_factor import keep_columns, kept_columns, restore_factor, save_factor
 from .primal import primal_method
-from .refine import decide_ties
+from .refine import decide_ties, may_hide_ties
 from .vertex import FINE, USUAL, Vertex, count_pivots, new_vertex, restore_bounds
 
 # A value is on a bound if it is within this share of the tolerance.
@@ -159,7 +159,7 @@ def _reach_vertex(
         if is_accurate(figures, goal.tol) and not (tied_x or tied_y):
             return ending
         left = decide_ties(problem, units, basis, vertex, proposal)
-        if left > 0.0:  # It calls for one more pivot, which may be on anything.
+        if left > 0.0 or may_hide_ties(basis, vertex):  # One more pivot may be due, on anything.
             proposal.magnification[0] = UNKNOWN
         if left <= FINE:
             break
