@@ -15,10 +15,11 @@ from ..problem.problem import Problem, Start, no_start
 from ..problem.proposal import BASIS, Ending, Proposal, is_claim, new_proposal, put_point, put_slack_basis
 from ..problem.run import COST, STOPPED, Host, Run, allow_iterations, pause, watch_of, with_view
 from ..problem.scaling import Units, find_units
-from ..problem.tolerances import ROUNDING
+from ..problem.tolerances import ROUNDING, UNKNOWN
 from ..problem.verdict import allowed_residual
 from ..problem.work import gradient_round_work, usual_turn_work
 from ..records import Method, Options
+from ..reduce.journal import fold_magnification
 from ..reduce.mixing import mix, undo_mixing
 from ..reduce.postsolve import reduce_start, undo_presolve
 from ..reduce.sparse_presolve import presolve_sparse
@@ -183,6 +184,8 @@ def _solve_presolved(
         reduction.problem, reduction.units, options, reduce_start(reduction, start), inner, viewed
     )
     undo_presolve(reduction, inner, ending, proposal)
+    of_folds = smaller(fold_magnification(reduction.journal, units.primal), UNKNOWN)
+    proposal.magnification[0] = larger(proposal.magnification[0], of_folds)
     return ending
 
 

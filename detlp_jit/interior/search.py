@@ -16,8 +16,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compiler.arrays import add_scaled, assign, fill, magnitude, no_integers, record_array, scratch, zeros
-from ..compiler.jit import kernel
+from ..compiler.arrays import (
+    add_scaled,
+    assign,
+    clip,
+    fill,
+    magnitude,
+    no_integers,
+    record_array,
+    scratch,
+    zeros,
+)
+from ..compiler.jit import allocating, kernel
 from ..compiler.linking import entry
 from ..compiler.simd import larger, smaller
 from ..linalg.columns import ColumnShape, gather_columns
@@ -40,18 +50,18 @@ from ..problem.run import (
     watch_of,
 )
 from ..problem.scaling import Units
-from ..problem.tolerances import CLEAR, EPSILON, ROUNDING, UNKNOWN
+from ..problem.tolerances import ROUNDING, UNKNOWN
 from ..problem.verdict import allowed_residual, is_accurate, residual_of, worst
 from ..records import Options, Vector
 from ..reduce.journal import carry_forward, undo_dual, undo_primal
 from ..reduce.mixing import examine
-from ..reduce.presolve import CONFLICT, RAY, Reduced, presolve
+from ..reduce.presolve import CONFLICT, RAY, Reduced, presolve, presolve_magnification
 from ..reduce.view import show_iterate
 from .lazy import is_worth_updating
 from .long_step import Stepper, advance, begin_polish, needs_factor, new_stepper, solve_newton
-from .normal import is_regular, least_diagonal
 from .prepare import Layout, lay_out, new_form
 from .start import start_cold, start_warm
+from .ties import is_untied
 
 _WARM, _COLD, _FEASIBILITY = range(3)
 # A run ends after this many steps in which nothing improved by `_PROGRESS`,
@@ -66,10 +76,6 @@ _SUSPICIOUS = 1e4
 _CROSSED = 0.1
 # Entries of a ray below each of these shares of the largest are tried as noise.
 _NOISE_LEVELS = (1e-4, 1e-6, 1e-8, 1e-10, 1e-12, 1e-14, 1e-16, 0.0)
-# Where the lines off their bounds are a regular basis, the last normal equations have no smaller eigenvalue.
-_REGULAR = 1e-13
-# That is after scaling, which would hide a row that no basic line reaches. Their weights are above 1.
-_REACHED = 1e-4
 # The most solves with the last factor that take out an optimum's residuals.
 _POLISHES = 3
 # So many iterates may be within the tolerance and still prove nothing. Then pivots are cheaper.
@@ -162,26 +168,6 @@ def _finds_ray(case: _Case, iterate: Vector, step: Vector, claim: Ending) -> boo
 
 
 @kernel
-def _is_untied(case: _Case, stepper: Stepper, polished: bool) -> bool:
-    """Whether every sign stands clear of the residuals, or the active bounds fix x, and only just."""
-    state = stepper.state[0]
-    point = stepper.point
-    system = stepper.system
-    least_slack = CLEAR * larger(0.0 if polished else state.primal_error, EPSILON * magnitude(point.v))
-    least_multiplier = CLEAR * larger(0.0 if polished else state.dual_error, EPSILON * magnitude(point.y))
-    clear, active = True, case.layout.equalities
-    for k in range(point.p.size):
-        if stepper.form.sign[k] != 0.0:
-            move = stepper.step.p[k] if polished else 0.0
-            dual_move = -move * system.over_p[k] / system.over_z[k] if polished else 0.0
-            clear &= point.p[k] + 2.0 * move > least_slack and point.z[k] + 2.0 * dual_move > least_multiplier
-            active += point.z[k] > point.p[k]
-    if clear or active != case.layout.columns:
-        return clear
-    return least_diagonal(stepper.normal) > _REACHED and is_regular(stepper.normal, _REGULAR)
-
-
-@kernel
 def _propose_polished(case: _Case, stepper: Stepper, tol: float) -> Figures:
     """The iterate, less what the last factor can take out of its residuals."""
     point, split = stepper.point, stepper.form.split
@@ -215,7 +201,7 @@ def _test_optimum(case: _Case, stepper: Stepper, options: Options, score: float)
     if options.vertex and worst(figures) <= tol:
         return Ending.UNSURE
     if is_accurate(figures, tol) and (
-        allowed_residual(tol) > ROUNDING or _is_untied(case, stepper, polishing)
+        allowed_residual(tol) > ROUNDING or is_untied(stepper, case.layout, polishing)
     ):
         return Ending.OPTIMUM
     tally.misses += smaller(score, worst(figures)) <= tol
@@ -375,13 +361,14 @@ def _search(case: _Case, stepper: Stepper, options: Options, start: Start, run: 
     return Ending.STALLED
 
 
-@kernel
+@allocating
 def _conclude(case: _Case, stepper: Stepper, ending: Ending, run: Run) -> None:
     done = stepper.normal.state[0]
     run.counts[REBUILDS] += done.rebuilds
     run.counts[BATCH_UPDATES] += done.batch_updates
     run.counts[COLUMNS_UPDATED] += done.columns_updated
-    case.proposal.magnification[0] = ILL if case.tally[0].independent else UNKNOWN
+    of_presolve = presolve_magnification(case.problem, case.reduced, case.units.primal)
+    case.proposal.magnification[0] = clip(of_presolve, ILL, UNKNOWN) if case.tally[0].independent else UNKNOWN
     if ending == Ending.RAY:
         assign(case.proposal.ray, case.ray)
     elif not is_at_optimum(ending):

@@ -238,6 +238,18 @@ def carry_forward(journal: Journal, x: Vector, dual: Vector) -> None:
 
 
 @kernel
+def fold_magnification(journal: Journal, unit: Vector) -> float:
+    """How much a miss in a row that was folded can grow, as one in the bounds that it gave."""
+    largest = 1.0
+    for k in range(journal.steps[0]):
+        if journal.kind[k] == FOLDED:
+            largest = larger(
+                largest, unit[journal.line[k]] / abs(journal.pivot[k] * unit[journal.partner[k]])
+            )
+    return largest
+
+
+@kernel
 def bounds_meet(lower: float, upper: float, terms: float) -> bool:
     """Whether derived bounds are in order, or cross only by the rounding of the terms behind them."""
     return lower <= upper or lower - upper <= ROUNDING * terms < math.inf

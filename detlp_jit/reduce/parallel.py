@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from ..compiler.jit import kernel
+from ..compiler.simd import leading_power
 from ..linalg.rows import Rows, column_of, entry_of
 from ..records import Indices, Vector
 
@@ -20,6 +21,12 @@ def slot_of(table: Indices, fingerprints: Vector, k: int) -> int:
 @kernel
 def differ(a: float, b: float, share: float) -> bool:
     return not abs(a - b) <= share * abs(a)
+
+
+@kernel
+def is_power(ratio: float) -> bool:
+    """Whether it is ± a power of two, so that no product with it is rounded."""
+    return leading_power(abs(ratio)) == abs(ratio)
 
 
 @kernel

@@ -41,11 +41,12 @@ from .journal import (
     add_step,
     bounds_meet,
     fold_bounds,
+    fold_magnification,
     image,
     new_journal,
     note_fold,
 )
-from .parallel import differ, repeat_ratio, slot_of
+from .parallel import differ, is_power, repeat_ratio, slot_of
 
 # Each round is one pass over A. The cap keeps a long chain of reductions from taking one each.
 _MAX_ROUNDS = 24
@@ -53,7 +54,7 @@ _MAX_ROUNDS = 24
 _ALIKE = 2.0 * SUM_ROUNDING
 
 # The entries of `Reduced.found`.
-CONFLICT, RAY = range(2)
+CONFLICT, RAY, ROUNDED_MERGE = range(3)
 
 
 class Reduced(NamedTuple):
@@ -67,7 +68,7 @@ class Reduced(NamedTuple):
     hint: Vector  # an improving ray in the first n entries, conflicting rows in the rest
     parallel: Parallel
     journal: Journal
-    found: Indices  # whether the hint holds a conflict, and a ray
+    found: Indices  # whether the hint holds a conflict, and a ray; whether a merge was not exact
 
 
 class _Survey(NamedTuple):
@@ -83,6 +84,7 @@ class _Survey(NamedTuple):
     fingerprint: Vector  # signed / size, rounded
     latest_slack: Vector  # the step in which a row last gave up a slack in this pass, or -1
     fixed: Vector  # the values of the variables that are being fixed
+    misfit: Vector  # the most by which a column differs from the multiple of its original
 
 
 @kernel
@@ -250,6 +252,8 @@ def _merge_rows(A: Rows, reduced: Reduced, survey: _Survey, original: Indices) -
         if original[row] >= 0 and not reduced.found[CONFLICT]:
             ratio = repeat_ratio(A, row - n, original[row] - n, alive, _ALIKE)
             if ratio != 0.0:
+                is_exact = is_power(ratio) and repeat_ratio(A, row - n, original[row] - n, alive, 0.0) != 0.0
+                reduced.found[ROUNDED_MERGE] |= not is_exact
                 _fold_row(reduced, survey.terms, row, original[row], ratio)
 
 
@@ -258,6 +262,8 @@ def _merge_columns(A: Rows, reduced: Reduced, survey: _Survey, original: Indices
     alive = reduced.alive
     cost = reduced.cost
     ratio = reduced.parallel.ratio
+    misfit = survey.misfit
+    fill(misfit, 0.0)
     n = reduced.cost.size
     for j in range(n):
         other = original[j]
@@ -270,10 +276,14 @@ def _merge_columns(A: Rows, reduced: Reduced, survey: _Survey, original: Indices
             continue
         for k in range(A.starts[i], A.starts[i + 1]):
             j = column_of(A, i, k)
-            if original[j] >= 0 and differ(A.values[k], ratio[j] * entry_of(A, i, original[j]), _ALIKE):
-                original[j] = -1
+            if original[j] >= 0:
+                expected = ratio[j] * entry_of(A, i, original[j])
+                misfit[j] = larger(misfit[j], abs(A.values[k] - expected))
+                original[j] = -1 if differ(A.values[k], expected, _ALIKE) else original[j]
     for j in range(n):
         if original[j] >= 0 and not differ(cost[j], ratio[j] * cost[original[j]], _ALIKE):
+            is_exact = is_power(ratio[j]) and misfit[j] == 0.0 and cost[j] == ratio[j] * cost[original[j]]
+            reduced.found[ROUNDED_MERGE] |= not is_exact
             _absorb(reduced, MERGED, j, original[j], ratio[j])
 
 
@@ -325,6 +335,33 @@ def _reduce(A: Rows, reduced: Reduced, survey: _Survey, table: Indices, original
 
 
 @allocating
+def presolve_magnification(problem: Problem, reduced: Reduced, unit: Vector) -> float:
+    """How much a residual can grow through the folds, or in a free column or an equation that is left short.
+
+    The units balance the whole of A, and what remains of a line may be far smaller.
+    """
+    if reduced.journal.steps[0] == 0:
+        return 1.0
+    if reduced.found[ROUNDED_MERGE]:
+        return math.inf
+    n = problem.c.size
+    largest = fold_magnification(reduced.journal, unit)
+    live_unit = scratch(n)
+    sums, length = zeros(n), zeros(n)
+    for j in range(n):
+        live_unit[j] = unit[j] * reduced.alive[j]
+    for row in range(n, unit.size):
+        if reduced.alive[row] != 0.0:
+            add_row(problem.A, row - n, 1.0 / unit[row], sums, length)
+            if reduced.lower[row] == reduced.upper[row]:
+                largest = larger(largest, unit[row] / row_dot(problem.A, row - n, live_unit)[1])
+    for j in range(n):
+        if reduced.alive[j] != 0.0 and reduced.lower[j] == -math.inf and reduced.upper[j] == math.inf:
+            largest = larger(largest, 1.0 / (length[j] * unit[j]))
+    return largest
+
+
+@allocating
 def presolve(problem: Problem) -> Reduced:
     n, size = problem.c.size, problem.lower.size
     reduced = Reduced(
@@ -336,7 +373,7 @@ def presolve(problem: Problem) -> Reduced:
         hint=zeros(size),
         parallel=no_parallel(n),
         journal=new_journal(size, problem.A),
-        found=integers(2),
+        found=integers(3),
     )
     fill(reduced.alive, 1.0)
     survey = _Survey(
@@ -350,6 +387,7 @@ def presolve(problem: Problem) -> Reduced:
         fingerprint=scratch(size),
         latest_slack=scratch(size),
         fixed=scratch(n),
+        misfit=scratch(n),
     )
     _reduce(problem.A, reduced, survey, integers(table_size(size)), integers(size))
     return reduced
