@@ -143,6 +143,12 @@ def with_bounded_coefficients():
     return model
 
 
+def with_free_band(width):
+    """Misses up to that width cost nothing, as in support vector regression."""
+    model = quantile_slacks(0, 1500, 6)
+    return model._replace(row_lower=model.row_lower - width, row_upper=model.row_upper + width)
+
+
 @pytest.mark.parametrize("vertex", [False, True])
 @pytest.mark.parametrize(
     "model",
@@ -151,6 +157,8 @@ def with_bounded_coefficients():
         quantile_slacks(1, 1500, 6, 400.0),
         quantile_epigraph(0, 1500, 6),
         with_bounded_coefficients(),
+        with_free_band(0.3),
+        with_free_band(1e-4),
     ],
 )
 def test_the_forms_of_modelling_tools(model, vertex):

@@ -6,8 +6,8 @@ or of such a pair, only has to lie in an interval, and the dual is
 
     min -Σ b·y   with   Σ a·y = c   and each y in its interval,   whose own multipliers are -β.
 
-A bound on β counts as one more row. Each end of an interval has a line that is basic, and so leaves its
-bound, when y sits at that end.
+A bound on β counts as one more row, and a row with two bounds has a y for each. Each end of an interval
+has a line that is basic, and so leaves its bound, when y sits at that end.
 """
 
 from __future__ import annotations
@@ -137,7 +137,8 @@ def _tie(problem: Problem, structure: Structure, dual: Dual, q: int, i: int, j: 
     partner = entry_of(problem.A, other, j)
     rises = lower > -math.inf
     if (
-        math.isfinite(lower) == math.isfinite(upper)
+        finite_bounds(problem, n + i) > 1
+        or math.isfinite(lower) == math.isfinite(upper)
         or not (partner if rises else -partner) * problem.c[j] > 0.0
     ):
         return False
@@ -199,7 +200,6 @@ def _fill_dual(
         k = linking[at] if i < 0 else n + i
         lower = problem.lower[k]
         upper = problem.upper[k]
-        first = q
         if i >= 0 and second[i]:
             continue
         for bound, present in ((lower, lower > -math.inf), (upper, lower < upper < math.inf)):
@@ -211,13 +211,9 @@ def _fill_dual(
                     dual.band[q % _BAND, at] = 1.0
                 else:
                     _add_linking(problem, structure, i, 1.0, dual.band[q % _BAND])
+                    if privates[i] and not _add_privates(problem, structure, dual, q, i, privates[i]):
+                        return False
                 q += 1
-        if (
-            i >= 0
-            and privates[i]
-            and not (q == first + 1 and _add_privates(problem, structure, dual, first, i, privates[i]))
-        ):
-            return False
     _write_band(dual, q)
     assign(dual.upper[width:], dual.lower[width:])
     return True
@@ -250,6 +246,7 @@ def dual_form(problem: Problem, structure: Structure) -> tuple[Dual, bool]:
     for i in range(m):
         width += 0 if second[i] else finite_bounds(problem, n + i)
         fits &= not second[i] or privates[i] == 1
+        fits &= privates[i] == 0 or finite_bounds(problem, n + i) > 0
     origins = Origins(
         line=integers(width),
         shared=integers(width),
@@ -269,8 +266,14 @@ def dual_form(problem: Problem, structure: Structure) -> tuple[Dual, bool]:
 
 @kernel
 def _shortfall(problem: Problem, k: int, x: Vector) -> float:
-    """What row k, which has one bound, lacks to reach it."""
+    """What row k lacks to reach its first bound."""
     return _rest(problem, k) - row_dot(problem.A, k - problem.c.size, x)[0]
+
+
+@kernel
+def _line_at_end(dual: Dual, answer: Proposal, q: int) -> int:
+    origins = dual.origins
+    return origins.basic_at_low[q] if answer.primal[q] == dual.lower[q] else origins.basic_at_high[q]
 
 
 @kernel
@@ -284,12 +287,13 @@ def _mark_basis(
     for k in range(basic.size):
         basic[k] = structure.place[k] >= 0 if k < n else finite_bounds(problem, k) == 0
     for q in range(width):
-        at_end = origins.basic_at_low[q] if answer.primal[q] == dual.lower[q] else origins.basic_at_high[q]
-        for k in (at_end, origins.shared[q]):
+        for k in (_line_at_end(dual, answer, q), origins.shared[q]):
             if k >= 0:
                 basic[k] = 1
     for q in range(answer.basic.size):
         if not answer.basic[q]:
+            if q < width and _line_at_end(dual, answer, q) != origins.line[q]:
+                basic[origins.line[q]] = 0  # Though the y of its other bound is zero.
             continue
         if q >= width:
             basic[structure.linking[q - width]] = 0
@@ -334,6 +338,8 @@ def from_dual(problem: Problem, structure: Structure, dual: Dual, answer: Propos
             x[j] = larger(ours, theirs) if problem.c[j] > 0.0 else smaller(ours, theirs)
         elif k >= n and (0 <= origins.basic_at_low[q] < n or 0 <= origins.basic_at_high[q] < n):
             lacking = _shortfall(problem, k, x)
+            if q > 0 and origins.line[q - 1] == k:
+                lacking += problem.upper[k] - problem.lower[k]
             at_end = origins.basic_at_high[q] if lacking > 0.0 else origins.basic_at_low[q]
             if 0 <= at_end < n and (basic[at_end] or not vertex):
                 x[at_end] += lacking / entry_of(problem.A, k - n, at_end)
