@@ -163,9 +163,10 @@ def _solve_widened(problem: Problem, options: Options, absolute: float, answer: 
             wider = widen(problem, extent)
             if not wider.is_new:
                 break
-            found = solve_as_given(
-                wider.problem, options, no_start(), nothing_kept(), quiet, may_finish
-            ).result
+            attempt = solve_as_given(wider.problem, options, no_start(), nothing_kept(), quiet, may_finish)
+            found = attempt.result
+            if not may_finish and found.status == Status.OPTIMAL and _may_overturn(number, absolute, attempt):
+                break  # It is no firmer than the optimum at hand.
             if found.status == Status.OPTIMAL and not is_last:
                 x, y = _narrowed(found.x, wider), found.y
                 continue
