@@ -8,7 +8,7 @@ from __future__ import annotations
 from typing import Any, NamedTuple
 
 from ..compiler.arrays import fill, zeros
-from ..compiler.jit import allocating, kernel
+from ..compiler.jit import allocating, kernel, merged
 from ..compiler.simd import HAS_FUSED, LANES, block, fused, if_positive, numbers, parts, splat, total
 from ..records import Indices, Matrix, Vector
 from .rows import Rows
@@ -81,7 +81,7 @@ def add_with_error(high: float, low: float, error: float, a: float, b: float) ->
     return high, low, error + (abs(first) + abs(second) + (_UNDERFLOW if may_underflow else 0.0))
 
 
-@kernel
+@merged
 def add_exactly(
     high: float, low: float, lowest: float, a: float, b: float, b_low: float
 ) -> tuple[float, float, float]:
@@ -94,7 +94,7 @@ def add_exactly(
     return high, low, lowest + _product_error(a, b_low, product_low)
 
 
-@kernel
+@merged
 def subtract_product(
     high: Vector, low: Vector, k: int, a: float, a_low: float, b: float, b_low: float
 ) -> None:

@@ -14,7 +14,7 @@ from ..compiler.jit import allocating, kernel
 from ..compiler.simd import larger
 from ..records import Indices, Vector
 from .rows import Rows
-from .twofold import CANCELLED, Twofold, divide, subtract_product
+from .twofold import CANCELLED, Twofold, add_product, divide, exact_sum, subtract_product
 from .watch import STEPS_PER_TURN, Watch, goes_on
 
 # A pivot is at least this share of the largest candidate. Among those, the sparsest row causes least fill.
@@ -205,15 +205,22 @@ def replace_column(lu: PreciseLU, old: int, new: int, edge: Twofold) -> bool:
 
 @kernel
 def _scatter(lu: PreciseLU, first: int, end: int, i: int, z: Twofold) -> None:
-    for k in range(first, end if z.high[i] != 0.0 else 0):
-        subtract_product(z.high, z.low, lu.rows[k], lu.high[k], lu.low[k], z.high[i], z.low[i])
+    value, value_low = z.high[i], z.low[i]
+    for k in range(first, end if value != 0.0 else 0):
+        subtract_product(z.high, z.low, lu.rows[k], lu.high[k], lu.low[k], value, value_low)
 
 
 @kernel
 def _gather(lu: PreciseLU, first: int, end: int, i: int, z: Twofold) -> None:
+    """Carries are taken out once, at the end, so that no product waits for the one before."""
+    high, low = z.high[i], z.low[i]
+    largest = abs(high)
     for k in range(first, end):
-        if z.high[lu.rows[k]] != 0.0:
-            subtract_product(z.high, z.low, i, lu.high[k], lu.low[k], z.high[lu.rows[k]], z.low[lu.rows[k]])
+        value = z.high[lu.rows[k]]
+        if value != 0.0:
+            high, low = add_product(high, low - lu.low[k] * value, -lu.high[k], value, z.low[lu.rows[k]])
+            largest = larger(largest, abs(high))
+    z.high[i], z.low[i] = (0.0, 0.0) if abs(high + low) <= CANCELLED * largest else exact_sum(high, low)
 
 
 @kernel
