@@ -9,9 +9,11 @@ from numba import njit
 from oracle import INF, check, check_basis, highs, random_model, rescaled
 
 from benchmarks import dense_families as dense
+from benchmarks import public
 from benchmarks.families import planted
 from detlp_jit import (
     Method,
+    Model,
     Options,
     Status,
     Work,
@@ -164,3 +166,11 @@ def test_a_solver_too_large_for_a_tableau():
     again = solver_solve(solver)
     assert again.objective == pytest.approx(solve_general(model.A, *solver[:5]).objective)
     assert again.work.pivots < first.work.pivots
+
+
+@pytest.mark.skipif(not public.generators("dense"), reason="the public problem sets are absent")
+def test_a_second_turn_where_the_interior_point_method_loses_its_way():
+    model = Model(*public.generators("dense")["deblur"](400, 1e-6, seed=0))
+    result = solve_model(model)
+    assert result.status == Status.OPTIMAL and result.iterations > 0
+    assert result.objective == pytest.approx(highs(model)[1], rel=1e-7)

@@ -12,7 +12,7 @@ from ..compiler.jit import kernel
 from ..compiler.linking import entry
 from ..compiler.simd import larger, smaller
 from ..linalg.rows import is_sparse
-from ..problem.problem import Problem, Start
+from ..problem.problem import Problem, Start, no_start
 from ..problem.proposal import Ending, Outcome, Proposal
 from ..problem.run import Run
 from ..problem.scaling import Units, write_units
@@ -91,3 +91,16 @@ def try_dense_block(
     allowance = Allowance(smaller(kept.budget, full_budget(problem)), work, kept.cutoff)
     ending = solve_dense_block(problem, units, pattern, start, allowance, proposal, run)
     return Outcome(ending, units.objective, is_rough=False)
+
+
+@entry()
+def retry_dense_block(problem: Problem, units: Units, moves: int, proposal: Proposal, run: Run) -> Ending:
+    """Each turn is as long as a whole interior-point solve, since only the slow finish comes after it."""
+    n = problem.c.size
+    m, pattern = problem.lower.size - n, find_pattern(problem.A, n)
+    if pattern.columns == 0:
+        return Ending.STALLED
+    work = dense_interior_work(float(m), float(pattern.columns), float(pattern.entries))
+    return solve_dense_block(
+        problem, units, pattern, no_start(), Allowance(moves, work, math.inf), proposal, run
+    )

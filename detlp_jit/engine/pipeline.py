@@ -60,9 +60,9 @@ from ..simplex.kept import AGE, FINISHING, UNLIMITED, Kept, forget, has_solver, 
 from ..simplex.precise.finish import finish_precisely
 from ..simplex.sparse.revised import Goal, find_basic_conflict, find_vertex, resume_vertex
 from ..simplex.sparse.vertex import full_budget
-from .dense_turn import try_dense_block
+from .dense_turn import retry_dense_block, try_dense_block
 from .reduced import solve_reduced, wants_iterations
-from .route import Route, choose_route, takes_dual_form, takes_working_set
+from .route import MAX_LINES, Route, choose_route, takes_dual_form, takes_working_set
 from .sifting import try_working_set
 
 # With so few rows or variables, a basis goes to them without a look at the factor in doubles.
@@ -89,9 +89,10 @@ class _Verdict(NamedTuple):
 class _Stage(enum.IntEnum):
     PRESOLVED = 0  # the main method, with the presolve of a sparse problem
     AS_GIVEN = 1  # the main method without it
-    VERTEX = 2
-    PRECISE = 3
-    PRECISE_FROM_SLACKS = 4  # Doubles may have led to a basis that twice the precision cannot resolve.
+    DENSE_AGAIN = 2  # The interior-point method and its crossover have lost their way on a large dense A.
+    VERTEX = 3
+    PRECISE = 4
+    PRECISE_FROM_SLACKS = 5  # Doubles may have led to a basis that twice the precision cannot resolve.
 
 
 @entry()
@@ -163,6 +164,9 @@ def _has_work(stage: int, problem: Problem, ending: Ending, kept: Kept, proposal
         return not is_near and is_sparse(problem.A, n)
     if stage == _Stage.AS_GIVEN:
         return not is_near
+    if stage == _Stage.DENSE_AGAIN:
+        is_lost = ending == Ending.STALLED and not proposal.has[BASIS]
+        return is_lost and m * n > SMALL_MATRIX and m + n <= MAX_LINES and not is_sparse(problem.A, n)
     if stage == _Stage.VERTEX:
         return not proposal.has[BASIS] or not (proposal.has[EXHAUSTED] or smaller(m, n) <= _NARROW)
     return stage == _Stage.PRECISE or m * n <= SMALL_MATRIX
@@ -185,6 +189,8 @@ def _run_stage(
         ending = Ending.UNSUITED
     if stage >= _Stage.PRECISE:
         return finish_precisely(problem, units, ending, budget, proposal, run)
+    if stage == _Stage.DENSE_AGAIN:
+        return retry_dense_block(problem, units, budget, proposal, run)
     if stage == _Stage.VERTEX:
         goal = Goal(options.tol, budget, math.inf, False)
         if ending == Ending.CONFLICT and not proposal.has[BASIS]:
