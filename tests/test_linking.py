@@ -3,6 +3,7 @@
 import ctypes
 import gc
 import os
+import platform
 import shutil
 import subprocess
 import sys
@@ -312,3 +313,17 @@ def test_the_entries_that_released_callers_name_are_there():
         "step_solver.0c6d68e2"
     )
     assert all(linking.address_of(f"detlp_jit.{key}") for key in released.split())
+
+
+@pytest.mark.skipif(platform.machine() not in ("x86_64", "AMD64"), reason="it names x86 processors")
+@pytest.mark.parametrize(
+    ("name", "expected"), [("generic", "0 0 0"), ("haswell", "1 1 0"), ("x86-64-v4", "1 1 1")]
+)
+def test_a_processor_that_is_only_named_gets_its_instructions(name, expected, monkeypatch, tmp_path):
+    monkeypatch.setenv("NUMBA_CPU_NAME", name)
+    monkeypatch.setenv("NUMBA_CPU_FEATURES", "")
+    script = """
+        from detlp_jit.compiler import processor
+        print(*map(int, (processor.HAS_FUSED, processor.HAS_MASKED_LOADS, processor.WIDE_REGISTERS)))
+    """
+    assert run_python(script, tmp_path) == [expected]

@@ -10,37 +10,20 @@ also compile faster than auto-vectorised ones, and have no scalar remainder at s
 
 from __future__ import annotations
 
-import contextlib
 import operator
-import platform
 from collections.abc import Callable
 from typing import Any
 
-import numba
-from llvmlite import binding, ir
+from llvmlite import ir
 from numba.core import cgutils, types
 from numba.core.imputils import RefType, iternext_impl
 from numba.core.typing.templates import AbstractTemplate, infer_global, signature
 from numba.extending import intrinsic, lower_builtin, models, register_model
 
+from .processor import HAS_MASKED_LOADS, WIDE_REGISTERS
+
 LANES = 8
 
-
-def _has(feature: str) -> bool:
-    """Of the x86 processor that Numba compiles for, which a user may have named."""
-    features, name = numba.config.CPU_FEATURES, numba.config.CPU_NAME
-    if features is None and numba.config.ENABLE_AVX:
-        with contextlib.suppress(RuntimeError):
-            features = binding.get_host_cpu_features().flatten()
-    return f"+{feature}" in (features or "").split(",") or (not features and "avx512" in (name or ""))
-
-
-# Whether one register holds all eight lanes. With AVX2 it takes two of sixteen, and with NEON four of 32.
-WIDE_REGISTERS = _has("avx512f")
-# NEON and SSE have no masked load, which becomes a branch for each lane there.
-_MASKED_LOADS = _has("avx")
-# Whether `fused` is one instruction.
-HAS_FUSED = _has("fma") or platform.machine().lower() in ("arm64", "aarch64")
 # A tag takes the last twenty bits of a score.
 _TAG = 2**20 - 1
 
@@ -215,7 +198,7 @@ def _access(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     def neighbours() -> Any:
         entries = builder.add(_repeat(builder, first), _IOTA)
         names = "llvm.masked.load.v8f64.p0", "llvm.masked.store.v8f64.p0"
-        if context.enable_boundscheck or (_MASKED_LOADS if value is None else WIDE_REGISTERS):
+        if context.enable_boundscheck or (HAS_MASKED_LOADS if value is None else WIDE_REGISTERS):
             return masked(*names, pointer, entries)
         # Here a mask takes tens of cycles, so only the last part pays for one.
         is_whole = builder.icmp_signed(">=", builder.sub(end, first), _WORD(LANES))

@@ -11,7 +11,8 @@ import math
 
 from ..compiler.jit import kernel
 from ..compiler.lapack import LOWER, PLAIN, RIGHT, TRANSPOSED, dsyrk, dtrsm
-from ..compiler.simd import LANES, WIDE_REGISTERS, block, blocks, fma, larger, smaller, splat, total
+from ..compiler.processor import WIDE_REGISTERS
+from ..compiler.simd import LANES, block, blocks, fma, larger, smaller, splat, total
 from ..records import Indices, Matrix, Vector
 from .watch import FLOPS_PER_TURN, STOPPED_EARLY, Watch, goes_on
 

@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 
 from ..compiler.arrays import fill, zeros
 from ..compiler.jit import allocating, kernel, merged
-from ..compiler.simd import HAS_FUSED, LANES, block, fused, if_positive, numbers, parts, splat, total
+from ..compiler.processor import HAS_FUSED
+from ..compiler.simd import LANES, block, fused, if_positive, numbers, parts, splat, total
 from ..records import Indices, Matrix, Vector
 from .rows import Rows
 
