@@ -92,7 +92,7 @@ def activate_precisely(problem: Problem, primal: Vector, low: Vector, size: Vect
 
 
 @entry()
-def multiply_precisely(problem: Problem, proposal: Proposal) -> float:
+def _multiply_precisely(problem: Problem, proposal: Proposal) -> float:
     """Fill in Ax and s, in twice the precision. Returns c·x."""
     reduce_precisely(problem, 1.0, proposal.dual, proposal.dual_low, proposal.size)
     return activate_precisely(problem, proposal.primal, proposal.primal_low, proposal.size)
@@ -108,7 +108,7 @@ def _complete(problem: Problem, proposal: Proposal) -> float:
                 low[j] = 0.0
     _make_legal(problem, proposal)
     if proposal.has[LOW_WORDS]:
-        return multiply_precisely(problem, proposal)
+        return _multiply_precisely(problem, proposal)
     _multiply(problem, 1.0, primal, proposal.dual, proposal.size)
     return dot(problem.c, primal)
 

@@ -1,4 +1,4 @@
-"""A `Solver`'s scaled columns, factor and pricing weights, between two solves.
+"""A `Solver`'s scaled columns, factor, pricing weights and refined prices, between two solves.
 
 They are copied to and from its flat memory, which takes less time than one solve with the factor.
 """
@@ -88,6 +88,8 @@ def _carry_all(basis: Basis, vertex: Vertex, kept: Kept, saving: bool) -> bool:
         vertex.weight,
         vertex.scratch,
         vertex.cost,
+        vertex.refined.high,
+        vertex.refined.low,
     ):
         at = _carry(values, kept.floats, at, saving)
     return at <= kept.floats.size and place <= kept.integers.size

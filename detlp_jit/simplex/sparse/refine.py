@@ -7,12 +7,12 @@ from __future__ import annotations
 
 import math
 
-from ...compiler.arrays import fill
+from ...compiler.arrays import assign, fill, magnitude
 from ...compiler.jit import kernel
-from ...compiler.simd import larger, smaller
+from ...compiler.simd import larger, parts, peak, smaller, splat
 from ...linalg.sparse_vector import SparseVector, add_entry, clear
 from ...linalg.twofold import exact_sum
-from ...problem.figures import multiply_precisely
+from ...problem.figures import activate_precisely, reduce_precisely
 from ...problem.problem import Problem
 from ...problem.proposal import LOW_WORDS, Proposal
 from ...problem.scaling import Units, least_power
@@ -26,6 +26,8 @@ from .vertex import Vertex
 _ROUNDS = 5
 # The residuals come down to the first share of the largest sum. The basis magnifies them up to the second.
 _REFINED, _ZERO = 1e-29, 1e-27
+# Two multipliers are alike to doubles within this share of the largest.
+_ALIKE = 1e-12
 
 
 @kernel
@@ -86,14 +88,49 @@ def _correct_multipliers(basis: Basis, units: Units, n: int, proposal: Proposal,
 
 
 @kernel
-def _largest_sums(units: Units, n: int, proposal: Proposal) -> tuple[float, float]:
-    """Among the rows, and among the reduced costs, in natural units."""
-    of_rows = of_columns = 0.0
-    for j in range(n):
-        of_columns = larger(of_columns, proposal.size[j] * units.primal[j] / units.objective)
-    for k in range(n, proposal.size.size):
-        of_rows = larger(of_rows, proposal.size[k] / units.primal[k])
-    return of_rows, of_columns
+def _refine_values(problem: Problem, basis: Basis, vertex: Vertex, proposal: Proposal) -> float:
+    """Returns the largest sum among the rows, in natural units; infinite if x does not settle."""
+    fill(proposal.primal_low, 0.0)
+    for _ in range(_ROUNDS):
+        activate_precisely(problem, proposal.primal, proposal.primal_low, proposal.size)
+        sums = splat(0.0)
+        for k in parts(problem.c.size, proposal.size.size):
+            sums = larger(sums, proposal.size[k] / basis.unit[k])
+        if not _correct_values(basis, vertex, proposal, _REFINED * peak(sums)):
+            return peak(sums)
+    return math.inf
+
+
+@kernel
+def _recall_multipliers(basis: Basis, vertex: Vertex, units: Units, proposal: Proposal) -> None:
+    """Take the refined y wherever doubles cannot tell it from this one, as after new bounds alone."""
+    n, refined = vertex.given.n, vertex.refined
+    y, y_low = proposal.dual[n:], proposal.dual_low[n:]
+    alike = _ALIKE * magnitude(vertex.reduced[n:]) * units.objective
+    for i in range(y.size):
+        if basis.position[n + i] < 0 and abs(y[i] - refined.high[i]) * basis.unit[n + i] <= alike:
+            y[i], y_low[i] = refined.high[i], refined.low[i]
+
+
+@kernel
+def _refine_multipliers(
+    problem: Problem, units: Units, basis: Basis, vertex: Vertex, proposal: Proposal
+) -> float:
+    """Likewise for y, and the sums among the reduced costs."""
+    n = problem.c.size
+    fill(proposal.dual_low, 0.0)
+    _recall_multipliers(basis, vertex, units, proposal)
+    for _ in range(_ROUNDS):
+        reduce_precisely(problem, 1.0, proposal.dual, proposal.dual_low, proposal.size)
+        sums = splat(0.0)
+        for j in parts(0, n):
+            sums = larger(sums, proposal.size[j] * basis.unit[j])
+        largest = peak(sums) / units.objective
+        if not _correct_multipliers(basis, units, n, proposal, _REFINED * largest):
+            assign(vertex.refined.high, proposal.dual[n:])
+            assign(vertex.refined.low, proposal.dual_low[n:])
+            return largest
+    return math.inf
 
 
 @kernel
@@ -141,17 +178,10 @@ def decide_ties(problem: Problem, units: Units, basis: Basis, vertex: Vertex, pr
 
     That is infinite if the basis is too ill-conditioned to be refined.
     """
-    n, unit = problem.c.size, units.primal
-    fill(proposal.primal_low, 0.0)
-    fill(proposal.dual_low, 0.0)
-    for _ in range(_ROUNDS):
-        multiply_precisely(problem, proposal)
-        of_rows, of_columns = _largest_sums(units, n, proposal)
-        moved = _correct_values(basis, vertex, proposal, _REFINED * of_rows)
-        moved |= _correct_multipliers(basis, units, n, proposal, _REFINED * of_columns)
-        if not moved:
-            break
-    else:
+    unit = units.primal
+    of_rows = _refine_values(problem, basis, vertex, proposal)
+    of_columns = _refine_multipliers(problem, units, basis, vertex, proposal)
+    if of_rows + of_columns == math.inf:
         return math.inf
     proposal.has[LOW_WORDS] = True
     for k in range(unit.size):

@@ -21,6 +21,7 @@ from ...compiler.arrays import (
 from ...compiler.jit import allocating, kernel
 from ...compiler.simd import if_positive, larger, numbers, parts, peak, splat
 from ...linalg.sparse_vector import SparseVector, add_entry, clear
+from ...linalg.twofold import Twofold, new_twofold
 from ...problem.probe import probe
 from ...problem.problem import Problem
 from ...problem.run import PIVOTS, Run, pause
@@ -69,6 +70,7 @@ class Vertex(NamedTuple):
     score: Vector  # by which the method at work picks a line or a position
     violated: Indices  # whether a group of positions may have a score in the dual method
     ray: Vector  # the certificate on which it ended
+    refined: Twofold  # the last y in twice the precision, in the caller's units
     scratch: Vector
     candidates: Indices
     tally: np.ndarray
@@ -96,6 +98,7 @@ def new_vertex(problem: Problem, units: Units, budget: int, effort: float) -> Ve
         score=zeros(size),
         violated=integers((size - problem.c.size) // GROUP + 1),
         ray=zeros(size),
+        refined=new_twofold(size - problem.c.size),
         scratch=scratch(size),
         candidates=integers(size + 1),
         tally=tally,
