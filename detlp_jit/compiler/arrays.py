@@ -101,8 +101,9 @@ def _view(context: Any, builder: Any, kind: Any, source: Any, shape: list[Any]) 
     """The memory of an array under this type and shape, of one or two dimensions."""
     view = context.make_array(kind)(context, builder)
     strides = [*(builder.mul(extent, source.itemsize) for extent in shape[1:]), source.itemsize]
+    data = builder.bitcast(source.data, view.data.type)
     context.populate_array(
-        view, data=source.data, shape=shape, strides=strides, itemsize=source.itemsize, meminfo=source.meminfo
+        view, data=data, shape=shape, strides=strides, itemsize=source.itemsize, meminfo=source.meminfo
     )
     return impl_ret_borrowed(context, builder, kind, view._getvalue())
 
@@ -127,6 +128,18 @@ def as_matrix(typing: Any, vector: Any, rows: Any, columns: Any) -> Any:
         return _view(context, builder, signature.return_type, source, list(args[1:]))
 
     return vector.copy(ndim=2)(vector, types.int64, types.int64), generate
+
+
+@intrinsic
+def _as_doubles(typing: Any, indices: Any) -> Any:
+    """The same bits, so that lanes can copy them."""
+    kind = indices.copy(dtype=types.float64)
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        source = context.make_array(indices)(context, builder, args[0])
+        return _view(context, builder, kind, source, [source.nitems])
+
+    return kind(indices), generate
 
 
 @intrinsic(prefer_literal=True)
@@ -322,8 +335,7 @@ def duplicate(source: Vector) -> Vector:
 
 @kernel
 def copy_integers(target: Indices, source: Indices) -> None:
-    for k in range(source.size):
-        target[k] = source[k]
+    assign(_as_doubles(target), _as_doubles(source))
 
 
 @allocating

@@ -126,7 +126,7 @@ def _precise_dot(a: Vector, x: Vector, x_low: Vector) -> tuple[float, float, flo
     return high, low, total(sizes)
 
 
-@kernel
+@merged
 def precise_row_dot(A: Rows, i: int, x: Vector, x_low: Vector) -> tuple[float, float, float]:
     """A[i]·(x + x_low) as two words, and |A[i]|·|x|."""
     if A.columns.size == 0:
@@ -134,9 +134,8 @@ def precise_row_dot(A: Rows, i: int, x: Vector, x_low: Vector) -> tuple[float, f
     high = low = size = 0.0
     for k in range(A.starts[i], A.starts[i + 1]):
         j = A.columns[k]
-        if x[j] != 0.0:
-            high, low = add_product(high, low, A.values[k], x[j], x_low[j])
-            size += abs(A.values[k] * x[j])
+        high, low = add_product(high, low, A.values[k], x[j], x_low[j] if x[j] != 0.0 else 0.0)
+        size += abs(A.values[k] * x[j])
     high, low = exact_sum(high, low)
     return high, low, size
 

@@ -9,7 +9,17 @@ import math
 from typing import Any, NamedTuple
 
 from ..compiler.jit import kernel
-from ..compiler.simd import grain, if_positive, larger, leading_power, parts, peak, smaller, splat
+from ..compiler.simd import (
+    grain,
+    if_positive,
+    inverse_power,
+    larger,
+    leading_power,
+    parts,
+    peak,
+    smaller,
+    splat,
+)
 from ..records import Vector
 from .problem import Problem
 from .scaling import HUGE, Units
@@ -64,9 +74,10 @@ def spans_at_most(values: Vector, span: float) -> bool:
 def _digits(values: Vector, units: Units, are_costs: bool) -> Digits:
     finest = one = splat(math.inf)
     rounded = largest = splat(0.0)
+    over_objective = 1.0 / units.objective
     for k in parts(0, values.size):
         size = abs(values[k])
-        scale = units.primal[k] / units.objective if are_costs else 1.0 / units.primal[k]
+        scale = units.primal[k] * over_objective if are_costs else inverse_power(units.primal[k])
         last_bit = if_positive(size, grain(size), math.inf)
         is_integer = if_positive(math.inf - last_bit, last_bit - 0.5, 0.0)
         finest = smaller(finest, last_bit * scale)
