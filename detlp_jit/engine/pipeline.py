@@ -140,18 +140,19 @@ def _try_fast_methods(
         return Outcome(Ending.STOPPED, outcome.objective_unit, outcome.is_rough)
     if outcome.ending not in (Ending.UNSUITED, Ending.SPENT):
         return outcome
+    ending = Ending.UNSUITED
     if takes_working_set(problem, options, run.host) or takes_dual_form(problem, options, run.host):
         forget(kept)
         reset(proposal)
         found = try_working_set(problem, options, start, unit, proposal, run)
-        if is_at_optimum(found.ending):
-            return found
+        ending = found.ending if is_at_optimum(found.ending) else Ending.UNSUITED
         if found.is_rough:  # It has written units of its own.
+            if ending != Ending.UNSUITED:
+                return found
             outcome = found
-    reset(proposal)
-    return Outcome(
-        Ending.UNSUITED, write_units(problem, unit) if outcome.is_rough else outcome.objective_unit, False
-    )
+    if ending == Ending.UNSUITED:
+        reset(proposal)
+    return Outcome(ending, write_units(problem, unit) if outcome.is_rough else outcome.objective_unit, False)
 
 
 @kernel

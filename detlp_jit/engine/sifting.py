@@ -10,7 +10,7 @@ from ..linalg.rows import Rows, dense_rows, spread_out
 from ..problem.problem import Problem, Start, no_start
 from ..problem.proposal import Ending, Outcome, Proposal, is_at_optimum, new_proposal
 from ..problem.run import Run, allow_iterations, pause, with_view
-from ..problem.scaling import find_units, write_units
+from ..problem.scaling import find_units
 from ..records import Matrix, Options, Vector
 from ..reduce.dual_form import dual_form, find_structure, finite_bounds, from_dual
 from .reduced import solve_reduced
@@ -119,7 +119,7 @@ def may_suit_sifting(problem: Problem) -> bool:
 def try_working_set(
     problem: Problem, options: Options, start: Start, unit: Vector, proposal: Proposal, run: Run
 ) -> Outcome:
-    """Unless it ends at an optimum, neither the proposal nor the units hold anything."""
+    """The proposal holds nothing unless it ends at an optimum. It writes no units but rough ones."""
     n, entries = problem.c.size, problem.A.values.size
     m, ending = problem.lower.size - n, Ending.UNSUITED
     if suits_sifting(m, n, 0) and entries >= _FILLED * m * n:
@@ -127,4 +127,4 @@ def try_working_set(
             return _by_columns(problem, options, start, unit, proposal, run)
     elif (_is_tall(problem) or may_have_penalties(problem)) and _may_link(problem):
         ending = _by_rows(problem, options, start, proposal, run)
-    return Outcome(ending, write_units(problem, unit) if is_at_optimum(ending) else 1.0, is_rough=False)
+    return Outcome(ending, 1.0, is_rough=False)
