@@ -137,8 +137,9 @@ def connect(A: Rows, rows: Any, columns: Vector, group: Indices) -> None:
     for i in range(rows.size):
         leader = -1
         for k in range(A.starts[i], A.starts[i + 1] if rows[i] else 0):
-            if A.values[k] != 0.0 and columns[column_of(A, i, k)] != 0.0:
-                other = _leader_of(group, column_of(A, i, k))
+            j = column_of(A, i, k)
+            if group[j] != leader and A.values[k] != 0.0 and columns[j] != 0.0:
+                other = _leader_of(group, j)
                 if leader < 0:
                     group[n + i] = leader = other
                 elif other != leader:
