@@ -23,7 +23,7 @@ _MAX_UNIT = 2.0**MAX_EXPONENT
 
 
 class _Sums(NamedTuple):
-    count: Vector  # of the non-zeros in each column, and then in each row
+    nonzeros: Vector  # in each column, and then in each row
     logs: Vector  # the sum of their logarithms
     column: Vector  # scratch
 
@@ -77,7 +77,7 @@ def _sweep(A: Rows, unit: Vector, sums: _Sums, is_first: bool) -> tuple[float, f
     The first sweep starts from units of 1, and counts the non-zeros on its way. Returns the largest change
     of a column in powers of two, and the measure that these sweeps minimise.
     """
-    n, count = sums.column.size, sums.count
+    n, count = sums.column.size, sums.nonzeros
     moved = measure = 0.0
     fill(sums.column, 0.0)
     for k in range(n, unit.size):
@@ -114,10 +114,10 @@ def _sweep_geometrically(A: Rows, exponent: Vector, sums: _Sums) -> float:
     n, moved = sums.column.size, 0.0
     fill(sums.column, 0.0)
     for k in range(n, exponent.size):
-        mean = (sums.logs[k] + _row_sum(A, k - n, exponent, False)) / larger(sums.count[k], 1.0)
+        mean = (sums.logs[k] + _row_sum(A, k - n, exponent, False)) / larger(sums.nonzeros[k], 1.0)
         _add_to_columns(A, k - n, mean, False, sums.column)
     for j in range(n):
-        mean = (sums.column[j] - sums.logs[j]) / larger(sums.count[j], 1.0)
+        mean = (sums.column[j] - sums.logs[j]) / larger(sums.nonzeros[j], 1.0)
         moved = larger(moved, abs(mean - exponent[j]))
         exponent[j] = mean
     return moved
@@ -127,11 +127,11 @@ def _sweep_geometrically(A: Rows, exponent: Vector, sums: _Sums) -> float:
 def balance(A: Rows, n: int) -> Vector:
     """The units of the columns, and then of the rows."""
     m = A.starts.size - 1
-    sums = _Sums(count=zeros(n + m), logs=zeros(n + m), column=zeros(n))
+    sums = _Sums(nonzeros=zeros(n + m), logs=zeros(n + m), column=zeros(n))
     unit = zeros(n + m)
     fill(unit, 1.0)
     moved, measure = _sweep(A, unit, sums, True)
-    if dot(sums.count[:n], sums.count) < n * float(m) ** 2:
+    if dot(sums.nonzeros[:n], sums.nonzeros) < n * float(m) ** 2:
         other = zeros(n + m)
         _sum_logs(A, n, sums.logs)
         for _ in range(_MAX_SWEEPS):
