@@ -157,9 +157,11 @@ def warm_highs(stack: Model) -> Loop:
 
 def basis_pool(stack: Model) -> Loop:
     """manylp on one thread, from an empty pool. It is told which bounds change, and returns all of x."""
+    from highspy import Highs
     from manylp import BatchLPSolver, LexLP
     from threadpoolctl import threadpool_limits
 
+    Highs.resetGlobalScheduler(True)  # Its HiGHS refuses to run after one with another number of threads.
     A, row_lower, row_upper, c, lower, upper = loops.member(stack, 0)[:6]
     moving = np.flatnonzero((stack.lower != lower).any(axis=0))
     model = LexLP(A, -c, lower, upper, row_lower, row_upper, moving)
