@@ -18,6 +18,7 @@ from benchmarks.borderline_families import (
     touching_boxes,
     turned,
 )
+from benchmarks.sparse_families import grid_flow
 from detlp_jit import (
     Method,
     Model,
@@ -190,3 +191,15 @@ def test_the_scoring_is_strict():
     infeasible, optimum = hard.Answer(Status.INFEASIBLE, np.nan), hard.Answer(Status.OPTIMAL, 1.0)
     assert hard.outcome(infeasible, optimum) == hard.outcome(optimum, infeasible) == "false"
     assert hard.outcome(infeasible, optimum._replace(widened=1e-14)) == "widened"
+
+
+@pytest.mark.parametrize("miss", [7e-13, -3e-12])
+def test_a_large_network_whose_supplies_balance_but_for_rounding_is_solved_once(miss):
+    meant = grid_flow(40)
+    supply = meant.row_lower + miss * (np.arange(1600) == 0)
+    model = meant._replace(row_lower=supply, row_upper=supply)
+    result = solve_model(model, Options(vertex=True))
+    assert result.status == Status.OPTIMAL and result.widened > 0
+    assert result.objective == pytest.approx(highs(meant)[1])
+    assert result.work.pivots < 1.5 * solve_model(meant, Options(vertex=True)).work.pivots + 50
+    assert solve_model(model, Options(exact_data=True)).status == Status.INFEASIBLE

@@ -145,8 +145,8 @@ def _reach_vertex(
         count_pivots(vertex, run)
         if run.counts[STOPPED]:
             ending = Ending.STOPPED
-        elif tolerance == FINE and not is_claim(ending):  # The vertex before this round stands.
-            break
+        elif tolerance == FINE and ending != Ending.OPTIMUM:
+            break  # The vertex before this round stands. So faint a conflict or ray is left to the finish.
         elif tally.moves > tally.budget:
             ending = Ending.SPENT
         if crossing and not is_claim(ending):  # The point that it set out from is better than where it is.
