@@ -1,7 +1,8 @@
 """Many problems of one shape, spread over the cores.
 
-Tiny members go the straight way, each from its own start. Others that share their A continue from one
-another, in groups that each begin at the first member's optimum. The rest are solved one by one.
+Tiny members go the straight way, each from its own start. Others that share their A take their vertex from
+a known basis, or else continue from one another, in groups that each begin at the first member's optimum.
+The rest are solved one by one.
 
 A member never calls BLAS, and the groups follow from the number of members alone. So threads cannot
 oversubscribe the machine, and no bit depends on how many there are. The threads are Python's, also for jitted
@@ -13,11 +14,12 @@ from __future__ import annotations
 import math
 import queue
 import threading
+from typing import NamedTuple
 
 import numba
 
-from ..compiler.arrays import no_integers
 from ..compiler.frames import address_on_stack, record_reader
+from ..compiler.jit import allocating
 from ..compiler.linking import entry, python_function
 from ..compiler.simd import larger, smaller
 from ..extras import progress_bar
@@ -40,10 +42,11 @@ from .batch_members import (
     values_of,
     vectors_of,
 )
-from .batch_order import order_members
+from .batch_order import Changes, find_changes, order_members
+from .batch_regions import Regions, answer_in_regions, find_regions, may_have_regions, no_regions
 from .batch_tiny import PENDING, solve_tiny_members
 from .solver.memory import copy_solver, count_nonzeros, put_start, put_vectors, solver_for
-from .solver.step import Limits, step_in_full
+from .solver.step import Limits, rows_of, step_in_full
 from .tiny import allows_pivots
 from .widened import solve_problem
 
@@ -57,7 +60,15 @@ _LEAST_RELATED, _MOST_SHARED_ENTRIES = 12, 2**22
 # There are about so many groups, but none is longer than the second number.
 _GROUPS, _LONGEST_GROUP = 32, 256
 
-_solver_at = record_reader(Solver)
+
+class _Related(NamedTuple):
+    seed: Solver  # from which each group begins
+    changes: Changes
+    order: Indices
+    regions: Regions
+
+
+_related_at = record_reader(_Related)
 
 
 @entry()
@@ -82,24 +93,38 @@ def _solve_each(address: int, first: int, end: int, only_pending: bool) -> None:
             put_invalid(job.out, k)
 
 
+@allocating
+def _continue_from_seed(job: Job, related: _Related, members: Indices) -> None:
+    solver = copy_solver(related.seed)
+    for k in members:
+        if related.regions.of_member[k] >= 0:
+            continue
+        if is_valid(vectors_of(job.batch, k)):
+            put_vectors(solver, vectors_of(job.batch, k), 0, 0)
+            put_result(job.out, k, step_in_full(solver, Limits(UNLIMITED, math.inf, False)))
+        else:
+            put_invalid(job.out, k)
+
+
 @entry()
 def _solve_in_groups(address: int, first: int, end: int) -> None:
     job = job_at(address)
+    related = _related_at(job.related)
+    if related.regions.memory.size:
+        answer_in_regions(related.seed, related.changes, related.regions, related.order[first:end], job.out)
     for top in range(first, end, job.group):
-        solver = copy_solver(_solver_at(job.seed))
-        for k in job.order[top : smaller(top + job.group, end)]:
-            if is_valid(vectors_of(job.batch, k)):
-                put_vectors(solver, vectors_of(job.batch, k), 0, 0)
-                put_result(job.out, k, step_in_full(solver, Limits(UNLIMITED, math.inf, False)))
-            else:
-                put_invalid(job.out, k)
+        members, is_answered = related.order[top : smaller(top + job.group, end)], True
+        for k in members:
+            is_answered &= related.regions.of_member[k] >= 0
+        if not is_answered:
+            _continue_from_seed(job, related, members)
 
 
 @entry(from_python=True)
 def _solve_members(address: int, first: int, end: int) -> None:
     job = job_at(address)
     are_tiny = is_tiny(job.batch.A.m, job.batch.A.n) and allows_pivots(job.request)
-    if job.seed:
+    if job.related:
         _solve_in_groups(address, first, end)
     elif not (are_tiny and solve_tiny_members(address, first, end)):
         _solve_each(address, first, end, are_tiny)
@@ -182,12 +207,23 @@ def _run_job(job: Job, progress: bool) -> None:
 
 
 @entry()
-def _run_from_seed(job: Job, seed: Solver, order: Indices, progress: bool) -> None:
+def _run_with(job: Job, related: _Related, progress: bool) -> None:
+    group = smaller(larger(job.out.status.size // _GROUPS, 1), _LONGEST_GROUP)
+    _run_job(Job(job.batch, job.request, job.out, address_on_stack(related), group), progress)
+
+
+@entry()
+def _run_from_seed(job: Job, seed: Solver, progress: bool) -> None:
     """The first solve takes whichever method is fastest, and the second builds what the members keep."""
     for _ in range(2):
         step_in_full(seed, Limits(UNLIMITED, math.inf, False))
-    group = smaller(larger(job.out.status.size // _GROUPS, 1), _LONGEST_GROUP)
-    _run_job(Job(job.batch, job.request, job.out, address_on_stack(seed), group, order), progress)
+    count = job.out.status.size
+    changes = find_changes(job.batch, count)
+    if may_have_regions(seed, changes):
+        regions = find_regions(job.batch, seed, changes)
+    else:
+        regions = no_regions(rows_of(seed), count)
+    _run_with(job, _Related(seed, changes, order_members(changes), regions), progress)
 
 
 @entry()
@@ -204,7 +240,7 @@ def _run_related(job: Job, progress: bool) -> None:
     seed = solver_for(A, vectors_of(batch, first), checked_options(job.request), False)
     if batch.starts.given:
         put_start(seed, start_of(batch, first))
-    _run_from_seed(job, seed, order_members(batch, job.out.status.size), progress)
+    _run_from_seed(job, seed, progress)
 
 
 @entry()
@@ -214,7 +250,7 @@ def _made_dense(A: Given) -> Matrix:
 
 @entry(from_python=True)
 def spread_members(batch: Members, request: Request, out: BatchResult, progress: bool) -> None:
-    A, job = batch.A, Job(batch, request, out, 0, 1, no_integers())
+    A, job = batch.A, Job(batch, request, out, 0, 1)
     has_one_start = batch.starts.x.shape[0] <= 1
     is_shared = batch.matrices == 1 and has_one_start
     if is_tiny(A.m, A.n) and not A.dense:
@@ -222,7 +258,7 @@ def spread_members(batch: Members, request: Request, out: BatchResult, progress:
         members = Members(
             dense, 1, batch.row_lower, batch.row_upper, batch.c, batch.lower, batch.upper, False, batch.starts
         )
-        _run_job(Job(members, request, out, 0, 1, no_integers()), progress)
+        _run_job(Job(members, request, out, 0, 1), progress)
     elif is_shared and out.status.size >= _LEAST_RELATED and allows_pivots(request) and not is_tiny(A.m, A.n):
         _run_related(job, progress)
     else:

@@ -13,7 +13,7 @@ from ..compiler.linking import entry
 from ..problem.checks import checked_options, first_bad_bounds, first_not_finite
 from ..problem.given import Given, require_pattern
 from ..problem.problem import General, Request, Start
-from ..records import BatchResult, IndexRows, Indices, Matrix, Result, Status, Vector
+from ..records import BatchResult, IndexRows, Matrix, Result, Status, Vector
 
 
 class Starts(NamedTuple):
@@ -41,9 +41,8 @@ class Job(NamedTuple):
     batch: Members
     request: Request
     out: BatchResult
-    seed: int  # the address of the Solver from which the members continue, or 0
-    group: int  # so many follow one another,
-    order: Indices  # in this order
+    related: int  # the address of what members with one A share, or 0
+    group: int  # so many of them follow one another
 
 
 job_at = record_reader(Job)

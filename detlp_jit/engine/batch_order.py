@@ -1,4 +1,4 @@
-"""The order in which related members continue from one another.
+"""The numbers in which related members differ, and the order in which they continue from one another.
 
 If they differ in only a few numbers, they are taken along a Z-curve through those. Neighbours on it mostly
 share an optimal basis, and then take no pivot. Otherwise the caller's order is the best guess.
@@ -7,30 +7,46 @@ share an optimal basis, and then take no pivot. Otherwise the caller's order is 
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
-from ..compiler.arrays import counting, integer_scratch, integers, marked, scratch
+from ..compiler.arrays import counting, integer_scratch, integers, marked, no_integers, scratch
 from ..compiler.jit import allocating, kernel
 from ..compiler.simd import larger, smaller
 from ..records import Indices, Matrix, Vector
 from .batch_members import Members
 
 # The curve has at most so many dimensions, and a place on it so many bits.
-_MOST_CHANGING, _BITS = 6, 12
+_MOST_DIMENSIONS, _BITS = 6, 12
+# Members that differ in more numbers than this are taken to differ in all.
+_MOST_CHANGES = 32
+
+
+class Changes(NamedTuple):
+    """The few numbers in which the members differ. There are none if they are many."""
+
+    places: Indices  # ascending, among the lower bounds of all lines, their upper bounds, and the costs
+    values: Matrix  # a row for each member
 
 
 @allocating
-def _collect_changing(array: Matrix, changing: Matrix, found: int) -> int:
-    """Copy each column that differs between members to the next row of `changing`, while there is room."""
-    count, size = array.shape
-    differs = integers(size)
-    for k in range(1, count):
-        for j in range(size):
-            differs[j] |= array[k, j] != array[0, j]
-    for j in marked(differs):
-        for k in range(count if found < changing.shape[0] else 0):
-            changing[found, k] = array[k, j]
-        found += 1
-    return found
+def find_changes(batch: Members, count: int) -> Changes:
+    arrays = (batch.lower, batch.row_lower, batch.upper, batch.row_upper, batch.c)
+    differs, first = integers(2 * batch.A.m + 3 * batch.A.n), 0
+    for array in arrays:
+        for k in range(1, array.shape[0]):
+            for j in range(array.shape[1]):
+                differs[first + j] |= array[k, j] != array[0, j]
+        first += array.shape[1]
+    places = marked(differs)
+    if places.size > _MOST_CHANGES:
+        places = no_integers()
+    values, first = scratch((count, places.size)), 0
+    for array in arrays:
+        for p, place in enumerate(places):
+            for k in range(count if first <= place < first + array.shape[1] else 0):
+                values[k, p] = array[k, place - first]
+        first += array.shape[1]
+    return Changes(places, values)
 
 
 @kernel
@@ -66,13 +82,13 @@ def _along_curve(shares: Matrix) -> Indices:
 
 
 @allocating
-def order_members(batch: Members, count: int) -> Indices:
-    changing = scratch((_MOST_CHANGING, count))
-    found = 0
-    for array in (batch.row_lower, batch.row_upper, batch.c, batch.lower, batch.upper):
-        found = _collect_changing(array, changing, found)
-    if not 0 < found <= _MOST_CHANGING:
+def order_members(changes: Changes) -> Indices:
+    count, dimensions = changes.values.shape
+    if not 0 < dimensions <= _MOST_DIMENSIONS:
         return counting(count)
-    for at in range(found):
-        _to_shares(changing[at])
-    return _along_curve(changing[:found])
+    shares = scratch((dimensions, count))
+    for p in range(dimensions):
+        for k in range(count):
+            shares[p, k] = changes.values[k, p]
+        _to_shares(shares[p])
+    return _along_curve(shares)

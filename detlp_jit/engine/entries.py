@@ -7,7 +7,7 @@ import math
 from ..compiler.arrays import fill, on_stack, scratch
 from ..compiler.errors import require
 from ..compiler.linking import entry
-from ..linalg.rows import compressed_if_sparse, spread_out
+from ..linalg.rows import compressed_if_large, spread_out
 from ..problem.bound import proved_bound
 from ..problem.checks import (
     checked_options,
@@ -38,7 +38,7 @@ def _solve_equations_in_full(A: Given, b: Vector, c: Vector, request: Request, s
     require_start(start, A.m, A.n)
     if not A.dense and is_tiny(A.m, A.n):
         return solve_equations(given_dense(spread_out(as_rows(A), A.n)), b, c, request, start)
-    problem = standard_form(compressed_if_sparse(as_rows(A), A.n), b, c)
+    problem = standard_form(compressed_if_large(as_rows(A), A.n), b, c)
     return solve_problem(problem, options, request.absolute, start, nothing_kept(), unwatched(threaded=True))
 
 
@@ -50,7 +50,7 @@ def _solve_bounded_in_full(A: Given, vectors: General, request: Request, start: 
     require_start(start, A.m, A.n)
     if not A.dense and is_tiny(A.m, A.n):
         return solve_bounded(given_dense(spread_out(as_rows(A), A.n)), vectors, request, start, host)
-    problem = general_form(compressed_if_sparse(as_rows(A), A.n), vectors)
+    problem = general_form(compressed_if_large(as_rows(A), A.n), vectors)
     return solve_problem(problem, options, request.absolute, start, nothing_kept(), host)
 
 

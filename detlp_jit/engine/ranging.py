@@ -4,22 +4,19 @@ from __future__ import annotations
 
 import math
 
-from ..compiler.arrays import unset, zeros
-from ..compiler.jit import allocating, kernel
+from ..compiler.arrays import zeros
+from ..compiler.jit import kernel
 from ..compiler.linking import entry
 from ..compiler.simd import larger, smaller
 from ..linalg.sparse_vector import SparseVector
 from ..problem.given import Given, as_rows
-from ..problem.problem import General, Problem, general_form
-from ..problem.run import unwatched
+from ..problem.problem import General, general_form
 from ..problem.scaling import find_units
 from ..records import Indices, Matrix
-from ..simplex.sparse.basis import Basis, factor_basis, new_basis, pivot_column, pivot_row, scaled_columns
+from ..simplex.sparse.basis import Basis, factored_basis, pivot_column, pivot_row
 
 # Entries of a row or column of the tableau below this share of its largest are rounding noise.
 _NOISE = 1e-12
-# The basis was found optimal, so it is refused only if no pivot is left at all.
-_SINGULAR = 1e-16
 
 
 @kernel
@@ -55,23 +52,6 @@ def _reach_all(basis: Basis, n: int, room: Matrix, reach: Matrix) -> None:
             reach[k, 0], reach[k, 1] = least * unit[k], most * unit[k]
 
 
-@allocating
-def factored_basis(problem: Problem, basic: Indices) -> tuple[Basis, bool]:
-    """And whether it is regular."""
-    units = find_units(problem)
-    columns, position = scaled_columns(problem, units), unset(problem.lower.size)
-    for k in basic:
-        position[k] = 0
-    host = unwatched(threaded=True)
-    basis = new_basis(problem, units, columns, position, 3 * columns.values.size + 1, host)
-    while not factor_basis(basis, _SINGULAR):
-        basis = new_basis(problem, units, columns, position, 4 * basis.lu.entry_value.size, host)
-    is_regular = True
-    for k in basic:
-        is_regular &= position[k] >= 0
-    return basis, is_regular
-
-
 @entry("the sensitivity ranges", from_python=True)
 def find_reach(A: Given, vectors: General, basic: Indices, room: Matrix) -> Matrix:
     """How far the cost of each basic variable, and the bound of each tight row, can fall and rise.
@@ -79,7 +59,8 @@ def find_reach(A: Given, vectors: General, basic: Indices, room: Matrix) -> Matr
     `room` says so for the value of each basic line and the reduced cost of each other one. It is overwritten.
     The arguments have been checked. The result is empty if the basis is singular.
     """
-    basis, is_regular = factored_basis(general_form(as_rows(A), vectors), basic)
+    problem = general_form(as_rows(A), vectors)
+    basis, is_regular = factored_basis(problem, find_units(problem), basic, True)
     if not is_regular:
         return zeros((0, 2))
     reach = zeros((A.n + A.m, 2))

@@ -23,6 +23,7 @@ from ..problem.digits import bound_digits, cost_digits
 from ..problem.figures import measure
 from ..problem.problem import Problem, Start, no_start
 from ..problem.proposal import new_proposal
+from ..problem.rounding import Fragility
 from ..problem.run import SHOWN, Host
 from ..problem.scaling import Units, find_units
 from ..problem.tolerances import (
@@ -49,14 +50,22 @@ _TRIES = len(_SHARES)
 
 
 @kernel
-def _may_overturn(number: int, absolute: float, answer: Answer) -> bool:
-    by_share = _SHARES[number] * answer.fragility.by_share
-    by_amount = _AMOUNTS[number] * absolute * answer.fragility.by_amount
+def _may_overturn(number: int, absolute: float, status: Status, fragility: Fragility) -> bool:
+    by_share = _SHARES[number] * fragility.by_share
+    by_amount = _AMOUNTS[number] * absolute * fragility.by_amount
     if _AMOUNTS[number] > 0.0 and absolute == 0.0:
         return False
-    if answer.result.status == Status.OPTIMAL:
+    if status == Status.OPTIMAL:
         return _SUITS_OPTIMUM[number] and (by_amount if _AMOUNTS[number] > 0.0 else by_share) >= 1.0
     return by_share + by_amount >= 1.0
+
+
+@kernel
+def is_firm(status: Status, fragility: Fragility, options: Options, absolute: float) -> bool:
+    may_overturn = False
+    for number in range(0 if options.exact_data else _TRIES):
+        may_overturn |= _may_overturn(number, absolute, status, fragility)
+    return not may_overturn
 
 
 @kernel
@@ -152,7 +161,7 @@ def _solve_widened(problem: Problem, options: Options, absolute: float, answer: 
     # An optimum gives way only to one that doubles can prove.
     may_finish = given.status != Status.OPTIMAL
     for number in range(_TRIES):
-        if not _may_overturn(number, absolute, answer):
+        if not _may_overturn(number, absolute, given.status, answer.fragility):
             continue
         share, amount = _SHARES[number], _AMOUNTS[number] * absolute
         of_bounds = 0.0 if given.status == Status.UNBOUNDED else amount
@@ -165,7 +174,8 @@ def _solve_widened(problem: Problem, options: Options, absolute: float, answer: 
                 break
             attempt = solve_as_given(wider.problem, options, no_start(), nothing_kept(), quiet, may_finish)
             found = attempt.result
-            if not may_finish and found.status == Status.OPTIMAL and _may_overturn(number, absolute, attempt):
+            is_fragile = _may_overturn(number, absolute, found.status, attempt.fragility)
+            if not may_finish and found.status == Status.OPTIMAL and is_fragile:
                 break  # It is no firmer than the optimum at hand.
             if found.status == Status.OPTIMAL and not is_last:
                 x, y = _narrowed(found.x, wider), found.y
@@ -192,10 +202,7 @@ def solve_problem(
 ) -> Result:
     """`absolute` is the tolerance of a host, or 0."""
     answer = solve_as_given(problem, options, start, kept, host, True)
-    is_firm = True
-    for number in range(0 if options.exact_data else _TRIES):
-        is_firm &= not _may_overturn(number, absolute, answer)
-    if is_firm:
+    if is_firm(answer.result.status, answer.fragility, options, absolute):
         return answer.result
     widened = _solve_widened(problem, options, absolute, answer, host)
     return answer.result if widened.status == Status.NUMERICAL else widened

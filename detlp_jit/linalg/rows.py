@@ -12,7 +12,7 @@ from ..records import Indices, Matrix, Vector
 
 # A matrix is sparse if it has this many entries, and at most this share of them are not zero.
 _LEAST_SPARSE, _SPARSE_SHARE = 4000.0, 0.15
-# From so many entries on it is worth compressing.
+# From so many entries on it is worth compressing for one solve.
 _LEAST_COMPRESSED = 200_000
 
 
@@ -198,11 +198,14 @@ def is_sparse(A: Rows, n: int) -> bool:
 
 
 @allocating
+def compressed_if_large(A: Rows, n: int) -> Rows:
+    return compressed_if_sparse(A, n) if A.values.size >= _LEAST_COMPRESSED else A
+
+
+@allocating
 def compressed_if_sparse(A: Rows, n: int) -> Rows:
-    """A large matrix that is stored in full, but is mostly zeros, costs each pass far more than it need."""
-    nonzeros = (
-        nonzeros_if_sparse(A, n) if A.columns.size == 0 and A.values.size >= _LEAST_COMPRESSED else math.inf
-    )
+    """A matrix that is stored in full, but is mostly zeros, costs each pass far more than it need."""
+    nonzeros = nonzeros_if_sparse(A, n) if A.columns.size == 0 else math.inf
     if nonzeros == math.inf or nonzeros == 0.0:
         return A
     count, m = int(nonzeros), A.starts.size - 1

@@ -134,8 +134,9 @@ def precise_row_dot(A: Rows, i: int, x: Vector, x_low: Vector) -> tuple[float, f
     high = low = size = 0.0
     for k in range(A.starts[i], A.starts[i + 1]):
         j = A.columns[k]
-        high, low = add_product(high, low, A.values[k], x[j], x_low[j] if x[j] != 0.0 else 0.0)
-        size += abs(A.values[k] * x[j])
+        if x[j] != 0.0:
+            high, low = add_product(high, low, A.values[k], x[j], x_low[j])
+            size += abs(A.values[k] * x[j])
     high, low = exact_sum(high, low)
     return high, low, size
 

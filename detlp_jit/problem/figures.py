@@ -16,7 +16,7 @@ from ..linalg.rows import add_row, row_dot
 from ..linalg.twofold import add_product, add_row_precisely, exact_sum, precise_row_dot
 from ..records import Vector
 from .problem import Problem
-from .proposal import BASIS, LOW_WORDS, Proposal, precision_of
+from .proposal import BASIS, LOW_WORDS, PRICED, Proposal, precision_of
 from .scaling import Units
 from .tolerances import EPSILON, FAR, ROUNDING
 
@@ -87,14 +87,16 @@ def activate_precisely(problem: Problem, primal: Vector, low: Vector, size: Vect
     for k in range(n, size.size):
         primal[k], low[k], size[k] = precise_row_dot(problem.A, k - n, primal, low)
     for j in range(n):
-        objective, carry = add_product(objective, carry, problem.c[j], primal[j], low[j])
+        if problem.c[j] * primal[j] != 0.0:
+            objective, carry = add_product(objective, carry, problem.c[j], primal[j], low[j])
     return objective + carry
 
 
 @entry()
 def _multiply_precisely(problem: Problem, proposal: Proposal) -> float:
     """Fill in Ax and s, in twice the precision. Returns c·x."""
-    reduce_precisely(problem, 1.0, proposal.dual, proposal.dual_low, proposal.size)
+    if not proposal.has[PRICED]:
+        reduce_precisely(problem, 1.0, proposal.dual, proposal.dual_low, proposal.size)
     return activate_precisely(problem, proposal.primal, proposal.primal_low, proposal.size)
 
 

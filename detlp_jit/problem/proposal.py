@@ -37,9 +37,9 @@ class Outcome(NamedTuple):
     is_rough: bool  # whether the other methods need better ones
 
 
-# The entries of `Proposal.has`: whether `basic` holds a basis; whether the low words count; and whether
-# pivots in doubles can do no more for it.
-BASIS, LOW_WORDS, EXHAUSTED, FLAGS = range(4)
+# The entries of `Proposal.has`: whether `basic` holds a basis; whether the low words count; whether
+# pivots in doubles can do no more for it; and whether the judge has already found s for this very y.
+BASIS, LOW_WORDS, EXHAUSTED, PRICED, FLAGS = range(5)
 
 
 class Proposal(NamedTuple):

@@ -15,8 +15,7 @@ from ...problem.problem import INFINITE_BOUND, general_form
 from ...problem.scaling import Units, find_units
 from ...problem.tolerances import TIE
 from ...records import Indices, Solver, Status, Vector
-from ...simplex.sparse.basis import Basis, combine_rows, solve_transposed
-from ..ranging import factored_basis
+from ...simplex.sparse.basis import Basis, combine_rows, factored_basis, solve_transposed
 from .memory import (
     BASIS_M,
     BASIS_N,
@@ -96,7 +95,7 @@ def _rates(solver: Solver, weights: Vector) -> Vector:
     """Empty if the basis is singular in doubles."""
     own = _built(solver)
     problem = general_form(rows_of(own), vectors_of(solver))
-    basis, is_regular = factored_basis(problem, own.basis[: solver.m])
+    basis, is_regular = factored_basis(problem, find_units(problem), own.basis[: solver.m], True)
     if not is_regular:
         return zeros(0)
     _eliminate_basic(basis, weights)

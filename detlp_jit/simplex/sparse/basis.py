@@ -19,6 +19,7 @@ from ...compiler.arrays import (
     integers,
     record_array,
     scratch,
+    unset,
     zeros,
 )
 from ...compiler.jit import allocating, kernel
@@ -54,7 +55,7 @@ from ...linalg.sparse_vector import (
 from ...linalg.watch import Watch
 from ...problem.probe import probe
 from ...problem.problem import Problem
-from ...problem.run import Host
+from ...problem.run import Host, unwatched
 from ...problem.scaling import Units
 from ...records import Indices, Vector
 
@@ -71,6 +72,8 @@ _DENSE = 0.3
 _ROW_ENTRY, _SCANNED_LINES = 4, 4
 # A pivot row has filled in if it sums an entry for so many columns.
 _FILLING = 4
+# A basis that was found optimal is refused only if no pivot is left at all.
+_NO_PIVOT = 1e-16
 
 _STATE = [
     ("updates", "i8"),
@@ -206,6 +209,22 @@ def factor_basis(basis: Basis, least: float) -> bool:
     state.due = False
     lu.work[0] += int(_factor_cost(basis))
     return True
+
+
+@allocating
+def factored_basis(problem: Problem, units: Units, basic: Indices, threaded: bool) -> tuple[Basis, bool]:
+    """Of an optimum, and whether it is regular."""
+    columns, position = scaled_columns(problem, units), unset(problem.lower.size)
+    for k in basic:
+        position[k] = 0
+    host = unwatched(threaded)
+    basis = new_basis(problem, units, columns, position, 3 * columns.values.size + 1, host)
+    while not factor_basis(basis, _NO_PIVOT):
+        basis = new_basis(problem, units, columns, position, 4 * basis.lu.entry_value.size, host)
+    is_regular = True
+    for k in basic:
+        is_regular &= position[k] >= 0
+    return basis, is_regular
 
 
 @kernel

@@ -25,7 +25,7 @@ from .vertex import Vertex
 # Each round gains about as many digits as the condition number leaves.
 _ROUNDS = 5
 # The residuals come down to the first share of the largest sum. The basis magnifies them up to the second.
-_REFINED, _ZERO = 1e-29, 1e-27
+_REFINED, ZERO = 1e-29, 1e-27
 # Two multipliers are alike to doubles within this share of the largest.
 _ALIKE = 1e-12
 
@@ -88,7 +88,7 @@ def _correct_multipliers(basis: Basis, units: Units, n: int, proposal: Proposal,
 
 
 @kernel
-def _refine_values(problem: Problem, basis: Basis, vertex: Vertex, proposal: Proposal) -> float:
+def refine_values(problem: Problem, basis: Basis, vertex: Vertex, proposal: Proposal) -> float:
     """Returns the largest sum among the rows, in natural units; infinite if x does not settle."""
     fill(proposal.primal_low, 0.0)
     for _ in range(_ROUNDS):
@@ -179,7 +179,7 @@ def decide_ties(problem: Problem, units: Units, basis: Basis, vertex: Vertex, pr
     That is infinite if the basis is too ill-conditioned to be refined.
     """
     unit = units.primal
-    of_rows = _refine_values(problem, basis, vertex, proposal)
+    of_rows = refine_values(problem, basis, vertex, proposal)
     of_columns = _refine_multipliers(problem, units, basis, vertex, proposal)
     if of_rows + of_columns == math.inf:
         return math.inf
@@ -189,6 +189,6 @@ def decide_ties(problem: Problem, units: Units, basis: Basis, vertex: Vertex, pr
             vertex.value[k] = proposal.primal[k] / unit[k]
         else:
             vertex.reduced[k] = proposal.dual[k] * unit[k] / units.objective
-    zeros = _ZERO * of_rows, _ZERO * of_columns
+    zeros = ZERO * of_rows, ZERO * of_columns
     _drop_traces(problem, vertex, proposal, zeros)
     return _largest_miss(basis, vertex, proposal, zeros)
