@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from ..compiler.arrays import no_integers, unset, zeros
+from ..compiler.arrays import assign, copy_integers, integers, marked, unset, zeros
 from ..compiler.jit import allocating, kernel
 from ..compiler.linking import entry
 from ..compiler.simd import smaller
@@ -18,8 +18,8 @@ from ..problem.problem import Problem, general_form
 from ..problem.proposal import PRICED, Ending, Proposal, new_proposal
 from ..problem.rounding import fragility_of
 from ..problem.scaling import Units
-from ..problem.verdict import Lines, as_result, judge
-from ..records import BatchResult, Indices, Matrix, Options, Solver, Status, Work
+from ..problem.verdict import judge
+from ..records import BatchResult, Indices, Matrix, Options, Solver, Status
 from ..simplex.kept import UNLIMITED
 from ..simplex.sparse.region import (
     LARGEST_X,
@@ -34,7 +34,7 @@ from ..simplex.sparse.region import (
     region_in,
     region_size,
 )
-from .batch_members import Members, is_valid, put_result, vectors_of
+from .batch_members import Members, is_valid, vectors_of
 from .batch_order import Changes
 from .solver.memory import copy_solver, options_of, put_vectors
 from .solver.memory import vectors_of as own_vectors
@@ -119,23 +119,38 @@ def find_regions(batch: Members, seed: Solver, changes: Changes) -> Regions:
     return regions
 
 
-@allocating
-def _is_answered(
-    problem: Problem, region: Region, options: Options, proposal: Proposal, out: BatchResult, k: int
-) -> bool:
+@kernel
+def _proved_objective(problem: Problem, region: Region, options: Options, proposal: Proposal) -> float:
+    """NaN unless the vertex is a firm optimum."""
     units = Units(region.unit, region.notes[OBJECTIVE_UNIT])
     judgement = judge(problem, units, proposal, Ending.OPTIMUM, options.tol)
     proposal.has[PRICED] = True
     figures = judgement.figures
     if judgement.status != Status.OPTIMAL or _MOST_SHRINKAGE * figures.largest_x < region.notes[LARGEST_X]:
+        return math.nan
+    fragility = fragility_of(problem, units, proposal, judgement)
+    return figures.objective if is_firm(Status.OPTIMAL, fragility, options, 0.0) else math.nan
+
+
+@kernel
+def _answer(
+    problem: Problem,
+    region: Region,
+    options: Options,
+    changes: Changes,
+    k: int,
+    proposal: Proposal,
+    out: BatchResult,
+) -> bool:
+    n = problem.c.size
+    put_bounds(problem, changes.places, changes.values[k])
+    put_vertex(region, changes.values[k], n, proposal)
+    objective = _proved_objective(problem, region, options, proposal)
+    if math.isnan(objective):
         return False
-    if not is_firm(Status.OPTIMAL, fragility_of(problem, units, proposal, judgement), options, 0.0):
-        return False
-    lines = Lines(
-        proposal.primal, proposal.dual, proposal.ray, proposal.basic if out.basis.size else no_integers()
-    )
-    work = Work(0, 0, 0, 0, 0, 0)
-    put_result(out, k, as_result(Status.OPTIMAL, figures, lines, problem.c.size, 0, work, 0.0))
+    assign(out.x[k], proposal.primal[:n])
+    assign(out.y[k], proposal.dual[n:])
+    out.objective[k], out.status[k] = objective, Status.OPTIMAL.value
     return True
 
 
@@ -145,16 +160,19 @@ def answer_in_regions(
 ) -> None:
     """Those that the judge refuses leave their regions."""
     problem, options = general_form(regions.A, own_vectors(seed)), options_of(seed)
-    proposal, priced = new_proposal(problem.lower.size), -1
+    proposal = new_proposal(problem.lower.size)
+    is_present = integers(regions.memory.shape[0])
     for k in members:
-        number = regions.of_member[k]
-        if number < 0:
-            continue
+        if regions.of_member[k] >= 0:
+            is_present[regions.of_member[k]] = True
+    for number in marked(is_present):
         region = region_in(regions.memory[number], problem.lower.size, changes.places.size)
-        if number != priced:
-            put_prices(region, proposal)
-            priced = number
-        put_bounds(problem, changes.places, changes.values[k])
-        put_vertex(region, changes.values[k], seed.n, proposal)
-        if not _is_answered(problem, region, options, proposal, out, k):
-            regions.of_member[k] = -1
+        put_prices(region, proposal)
+        basis = marked(proposal.basic)
+        for k in members:
+            if regions.of_member[k] != number:
+                continue
+            if not _answer(problem, region, options, changes, k, proposal, out):
+                regions.of_member[k] = -1
+            elif out.basis.size:
+                copy_integers(out.basis[k], basis)

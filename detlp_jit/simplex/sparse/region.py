@@ -16,7 +16,7 @@ import math
 from typing import NamedTuple
 
 from ...compiler.arrays import as_matrix, assign, fill, integers, marked
-from ...compiler.jit import allocating, kernel, merged_allocating
+from ...compiler.jit import allocating, kernel
 from ...compiler.simd import larger, parts, smaller, splat
 from ...linalg.twofold import add_product, exact_sum
 from ...problem.figures import measure
@@ -50,7 +50,7 @@ def region_size(lines: int, changing: int) -> int:
     return (2 * changing + 6) * lines + 2 * changing + 1 + _NOTES
 
 
-@merged_allocating
+@allocating
 def region_in(memory: Vector, lines: int, changing: int) -> Region:
     rows = as_matrix(memory, 2 * changing + 6, lines)
     rest = memory[rows.size :]
