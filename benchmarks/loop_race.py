@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Callable
+from functools import partial
 
 import numba
 import numpy as np
@@ -14,21 +15,18 @@ from numba import njit
 
 from detlp_jit import (
     Model,
-    Status,
     as_sparse,
     solve_general,
     solve_general_batch,
-    solver_add_columns,
     solver_init,
     solver_solve,
 )
 
 from . import loops, public
+from .edit_race import Loop, cutting_stock, envelopment, late_cut, schools
 from .families import planted, polytope
 from .measure import best_in_turns
-from .peers import highs_solver
-
-Loop = Callable[[], np.ndarray]  # It returns the objective of each member, or NaN.
+from .peers import highs_objective, highs_solver
 
 
 def _stacks(stack: Model) -> list[np.ndarray]:
@@ -132,11 +130,6 @@ def quantecon(stack: Model) -> Loop:
     return lambda: signs * loop(A, b, gains)
 
 
-def _objective(highs) -> float:
-    highs.run()
-    return highs.getObjectiveValue() if highs.getModelStatus().name == "kOptimal" else np.nan
-
-
 def warm_highs(stack: Model) -> Loop:
     """One object, which is told only of the bounds that change."""
     highs, count = highs_solver(loops.member(stack, 0), time_limit=np.inf), loops.size(stack)
@@ -150,7 +143,7 @@ def warm_highs(stack: Model) -> Loop:
     def step(k: int) -> float:
         for change, moving, lower, upper in changes:
             change(moving.size, moving, lower[k], upper[k])
-        return _objective(highs)
+        return highs_objective(highs)
 
     return lambda: np.array([step(k) for k in range(count)])
 
@@ -174,53 +167,6 @@ def basis_pool(stack: Model) -> Loop:
         return -solver.solve_batch(group, *bounds).objective[:, 0]
 
     return _on_one_thread(run)
-
-
-@njit
-def _best_pattern(widths, prices, roll):
-    worth, last = np.zeros(roll + 1), np.full(roll + 1, -1)
-    for length in range(1, roll + 1):
-        for item in range(widths.size):
-            if widths[item] <= length and worth[length - widths[item]] + prices[item] > worth[length]:
-                worth[length], last[length] = worth[length - widths[item]] + prices[item], item
-    pattern, length = np.zeros((widths.size, 1)), roll
-    while last[length] >= 0:
-        pattern[last[length], 0] += 1
-        length -= widths[last[length]]
-    return worth[roll], pattern
-
-
-@njit
-def _add_each(first, demand, patterns):
-    solver = solver_init(first, demand, np.inf, np.ones(demand.size))
-    objectives = np.empty(len(patterns))
-    for k in range(len(patterns)):
-        solver = solver_add_columns(solver, patterns[k], np.ones(1))
-        objectives[k] = solver_solve(solver).objective
-    return objectives
-
-
-def cutting_stock(items: int = 80, roll: int = 1000) -> tuple[Loop, Loop]:
-    """The master problems of column generation. Both solvers get the same columns, found beforehand."""
-    rng = np.random.default_rng(0)
-    widths, demand = rng.integers(roll // 20, roll // 2, items), rng.integers(10, 100, items).astype(float)
-    first, ones, endless = np.diag(1.0 * (roll // widths)), np.ones(items), np.full(items, np.inf)
-    solver, found = solver_init(first, demand, np.inf, ones), []
-    while (best := _best_pattern(widths, solver_solve(solver).y, roll))[0] > 1 + 1e-9:
-        solver = solver_add_columns(solver, best[1], [1.0])
-        found.append(best[1])
-    patterns = np.array(found)
-    columns = [(np.flatnonzero(each).astype(np.int32), each[each > 0]) for each in found]
-
-    def theirs() -> np.ndarray:
-        highs, objectives = highs_solver(Model(first, demand, endless, ones, 0 * ones, endless)), []
-        for rows, counts in columns:
-            highs.addCol(1.0, 0.0, np.inf, rows.size, rows, counts)
-            objectives.append(_objective(highs))
-        return np.array(objectives)
-
-    assert solver_solve(solver).status == Status.OPTIMAL
-    return lambda: _add_each(first, demand, patterns), theirs
 
 
 def _gaussian(family: Callable[..., Model], m: int, n: int) -> Model:
@@ -284,6 +230,11 @@ def races() -> dict[str, Callable[[], tuple[Loop, Loop]]]:
         "controller 114×304 | `Solver` | HiGHS": race(kept, warm_highs, loops.controller),
         "transport 90×1860 | `Solver` | HiGHS": race(kept, warm_highs, loops.transport),
         "cutting stock, 80 rows | `Solver` | HiGHS": cutting_stock,
+        **{
+            f"{name} | `Solver` | QuantEcon": partial(envelopment, data)
+            for name, data in (("envelopment 8×2001", schools), ("dea", theirs.get("dea_data")))
+            if data
+        },
     }
 
 
@@ -297,6 +248,10 @@ def main(wanted: list[str]) -> None:
         own, peer = 1e6 * np.array(best_in_turns(contestants, rounds=5)) / ours.size
         note = f" {differing} of {ours.size} objectives differ" if differing else ""
         print(f"| {title} | **{peer / own:.2g}** | {own:.3g} | {peer:.3g} |{note}", flush=True)
+    if not wanted or "cuts" in wanted:
+        print(f"a step at 1,600 cuts over one at 750: {late_cut():.2g}")
+        if next_cut := public.generators("loops").get("next_cut"):
+            print(f"the same with next_cut: {late_cut(next_cut):.2g}")
 
 
 if __name__ == "__main__":

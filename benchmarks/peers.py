@@ -162,6 +162,11 @@ def highs_solver(model: Any, **options: Any) -> Any:
     return solver
 
 
+def highs_objective(highs: Any) -> float:
+    highs.run()
+    return highs.getObjectiveValue() if highs.getModelStatus().name == "kOptimal" else np.nan
+
+
 def highs_way(model: Model, method: str, vertex: bool, time_limit: float = TIME_LIMIT) -> Way:
     lp = _highs_lp(model)
 
@@ -169,9 +174,7 @@ def highs_way(model: Model, method: str, vertex: bool, time_limit: float = TIME_
         solver = highs_solver(
             lp, solver=method, run_crossover="on" if vertex else "off", time_limit=time_limit
         )
-        solver.run()
-        solved = solver.getModelStatus().name == "kOptimal"
-        return solver.getObjectiveValue() + model.offset if solved else np.nan
+        return highs_objective(solver) + model.offset
 
     return run
 
