@@ -109,7 +109,8 @@ FAMILIES: dict[str, Callable[[int], Model]] = {
 
 
 def is_standard(model: Model) -> bool:
-    return model.row_lower is model.row_upper and not model.lower.any() and bool(np.isinf(model.upper).all())
+    has_equations = np.array_equal(model.row_lower, model.row_upper)
+    return has_equations and not model.lower.any() and bool(np.isinf(model.upper).all())
 
 
 def ours(model: Model, options: Options = Options(), start: Result | None = None) -> Callable[[], Result]:

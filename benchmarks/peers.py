@@ -1,12 +1,13 @@
 """The other solvers, each in its best form.
 
-A peer is a function from a Model to the ways in which it can solve it. Each way is a call that
-returns the objective; converting the data is not part of the call. The race keeps the fastest
-way that gets the objective right.
+A peer is a function from a Model to the ways in which it can solve it, within a limit in seconds if it takes
+one. Each way is a call that returns the objective; converting the data is not part of the call. The race
+keeps the fastest way that gets the objective right.
 """
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
@@ -19,6 +20,8 @@ from .families import is_standard
 
 Way = Callable[[], float]
 TIME_LIMIT = 30.0
+# Below this share of non-zeros PIQP's sparse form gets a turn too, and past so many unknowns the only one.
+_SPARSE_SHARE, _SPARSE_ORDER = 0.4, 3500
 
 
 class Inequalities(NamedTuple):
@@ -61,59 +64,60 @@ def _fits_densely(form: Inequalities) -> bool:
     return form.c.size <= 5000
 
 
-def piqp(model: Model) -> Iterator[Way]:
+def _two_sided(model: Model) -> tuple[Inequalities, np.ndarray]:
+    """For a peer that takes both bounds of a row of G: with the lower ones."""
+    if is_standard(model):
+        form = _smaller_side(model)
+        return form, np.full(form.h.size, -np.inf)
+    A, row_lower, row_upper, c, lower, upper = model[:6]
+    equal = row_lower == row_upper
+    form = Inequalities(c, A[~equal], row_upper[~equal], A[equal], row_lower[equal], lower, upper, 1.0)
+    return form, row_lower[~equal]
+
+
+def piqp(model: Model, limit: float) -> Iterator[Way]:
     import piqp
 
-    form = _smaller_side(model)
-    n, dense = form.c.size, _fits_densely(form)
-    convert = np.asfortranarray if dense else scipy.sparse.csc_matrix
-    P = np.zeros((n, n), order="F") if dense else scipy.sparse.csc_matrix((n, n))
-    data = (
-        P,
-        form.c,
-        convert(form.E),
-        form.e,
-        convert(form.G),
-        np.full(form.h.size, -np.inf),
-        form.h,
-        form.lower,
-        form.upper,
-    )
+    form, h_lower = _two_sided(model)
+    n = form.c.size
 
-    def run() -> float:
-        solver = piqp.DenseSolver() if dense else piqp.SparseSolver()
-        solver.setup(*data)
-        solver.solve()
-        return form.sign * (form.c @ solver.result.x)
+    def way(kind: type, convert: Callable[[Any], Any], P: Any) -> Way:
+        data = P, form.c, convert(form.E), form.e, convert(form.G), h_lower, form.h, form.lower, form.upper
 
-    yield run
+        def run() -> float:
+            solver = kind()
+            solver.setup(*data)
+            solver.solve()
+            return form.sign * (form.c @ solver.result.x)
+
+        return run
+
+    has_few_entries = (model.A != 0).sum() < _SPARSE_SHARE * math.prod(model.A.shape)
+    if has_few_entries or not _fits_densely(form):
+        yield way(piqp.SparseSolver, scipy.sparse.csc_matrix, scipy.sparse.csc_matrix((n, n)))
+    if _fits_densely(form) and not (has_few_entries and n > _SPARSE_ORDER):
+        yield way(piqp.DenseSolver, np.asfortranarray, np.zeros((n, n), order="F"))
 
 
-def daqp(model: Model) -> Iterator[Way]:
+def daqp(model: Model, limit: float) -> Iterator[Way]:
     import daqp
 
-    form = _smaller_side(model)
+    form, h_lower = _two_sided(model)
     if not _fits_densely(form):
         return
     bounded = form.c.size * bool(np.isfinite(np.r_[form.lower, form.upper]).any())
-    if not (is_standard(model) or scipy.sparse.issparse(model.A)):  # It takes two-sided rows as they are.
-        form = form._replace(G=model.A, E=model.A[:0], e=model.c[:0])
-        row_lower, row_upper = model.row_lower, model.row_upper
-    else:
-        row_lower, row_upper = np.r_[np.full(form.h.size, -np.inf), form.e], np.r_[form.h, form.e]
+    row_lower, row_upper = np.r_[h_lower, form.e], np.r_[form.h, form.e]
     A = np.vstack([form.G, form.E])
     upper = np.clip(np.r_[form.upper[:bounded], row_upper], -1e30, 1e30)
     lower = np.clip(np.r_[form.lower[:bounded], row_lower], -1e30, 1e30)
     sense = np.r_[np.zeros(bounded), 5 * (row_lower == row_upper)].astype(np.int32)
     data = (None, form.c, A, upper, lower)
     yield (
-        lambda: (
-            form.sign * (form.c @ daqp.solve(*data, sense.copy(), iter_limit=10**6, time_limit=TIME_LIMIT)[0])
-        )
+        lambda: form.sign * (form.c @ daqp.solve(*data, sense.copy(), iter_limit=10**6, time_limit=limit)[0])
     )
 
 
-def cvxopt(model: Model) -> Iterator[Way]:
+def cvxopt(model: Model, limit: float) -> Iterator[Way]:
     from cvxopt import matrix, solvers
 
     form = _smaller_side(model)
@@ -124,7 +128,7 @@ def cvxopt(model: Model) -> Iterator[Way]:
         yield lambda: form.sign * solvers.lp(*data, kktsolver="chol", options=quiet)["primal objective"]
 
 
-def quantecon(model: Model) -> Iterator[Way]:
+def quantecon(model: Model, limit: float) -> Iterator[Way]:
     from quantecon.optimize import linprog_simplex
 
     if is_standard(model):
@@ -179,12 +183,12 @@ def highs_way(model: Model, method: str, vertex: bool, time_limit: float = TIME_
     return run
 
 
-def highs(model: Model) -> Iterator[Way]:
+def highs(model: Model, limit: float) -> Iterator[Way]:
     for method in ("simplex", "ipx", "hipo"):
-        yield highs_way(model, method, vertex=False)
+        yield highs_way(model, method, vertex=False, time_limit=limit)
 
 
-def clarabel(model: Model) -> Iterator[Way]:
+def clarabel(model: Model, limit: float) -> Iterator[Way]:
     import clarabel
 
     form = _smaller_side(model)
@@ -193,11 +197,11 @@ def clarabel(model: Model) -> Iterator[Way]:
     P, b = scipy.sparse.csc_matrix((form.c.size, form.c.size)), np.r_[form.e, h]
     cones = [clarabel.ZeroConeT(form.e.size), clarabel.NonnegativeConeT(h.size)]
     settings = clarabel.DefaultSettings()
-    settings.verbose, settings.time_limit = False, TIME_LIMIT
+    settings.verbose, settings.time_limit = False, limit
     yield lambda: form.sign * clarabel.DefaultSolver(P, form.c, A, b, cones, settings).solve().obj_val
 
 
-def pinball(model: Model) -> Iterator[Way]:
+def pinball(model: Model, limit: float) -> Iterator[Way]:
     """R's quantreg, with Portnoy and Koenker's preprocessing. It takes only `quantile_regression`."""
     from pinball import get_solver
 
@@ -209,9 +213,9 @@ def pinball(model: Model) -> Iterator[Way]:
 PEERS = {
     "pinball-qr": pinball,
     "PIQP": piqp,
+    "HiGHS": highs,
     "DAQP": daqp,
     "CVXOPT": cvxopt,
     "QuantEcon": quantecon,
-    "HiGHS": highs,
     "Clarabel": clarabel,
 }

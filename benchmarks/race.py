@@ -28,9 +28,13 @@ STRUCTURED = dense_families.FAMILIES | {
     for name, make in public.generators("dense").items()
     if callable(make)
 }
+if deblur := public.generators("dense").get("deblur"):
+    STRUCTURED["narrow deblur"] = lambda seed: Model(*deblur(400, 1e-6))
 FAMILIES = families.FAMILIES | STRUCTURED
 # A peer this many times behind the fastest is timed once, on the first seed, to save hours.
 HOPELESS = 4.0
+# A peer that takes a limit is stopped a second after this many times the fastest so far.
+_PATIENCE = 1.5
 # Past this many columns only the specialist finishes in seconds.
 HUGE = 100_000
 
@@ -41,7 +45,7 @@ def _right(objective: object, reference: float) -> bool:
 
 def _dense(family: str, everyone: bool) -> dict[str, float]:
     """Mean seconds by solver: NaN for a wrong answer or none, and absent if it was not run."""
-    from .peers import PEERS
+    from .peers import PEERS, TIME_LIMIT
 
     times: dict[str, list[float]] = {}
     sparse, huge = not isinstance((first := FAMILIES[family](0)).A, np.ndarray), first.c.size > HUGE
@@ -55,7 +59,8 @@ def _dense(family: str, everyone: bool) -> dict[str, float]:
         assert result.status == Status.OPTIMAL
         tried = {}
         for name in entrants:
-            for way in PEERS[name](model):
+            limit = min([TIME_LIMIT, *(_PATIENCE * seconds + 1 for seconds, _ in tried.values())])
+            for way in PEERS[name](model, limit):
                 seconds, objective = once(way)
                 seconds = min(seconds, once(way)[0]) if seconds < 1 else seconds
                 seconds = seconds if _right(objective, result.objective) else math.inf
