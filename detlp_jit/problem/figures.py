@@ -214,30 +214,32 @@ def measure(problem: Problem, units: Units, proposal: Proposal) -> Figures:
 def find_ties(
     problem: Problem, units: Units, proposal: Proposal, least_slack: float, least_multiplier: float
 ) -> tuple[bool, bool]:
-    """Whether a basic line has neither so much slack nor such a multiplier, and whether another one has.
+    """Whether a basic line has less slack than this, and whether another line has less of a multiplier.
 
-    Without a basis, a tie counts as both. A variable without a bound near may rest at zero.
+    Without a basis, a line that has neither counts as both. That goes for a fixed variable too: if it is
+    basic, or might be, the tight rows outnumber the variables that can satisfy them. A variable without a
+    bound near may rest at zero.
     """
     lower = problem.lower
     upper = problem.upper
     primal = proposal.primal
     unit = units.primal
     n = problem.c.size
-    tied = proposal.ray_low
+    tied = proposal.ray_low  # 1 for a line without slack, and 2 if it has no multiplier either
     over_objective = 1.0 / units.objective
-    any_tied = splat(0.0)
+    most_tied = splat(0.0)
     for k in parts(0, unit.size):
         slack = smaller(primal[k] - lower[k], upper[k] - primal[k])
         slack = if_positive(n - numbers(k), if_positive(abs(primal[k]), slack, 0.0), slack)
         multiplier = abs(proposal.dual[k]) * unit[k] * over_objective
-        clearance = larger(slack - least_slack * unit[k], multiplier - least_multiplier)
-        may_be_basic = if_positive(n - numbers(k), upper[k] - lower[k], unit[k])  # 0 past the end.
-        tied[k] = is_tied = if_positive(clearance, 0.0, may_be_basic)
-        any_tied = larger(any_tied, is_tied)
-    if not (peak(any_tied) > 0.0 and proposal.has[BASIS]):
-        return peak(any_tied) > 0.0, peak(any_tied) > 0.0
+        if_idle = if_positive(unit[k], 2.0, 0.0)  # 0 past the end.
+        if_tight = if_positive(multiplier - least_multiplier, 1.0, if_idle)
+        tied[k] = degree = if_positive(slack - least_slack * unit[k], 0.0, if_tight)
+        most_tied = larger(most_tied, degree)
+    if not proposal.has[BASIS]:
+        return peak(most_tied) > 1.0, peak(most_tied) > 1.0
     of_basic = of_others = False
     for k in range(unit.size):
         of_basic |= (tied[k] > 0.0) & (proposal.basic[k] != 0)
-        of_others |= (tied[k] > 0.0) & (proposal.basic[k] == 0) & (lower[k] < upper[k])
+        of_others |= (tied[k] > 1.0) & (proposal.basic[k] == 0) & (lower[k] < upper[k])
     return of_basic, of_others
