@@ -28,7 +28,6 @@ from ..problem.proposal import (
     Ending,
     Outcome,
     Proposal,
-    is_at_optimum,
     is_claim,
     put_basis,
     put_point,
@@ -140,19 +139,16 @@ def _try_fast_methods(
         return Outcome(Ending.STOPPED, outcome.objective_unit, outcome.is_rough)
     if outcome.ending not in (Ending.UNSUITED, Ending.SPENT):
         return outcome
-    ending = Ending.UNSUITED
+    reset(proposal)
+    ending, is_rough = Ending.UNSUITED, outcome.is_rough
     if takes_working_set(problem, options, run.host) or takes_dual_form(problem, options, run.host):
         forget(kept)
-        reset(proposal)
         found = try_working_set(problem, options, start, unit, proposal, run)
-        ending = found.ending if is_at_optimum(found.ending) else Ending.UNSUITED
-        if found.is_rough:  # It has written units of its own.
-            if ending != Ending.UNSUITED:
-                return found
-            outcome = found
-    if ending == Ending.UNSUITED:
-        reset(proposal)
-    return Outcome(ending, write_units(problem, unit) if outcome.is_rough else outcome.objective_unit, False)
+        if found.is_rough and found.ending != Ending.UNSUITED:
+            return found
+        ending = found.ending
+        is_rough |= found.is_rough
+    return Outcome(ending, write_units(problem, unit) if is_rough else outcome.objective_unit, False)
 
 
 @kernel

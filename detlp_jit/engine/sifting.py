@@ -8,7 +8,7 @@ from ..compiler.linking import entry
 from ..compiler.simd import smaller
 from ..linalg.rows import Rows, dense_rows, spread_out
 from ..problem.problem import Problem, Start, no_start
-from ..problem.proposal import Ending, Outcome, Proposal, is_at_optimum, new_proposal
+from ..problem.proposal import Ending, Outcome, Proposal, is_at_optimum, new_proposal, reset
 from ..problem.run import Run, allow_iterations, pause, with_view
 from ..problem.scaling import find_units
 from ..records import Matrix, Options, Vector
@@ -119,12 +119,15 @@ def may_suit_sifting(problem: Problem) -> bool:
 def try_working_set(
     problem: Problem, options: Options, start: Start, unit: Vector, proposal: Proposal, run: Run
 ) -> Outcome:
-    """The proposal holds nothing unless it ends at an optimum. It writes no units but rough ones."""
+    """UNSUITED, with an empty proposal, unless it ends at an optimum. It writes no units but rough ones."""
     n, entries = problem.c.size, problem.A.values.size
-    m, ending = problem.lower.size - n, Ending.UNSUITED
+    m, found = problem.lower.size - n, Outcome(Ending.UNSUITED, 1.0, is_rough=False)
     if suits_sifting(m, n, 0) and entries >= _FILLED * m * n:
         if suits_sifting(m, n, count_boxed(problem.lower[:n], problem.upper[:n])):
-            return _by_columns(problem, options, start, unit, proposal, run)
+            found = _by_columns(problem, options, start, unit, proposal, run)
     elif (_is_tall(problem) or may_have_penalties(problem)) and _may_link(problem):
-        ending = _by_rows(problem, options, start, proposal, run)
-    return Outcome(ending, 1.0, is_rough=False)
+        found = Outcome(_by_rows(problem, options, start, proposal, run), 1.0, is_rough=False)
+    if is_at_optimum(found.ending):
+        return found
+    reset(proposal)
+    return Outcome(Ending.UNSUITED, found.objective_unit, found.is_rough)
