@@ -82,8 +82,8 @@ def through_columns(A, old, new, batch, x, y):
     m, n = A.shape
     problem = standard_form(dense_rows(A), np.ones(m), np.arange(1.0, n + 1))
     place = np.concatenate((np.arange(n), np.arange(m)))
-    parallel, shape = presolve(problem).parallel, (m, n)
-    B = gather_columns(problem.A, parallel, place, np.ones(n + m), ColumnShape(*shape, 0, False), True)
+    counts, shape = (A != 0).sum(axis=0) + 0.0, ColumnShape(m, n, 0, False)
+    B = gather_columns(problem.A, counts, presolve(problem).parallel, place, np.ones(n + m), shape, True)
     Bx, Bty, before, after = np.zeros(y.size), np.zeros(x.size), y.copy(), y.copy()
     multiply(B, x, Bx)
     multiply_transposed(B, y, Bty)
@@ -120,7 +120,8 @@ def through_sparse_factor(A, weights, diagonal, z, threaded):
     problem = standard_form(dense_rows(A), np.ones(m), np.arange(1.0, n + 1))
     place, unit = np.concatenate((np.arange(n), np.arange(m))), np.ones(n + m)
     plan = plan_factor(problem.A, place, unit, m, n, False, np.inf, Watch(0, unit))
-    B = gather_columns(problem.A, no_parallel(n), place, unit, ColumnShape(m, n, 0, False), threaded)
+    counts = (A != 0).sum(axis=0) + 1.0  # A bound will do.
+    B = gather_columns(problem.A, counts, no_parallel(n), place, unit, ColumnShape(m, n, 0, False), threaded)
     normal = new_normal(B, m, True, plan.factor, 0, Watch(0, unit))
     rebuild(B, normal, weights, diagonal)
     solve_normal(normal, z)

@@ -403,7 +403,9 @@ def search(
     shape = ColumnShape(
         layout.order, layout.width, layout.inequalities if lists_slacks else 0, layout.transposed
     )
-    B = gather_columns(problem.A, reduced.parallel, layout.place, units.primal, shape, run.host.threaded)
+    B = gather_columns(
+        problem.A, reduced.degree, reduced.parallel, layout.place, units.primal, shape, run.host.threaded
+    )
     stepper = new_stepper(form, B, layout, options.lazy, terms.rounds, watch_of(run))
     case = _Case(
         problem=problem,

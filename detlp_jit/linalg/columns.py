@@ -10,7 +10,7 @@ from typing import NamedTuple
 from ..compiler.arrays import add_scaled, fill, fill_integers, flat, integers, padded, scratch, unset, zeros
 from ..compiler.jit import allocating, kernel
 from ..compiler.lapack import PLAIN, TRANSPOSED, dgemv
-from ..compiler.simd import blocks, fma, if_positive, larger, parts, positions, smaller, splat, total
+from ..compiler.simd import blocks, fma, larger, parts, positions, smaller
 from ..records import Indices, Matrix, Vector
 from .dense import row_product
 from .rows import Rows, column_of
@@ -56,19 +56,6 @@ class Columns(NamedTuple):
     packed: Vector  # workspace, with an entry for each row of `dense`
     plain: bool  # whether column j is simply row j of `dense`
     threaded: bool
-
-
-@kernel
-def _count(A: Rows, n: int, place: Indices, counts: Vector) -> None:
-    """The non-zeros of each line within the placed rows. A row's count includes unplaced columns."""
-    for row in range(n, place.size):
-        if place[row] >= 0:
-            first, count = A.starts[row - n], splat(0.0)
-            for k in parts(first, A.starts[row - n + 1]):
-                present = if_positive(abs(A.values[k]), 1.0, 0.0)
-                counts[positions(A.columns, k, first)] += present
-                count += present
-            counts[row] = total(count)
 
 
 @kernel
@@ -119,22 +106,24 @@ def _transpose(
 @allocating
 def gather_columns(
     A: Rows,
+    counts: Vector,
     parallel: Parallel,
     place: Indices,
     unit: Vector,
     shape: ColumnShape,
     threaded: bool,
 ) -> Columns:
-    """B from A in its units. Line k goes to place[k], or nowhere if that is -1."""
+    """B from A in its units. Line k goes to place[k], or nowhere if that is -1.
+
+    It has at most counts[k] non-zeros there.
+    """
     height, transposed = shape.height, shape.transposed
     width = padded(shape.width) + shape.slacks if shape.slacks else shape.width
     original, multiple = parallel
     n = place.size - A.starts.size + 1
-    counts = zeros(place.size)
     ratio = zeros(width)
     slot = integers(width)
     lengths, starts = integers(width), integers(width + 1)  # A length of -1 marks a dense column.
-    _count(A, n, place, counts)
     full = A.columns.size == 0 and not transposed
     first, end = (n, place.size) if transposed else (0, n)
     for k in range(first, end):
