@@ -65,6 +65,15 @@ class Dual(NamedTuple):
     band: Matrix  # workspace: column q of A is built in its row q % `_BAND`
 
 
+@kernel
+def _may_be_private(problem: Problem, j: int, entries: int) -> bool:
+    """A rare feature has few entries too, and links."""
+    below, above = problem.lower[j] > -math.inf, problem.upper[j] < math.inf
+    if entries == 1:
+        return not (below and above)
+    return entries == _PRIVATE and not (below or above) and problem.c[j] != 0.0
+
+
 @allocating
 def find_structure(problem: Problem) -> Structure:
     """It stops as soon as every column is known to link, which for a dense A is at once."""
@@ -83,7 +92,7 @@ def find_structure(problem: Problem) -> Structure:
             break
     place, links = integers(n), 0
     for j in range(n):
-        degree[j] = degree[j] > _PRIVATE or degree[j] == 0
+        degree[j] = not _may_be_private(problem, j, degree[j])
         place[j] = links if degree[j] else -1
         links += degree[j]
     return Structure(marked(degree), place, first_row, second_row)
@@ -164,9 +173,7 @@ def _add_privates(problem: Problem, structure: Structure, dual: Dual, q: int, i:
             continue
         below, above = problem.lower[j] > -math.inf, problem.upper[j] < math.inf
         if structure.second_row[j] >= 0:
-            return count == 1 and not (below or above) and _tie(problem, structure, dual, q, i, j, a)
-        if below and above:
-            return False
+            return count == 1 and _tie(problem, structure, dual, q, i, j, a)
         dual.c[q] += a * _rest(problem, j)
         if not above:  # The reduced cost c - a·y must not be negative,
             _limit(dual, q, problem.c[j] / a, j, from_above=a > 0.0)
