@@ -320,3 +320,12 @@ def test_pivots_go_on_from_the_best_iterate_of_a_run_that_stalls():
     dual = scipy.optimize.linprog(y, A_eq=legendre.T, b_eq=np.zeros(14), bounds=(-1, 1), method="highs-ipm")
     assert result.status == Status.OPTIMAL and result.objective == pytest.approx(-dual.fun, rel=1e-6)
     assert result.work.pivots < t.size / 10
+
+
+def test_a_large_fit_in_uncentred_time_keeps_its_faint_column():
+    """Without the square, the fit solves a wider problem, at a stake under 1e-7 and four times the loss."""
+    rng = np.random.default_rng(1)
+    seconds = np.sort(rng.integers(0, 2400, 1000)) / 8
+    y = np.cos(seconds / 50 - 3) + 0.1 * rng.standard_normal(seconds.size)
+    X, form = np.vander(1.7e9 + seconds, 3), quantile(y, 0.5, False, "slacks")
+    assert linprog(**form(X, None)).fun == pytest.approx(truth(form, X), rel=1e-6)
