@@ -14,6 +14,7 @@ from ..compiler.jit import allocating, kernel
 from ..compiler.linking import entry
 from ..compiler.simd import smaller
 from ..linalg.rows import Rows, compressed_if_sparse
+from ..problem.probe import evenly
 from ..problem.problem import Problem, general_form
 from ..problem.proposal import PRICED, Ending, Proposal, new_proposal
 from ..problem.rounding import fragility_of
@@ -48,8 +49,6 @@ _STEPS_PER_REGION, _MEMBERS_PER_STEP = 6, 3
 _MOST_REGIONS, _MOST_MISSES = 32, 3
 # Ties were decided at the size of the origin's x, which says too little of a vertex so many times smaller.
 _MOST_SHRINKAGE = 100.0
-# Steps of this share of the members never fall into a pattern.
-_GOLDEN = 0.6180339887498949
 
 
 class Regions(NamedTuple):
@@ -101,7 +100,7 @@ def find_regions(batch: Members, seed: Solver, changes: Changes) -> Regions:
     for number in range(memory.shape[0]):
         if left < paying or misses == _MOST_MISSES:
             break
-        k = int((number + 1) * _GOLDEN % 1.0 * count)
+        k = int(evenly(number + 1) * count)
         while regions.of_member[k] >= 0:
             k = (k + 1) % count
         taken, vectors = 0, vectors_of(batch, k)

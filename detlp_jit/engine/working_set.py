@@ -33,6 +33,7 @@ from ..compiler.lapack import PLAIN, TRANSPOSED, dgemv
 from ..compiler.linking import entry
 from ..compiler.simd import fma, if_positive, larger, parts, positions, root, smaller, splat, total
 from ..linalg.rows import dense_rows, row_dot
+from ..problem.probe import evenly
 from ..problem.problem import INFINITE_BOUND, Problem, Start, no_start
 from ..problem.proposal import BASIS, EXHAUSTED, Ending, Proposal, is_at_optimum, new_proposal
 from ..problem.run import ITERATIONS, Run, allow_iterations, with_view
@@ -109,7 +110,7 @@ def count_boxed(lower: Vector, upper: Vector) -> int:
 def sampled(k: int, stride: float) -> int:
     """One entry of stretch k, at a place that shifts so that no period of the data is followed."""
     first = int(k * stride)
-    return first + int((int((k + 1) * stride) - first) * (k * 0.6180339887498949 % 1.0))
+    return first + int((int((k + 1) * stride) - first) * evenly(k))
 
 
 @kernel
