@@ -3,13 +3,14 @@
 import numpy as np
 import pytest
 from numba import njit
-from oracle import INF, check, highs
+from oracle import INF, check, check_basis, highs
 
 from benchmarks.hard_families import as_model
-from detlp_jit import Options, solve_model
+from detlp_jit import Method, Options, solve_model
 from detlp_jit.linalg.rows import dense_rows
 from detlp_jit.problem.problem import General, general_form
-from detlp_jit.reduce.dual_form import dual_form, find_structure
+from detlp_jit.reduce.dual_form import dual_form
+from detlp_jit.reduce.private_columns import find_structure
 
 
 @njit
@@ -34,3 +35,35 @@ def test_a_rare_feature_links_the_rows_like_any_other(samples, cost, lower, uppe
         result = solve_model(model, Options(vertex=vertex))
         check(model, result)
         assert result.objective == pytest.approx(highs(model)[1])
+
+
+def bounded_epigraph(slope, band, floor, flipped, m=300):
+    """min Σt with t ≥ r - band, t ≥ -slope·r - band and t ≥ floor. If flipped, -t is the variable."""
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((m, 20))
+    y, sign = X.sum(axis=1) + rng.laplace(size=m), -1.0 if flipped else 1.0
+    A = np.block([[X, sign * np.eye(m)], [slope * X, -sign * np.eye(m)]])
+    rows = np.r_[y - band, [-INF] * m], np.r_[[INF] * m, slope * y + band]
+    least, most = sorted([sign * floor, sign * INF])
+    bounds = np.r_[[-INF] * 20, [least] * m], np.r_[[INF] * 20, [most] * m]
+    return as_model(A, *rows, np.r_[[0] * 20, [sign] * m], *bounds)
+
+
+@pytest.mark.parametrize("flipped", [False, True])
+@pytest.mark.parametrize("slope", [1.0, 0.3])
+@pytest.mark.parametrize(("band", "floor"), [(0, 0), (0, -2), (0.5, 0), (0, 0.4), (-0.5, 0.5)])
+def test_an_epigraph_variable_with_a_bound_does_not_link(band, floor, slope, flipped):
+    model = bounded_epigraph(slope, band, floor, flipped)
+    assert order_of_dual(*model[:6]) == 20
+    for vertex in (False, True):
+        result = solve_model(model, Options(vertex=vertex, method=Method.INTERIOR))
+        check(model, result)
+        assert result.objective == pytest.approx(highs(model)[1]) and result.work.pivots < 20
+    check_basis(model, result)
+
+
+def test_it_links_if_its_rows_are_not_opposed():
+    model = bounded_epigraph(1.0, 0.5, 0, False)
+    model.A[:7, 3] += 1.0
+    assert order_of_dual(*model[:6]) == 27
+    assert solve_model(model).objective == pytest.approx(highs(model)[1])

@@ -12,7 +12,8 @@ from ..problem.proposal import Ending, Outcome, Proposal, is_at_optimum, new_pro
 from ..problem.run import Run, allow_iterations, pause, with_view
 from ..problem.scaling import find_units
 from ..records import Matrix, Options, Vector
-from ..reduce.dual_form import dual_form, find_structure, finite_bounds, from_dual
+from ..reduce.dual_form import dual_form, finite_bounds, from_dual
+from ..reduce.private_columns import find_structure
 from .reduced import solve_reduced
 from .working_set import Wide, count_boxed, restricted, sampled, solve_wide, suits_sifting
 

@@ -15,17 +15,7 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from ..compiler.arrays import (
-    add_scaled,
-    assign,
-    clip,
-    fill,
-    flat,
-    integers,
-    marked,
-    scratch,
-    unset,
-)
+from ..compiler.arrays import add_scaled, assign, clip, fill, flat, integers, scratch
 from ..compiler.jit import allocating, kernel
 from ..compiler.simd import larger, smaller
 from ..linalg.rows import column_of, entry_of, row_dot
@@ -33,18 +23,10 @@ from ..problem.problem import Problem
 from ..problem.proposal import BASIS, EXHAUSTED, Proposal, reset
 from ..problem.tolerances import BEYOND_DOUBLES
 from ..records import Indices, Matrix, Vector
+from .private_columns import TIES, Structure, first_bound
 
-# A column with more entries than this is a linking one.
-_PRIVATE = 2
 # So many columns of the dual are built in the cache, and then written to A in long runs.
 _BAND = 128
-
-
-class Structure(NamedTuple):
-    linking: Indices
-    place: Indices  # of each column among the linking ones, or -1
-    first_row: Indices  # of each column, and its second, or -1
-    second_row: Indices
 
 
 class Origins(NamedTuple):
@@ -63,46 +45,6 @@ class Dual(NamedTuple):
     upper: Vector
     origins: Origins
     band: Matrix  # workspace: column q of A is built in its row q % `_BAND`
-
-
-@kernel
-def _may_be_private(problem: Problem, j: int, entries: int) -> bool:
-    """A rare feature has few entries too, and links."""
-    below, above = problem.lower[j] > -math.inf, problem.upper[j] < math.inf
-    if entries == 1:
-        return not (below and above)
-    return entries == _PRIVATE and not (below or above) and problem.c[j] != 0.0
-
-
-@allocating
-def find_structure(problem: Problem) -> Structure:
-    """It stops as soon as every column is known to link, which for a dense A is at once."""
-    A, n = problem.A, problem.c.size
-    first_row, second_row = unset(n), unset(n)
-    degree = integers(n)
-    links = 0
-    for i in range(A.starts.size - 1):
-        for k in range(A.starts[i], A.starts[i + 1]):
-            j = column_of(A, i, k)
-            if A.values[k] != 0.0 and degree[j] <= _PRIVATE:
-                (second_row if degree[j] else first_row)[j] = i
-                degree[j] += 1
-                links += degree[j] > _PRIVATE
-        if links == n:
-            break
-    place, links = integers(n), 0
-    for j in range(n):
-        degree[j] = not _may_be_private(problem, j, degree[j])
-        place[j] = links if degree[j] else -1
-        links += degree[j]
-    return Structure(marked(degree), place, first_row, second_row)
-
-
-@kernel
-def _rest(problem: Problem, j: int) -> float:
-    """Where a private column is unless it is basic: on its one bound, or at 0."""
-    lower, upper = problem.lower[j], problem.upper[j]
-    return lower if lower > -math.inf else upper if upper < math.inf else 0.0
 
 
 @kernel
@@ -137,7 +79,7 @@ def _add_linking(problem: Problem, structure: Structure, i: int, factor: float, 
 
 @kernel
 def _tie(problem: Problem, structure: Structure, dual: Dual, q: int, i: int, j: int, a: float) -> bool:
-    """Free column j has a·y + a'·y' = c[j] for row i and a second, whose y' is so eliminated."""
+    """Column j, taken as free, has a·y + a'·y' = c[j] for row i and a second, whose y' is so eliminated."""
     n = problem.c.size
     other = structure.second_row[j]
     width = dual.c.size
@@ -172,9 +114,9 @@ def _add_privates(problem: Problem, structure: Structure, dual: Dual, q: int, i:
         if a == 0.0 or structure.place[j] >= 0:
             continue
         below, above = problem.lower[j] > -math.inf, problem.upper[j] < math.inf
-        if structure.second_row[j] >= 0:
+        if structure.role[j] == TIES:
             return count == 1 and _tie(problem, structure, dual, q, i, j, a)
-        dual.c[q] += a * _rest(problem, j)
+        dual.c[q] += a * first_bound(problem, j)
         if not above:  # The reduced cost c - a·y must not be negative,
             _limit(dual, q, problem.c[j] / a, j, from_above=a > 0.0)
         if not below:  # or not positive.
@@ -249,7 +191,7 @@ def dual_form(problem: Problem, structure: Structure) -> tuple[Dual, bool]:
         privates[structure.first_row[j]] += 1
         if structure.second_row[j] >= 0:
             privates[structure.second_row[j]] += 1
-            second[structure.second_row[j]] = 1
+            second[structure.second_row[j]] |= structure.role[j] == TIES
     for i in range(m):
         width += 0 if second[i] else finite_bounds(problem, n + i)
         fits &= not second[i] or privates[i] == 1
@@ -274,7 +216,7 @@ def dual_form(problem: Problem, structure: Structure) -> tuple[Dual, bool]:
 @kernel
 def _shortfall(problem: Problem, k: int, x: Vector) -> float:
     """What row k lacks to reach its first bound."""
-    return _rest(problem, k) - row_dot(problem.A, k - problem.c.size, x)[0]
+    return first_bound(problem, k) - row_dot(problem.A, k - problem.c.size, x)[0]
 
 
 @kernel
@@ -327,7 +269,7 @@ def from_dual(problem: Problem, structure: Structure, dual: Dual, answer: Propos
     for j in range(n):
         at = structure.place[j]
         x[j] = (
-            _rest(problem, j)
+            first_bound(problem, j)
             if at < 0
             else clip(0.0 - answer.dual[dual.c.size + at], problem.lower[j], problem.upper[j])
         )
@@ -342,7 +284,8 @@ def from_dual(problem: Problem, structure: Structure, dual: Dual, answer: Propos
             at_end = answer.primal[q] == problem.c[j] / a
             point.dual[other] = 0.0 if at_end else (problem.c[j] - a * answer.primal[q]) / partner
             ours, theirs = _shortfall(problem, k, x) / a, _shortfall(problem, other, x) / partner
-            x[j] = larger(ours, theirs) if problem.c[j] > 0.0 else smaller(ours, theirs)
+            x[j] += larger(ours, theirs) if problem.c[j] > 0.0 else smaller(ours, theirs)
+            x[j] = clip(x[j], problem.lower[j], problem.upper[j])
         elif k >= n and (0 <= origins.basic_at_low[q] < n or 0 <= origins.basic_at_high[q] < n):
             lacking = _shortfall(problem, k, x)
             if q > 0 and origins.line[q - 1] == k:
