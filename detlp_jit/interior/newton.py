@@ -35,6 +35,8 @@ from .prepare import Form, fold, spread
 # No weight exceeds this multiple of that of a centred variable of the same size. It gives free
 # variables a finite weight. Larger values need less refinement, and cost digits in G.
 _WEIGHT_CAP, _SINGLE_CAP = 1e3, 10.0
+# A free variable that is far above the typical size gets only this multiple, or it would drown the rest of G.
+_OWN_SIZE_CAP = 10.0
 
 # Conjugate gradients stop in a direction where G is this much flatter than its diagonal. There the rows are
 # dependent, and a step would only amplify rounding.
@@ -180,7 +182,10 @@ def weigh(form: Form, point: Vectors, mu: float, single: bool, system: System, u
     cap = _SINGLE_CAP if single else _WEIGHT_CAP
     typical = clip(dot(a, a) / larger(a.size, 1), 1e-6, 1.0)
     for k in blocks(0, u.size):
-        least = mu / (fma(a[k], a[k], if_positive(H[k], 1.0, typical)) * if_positive(H[k], _WEIGHT_CAP, cap))
+        square = a[k] * a[k]
+        least = mu / if_positive(
+            H[k], _WEIGHT_CAP * (square + 1.0), fma(_OWN_SIZE_CAP, square, cap * typical)
+        )
         u[k] = 1.0 / larger(H[k], least)
         system.uncapped[k] = if_positive(H[k] - least, 1.0, 0.0)
 
