@@ -45,6 +45,18 @@ def grid_dispatch(seed: int = 0, side: int = 28) -> Model:
     return as_model(A, lower, upper, rng.uniform(20, 80, plants.size), 0.0, 4.0)
 
 
+def steady_portfolio(seed: int = 0, days: int = 2000, stocks: int = 100) -> Model:
+    """The least mean absolute deviation at a given return (Konno and Yamazaki), in two rows a day."""
+    rng = np.random.default_rng(seed)
+    returns = 0.01 * _features(rng, days, stocks) + rng.uniform(0, 0.002, stocks)
+    means, unit = returns.mean(axis=0), np.eye(days)
+    totals = np.c_[np.stack([np.ones(stocks), means]), np.zeros((2, days))]
+    A = np.r_[np.c_[returns - means, unit], np.c_[means - returns, unit], totals]
+    lower = np.r_[np.zeros(2 * days), 1.0, np.quantile(means, 0.7)]
+    upper = np.r_[np.full(2 * days, INF), 1.0, INF]
+    return as_model(A, lower, upper, np.r_[np.zeros(stocks), np.full(days, 1 / days)])
+
+
 def tail_risk(seed: int = 0, days: int = 2500, stocks: int = 200) -> Model:
     """The portfolio with the least mean loss on its worst tenth of days (Rockafellar and Uryasev)."""
     rng = np.random.default_rng(seed)
@@ -105,6 +117,7 @@ def polynomial_fit(seed: int = 0, samples: int = 1500, degree: int = 18) -> Mode
 
 
 FAMILIES = {
+    "steady portfolio": steady_portfolio,
     "sparse selector": sparse_selector,
     "grid dispatch": grid_dispatch,
     "tail risk": tail_risk,

@@ -5,6 +5,7 @@ import pytest
 from numba import njit
 from oracle import INF, check, check_basis, highs
 
+from benchmarks.dense_families import steady_portfolio
 from benchmarks.hard_families import as_model
 from detlp_jit import Method, Options, solve_model
 from detlp_jit.linalg.rows import dense_rows
@@ -67,3 +68,11 @@ def test_it_links_if_its_rows_are_not_opposed():
     model.A[:7, 3] += 1.0
     assert order_of_dual(*model[:6]) == 27
     assert solve_model(model).objective == pytest.approx(highs(model)[1])
+
+
+def test_centred_returns_leave_nothing_for_pivots():
+    """Their sums are rounding noise, and the price of the budget is far larger than the other unknowns."""
+    model = steady_portfolio(0, 1500, 20)
+    result = solve_model(model, Options(method=Method.INTERIOR))
+    assert result.objective == pytest.approx(highs(model)[1])
+    assert result.work.pivots < 20 and result.iterations < 20

@@ -177,7 +177,7 @@ def restricted(wide: Wide, columns: Indices, shift: Vector) -> Problem:
 @kernel
 def fitting_share(activity: Vector, reach: Vector, squares: Vector, lower: Vector, upper: Vector) -> float:
     """With which activity + share·reach comes nearest to the rows' bounds. `squares` are of their lengths."""
-    overlap = weight = 1e-300
+    overlap, weight = 0.0, 1e-300
     for i in range(activity.size):
         wanted = clip(activity[i] + 0.5 * reach[i], lower[i], upper[i]) - activity[i]
         overlap += reach[i] * wanted / squares[i]

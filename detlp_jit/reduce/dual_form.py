@@ -15,13 +15,13 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from ..compiler.arrays import add_scaled, assign, clip, fill, flat, integers, scratch
+from ..compiler.arrays import add_scaled, clip, fill, flat, integers, scratch, zeros
 from ..compiler.jit import allocating, kernel
-from ..compiler.simd import larger, smaller
+from ..compiler.simd import larger, parts, smaller
 from ..linalg.rows import column_of, entry_of, row_dot
 from ..problem.problem import Problem
 from ..problem.proposal import BASIS, EXHAUSTED, Proposal, reset
-from ..problem.tolerances import BEYOND_DOUBLES
+from ..problem.tolerances import BEYOND_DOUBLES, SUM_ROUNDING
 from ..records import Indices, Matrix, Vector
 from .private_columns import TIES, Structure, first_bound
 
@@ -45,6 +45,7 @@ class Dual(NamedTuple):
     upper: Vector
     origins: Origins
     band: Matrix  # workspace: column q of A is built in its row q % `_BAND`
+    terms: Vector  # workspace: the magnitudes that were summed into each right-hand side
 
 
 @kernel
@@ -101,6 +102,8 @@ def _tie(problem: Problem, structure: Structure, dual: Dual, q: int, i: int, j: 
     dual.c[q] += (lower if rises else upper) * a / partner
     _add_linking(problem, structure, other, -a / partner, dual.band[q % _BAND])
     _add_linking(problem, structure, other, -problem.c[j] / partner, dual.lower[width:])
+    for at in parts(0, dual.terms.size):
+        dual.terms[at] += abs(problem.c[j] / a * dual.band[q % _BAND, at])
     _limit(dual, q, problem.c[j] / a, n + other, from_above=a * problem.c[j] > 0.0)
     return True
 
@@ -164,7 +167,10 @@ def _fill_dual(
                         return False
                 q += 1
     _write_band(dual, q)
-    assign(dual.upper[width:], dual.lower[width:])
+    # Centred data sum to noise, from which the scaling would take the size of y.
+    for at, side in enumerate(dual.lower[width:]):
+        is_noise = abs(side) <= SUM_ROUNDING * dual.terms[at]
+        dual.lower[width + at] = dual.upper[width + at] = 0.0 if is_noise else side
     return True
 
 
@@ -209,6 +215,7 @@ def dual_form(problem: Problem, structure: Structure) -> tuple[Dual, bool]:
         upper=scratch(width + height),
         origins=origins,
         band=scratch((_BAND, height)),
+        terms=zeros(height),
     )
     return dual, fits and _fill_dual(problem, structure, dual, privates, second)
 
