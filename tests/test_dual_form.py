@@ -2,12 +2,13 @@
 
 import numpy as np
 import pytest
+import scipy.sparse as sp
 from numba import njit
 from oracle import INF, check, check_basis, highs
 
 from benchmarks.dense_families import steady_portfolio
 from benchmarks.hard_families import as_model
-from detlp_jit import Method, Options, solve_model
+from detlp_jit import Method, Model, Options, solve_model
 from detlp_jit.linalg.rows import dense_rows
 from detlp_jit.problem.problem import General, general_form
 from detlp_jit.reduce.dual_form import dual_form
@@ -76,3 +77,15 @@ def test_centred_returns_leave_nothing_for_pivots():
     result = solve_model(model, Options(method=Method.INTERIOR))
     assert result.objective == pytest.approx(highs(model)[1])
     assert result.work.pivots < 20 and result.iterations < 20
+
+
+def test_a_sample_of_many_scenarios_holds_the_budget():
+    """The least mean loss in the worst twentieth, whose dual has one free column among the boxed ones."""
+    rng, m = np.random.default_rng(1), 60_000
+    returns = 0.01 * rng.standard_normal((m, 8)) + 0.01 * rng.standard_normal((m, 1))
+    A = sp.block_array([[returns, np.ones((m, 1)), sp.eye_array(m)], [np.ones((1, 8)), None, None]])
+    c, lower = np.r_[[0] * 8, 1, [20 / m] * m], np.r_[[0] * 8, -INF, [0] * m]
+    result = solve_model(Model(A, np.r_[[0] * m, 1], np.r_[[INF] * m, 1], c, lower, INF))
+    weights = result.y[:m]
+    assert result.objective == pytest.approx(np.sort(-returns @ result.x[:8])[-m // 20 :].mean())
+    assert result.objective == pytest.approx((-weights @ returns).min()) and result.iterations < 40

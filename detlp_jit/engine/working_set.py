@@ -18,6 +18,7 @@ from ..compiler.arrays import (
     assign,
     clip,
     dot,
+    duplicate_integers,
     fill,
     fill_integers,
     integers,
@@ -212,17 +213,24 @@ def _hold_evenly(wide: Wide, state: _Set) -> Vector:
     return activity
 
 
+@kernel
+def _pin(wide: Wide, member: Indices, few_are_open: bool) -> None:
+    """A sample would miss a few open columns among many boxed ones, such as the price of a budget."""
+    fill_integers(member[: wide.pinned], 1)
+    for j in range(member.size if few_are_open else 0):
+        member[j] |= wide.upper[j] - wide.lower[j] >= INFINITE_BOUND
+
+
 @allocating
 def _sample_problem(wide: Wide, state: _Set, activity: Vector, size: int) -> tuple[Problem, Indices]:
-    """Columns that stand for all. They have to make up their share of what x leaves the rows short of."""
+    """The members, and columns that stand for all, with their share of what x leaves the rows short of."""
     m, n = wide.A.shape
-    pinned = wide.pinned
-    stride = (n - pinned) / size
-    columns = integers(pinned + size)
-    shift = zeros(m)
-    for k in range(columns.size):
-        columns[k] = k if k < pinned else pinned + sampled(k - pinned, stride)
-    problem = restricted(wide, columns, shift)
+    stride = (n - wide.pinned) / size
+    is_taken = duplicate_integers(state.member)
+    for k in range(size):
+        is_taken[wide.pinned + sampled(k, stride)] = 1
+    columns = marked(is_taken)
+    problem = restricted(wide, columns, zeros(m))
     own = scratch(columns.size)
     for k in range(columns.size):
         own[k] = state.x[columns[k]]
@@ -373,7 +381,7 @@ def solve_wide(wide: Wide, options: Options, estimate: Vector, whole: Proposal, 
         Options(larger(_LOOSE, options.tol), options.max_iter, True, False, options.method, False),
         estimate,
     )
-    fill_integers(state.member[: wide.pinned], 1)
+    _pin(wide, state.member, n - boxed <= size)
     activity = _hold_evenly(wide, state)
     if estimate.size == 0:
         sample, columns = _sample_problem(wide, state, activity, size)
