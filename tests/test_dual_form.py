@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import scipy.optimize
 import scipy.sparse as sp
 from numba import njit
 from oracle import INF, check, check_basis, highs
@@ -89,3 +90,13 @@ def test_a_sample_of_many_scenarios_holds_the_budget():
     weights = result.y[:m]
     assert result.objective == pytest.approx(np.sort(-returns @ result.x[:8])[-m // 20 :].mean())
     assert result.objective == pytest.approx((-weights @ returns).min()) and result.iterations < 40
+
+
+def test_without_a_dual_form_dense_columns_get_few_pivots():
+    rng, m = np.random.default_rng(0), 2000
+    X, unit = rng.standard_normal((m, 40)), sp.eye_array(m)
+    y, is_error = X.sum(axis=1) + rng.laplace(size=m), np.arange(40 + 2 * m) >= 40
+    A = sp.block_array([[X, unit, -unit]])
+    result = solve_model(Model(A, y, y, 1.0 * is_error, np.where(is_error, 0, -INF), 1e3))
+    dual = scipy.optimize.linprog(y, A_eq=X.T, b_eq=np.zeros(40), bounds=(-1, 1))
+    assert result.objective == pytest.approx(-dual.fun) and result.work.pivots < 200

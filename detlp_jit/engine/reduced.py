@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import math
 
-from ..compiler.arrays import assign
+from ..compiler.arrays import assign, integers
 from ..compiler.frames import address_on_stack
 from ..compiler.jit import allocating, kernel
 from ..compiler.linking import entry
 from ..compiler.simd import larger, smaller
 from ..interior.search import Terms, search
+from ..linalg.columns import DENSE_SHARE
 from ..problem.figures import measure
 from ..problem.problem import Problem, Start, no_start
 from ..problem.proposal import BASIS, Ending, Proposal, is_claim, new_proposal, put_point, put_slack_basis
@@ -118,9 +119,24 @@ def _without_factor(
     return ending
 
 
-@kernel
+@allocating
+def _dense_order(problem: Problem) -> int:
+    """Of the largest dense factor to be feared. If dense columns hold most of A, it is theirs."""
+    A, n, m = problem.A, problem.c.size, problem.lower.size - problem.c.size
+    lengths = integers(n)
+    for j in A.columns[: A.starts[m]]:
+        lengths[j] += 1
+    columns = entries = 0
+    for length in lengths:
+        if length > DENSE_SHARE * m:
+            columns += 1
+            entries += length
+    return smaller(columns if 2 * entries > A.starts[m] else n, m)
+
+
+@allocating
 def _first_turn(problem: Problem, units: Units, usual: float, proposal: Proposal) -> float:
-    order = float(smaller(problem.c.size, problem.lower.size - problem.c.size))
+    order = float(_dense_order(problem))
     turn = usual * smaller((usual / _MIDDLING) ** _GROWTH, _LARGEST_TURN)
     turn = smaller(turn, larger(_SURE_TURN * usual, _PIVOT_SHARE * order**3 / 6.0))
     return turn if turn > _LEAST_MARGIN * _least_effort(problem, units, proposal) else 0.0
